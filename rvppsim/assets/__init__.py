@@ -1,0 +1,1 @@
+"""The `Asset` base class, and the built-in kinds."""

@@ -1,0 +1,1 @@
+"""The shared Pyomo model, its matrix form, solvers and diagnosis."""

@@ -1,0 +1,1 @@
+"""Bands and budgets, worst cases, calibration, forecasts and samplers."""

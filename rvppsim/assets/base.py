@@ -1,0 +1,161 @@
+"""What an asset is: one class, written once, for the bid, scenarios and dispatch alike."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pyomo.environ as pyo
+from pydantic import Field
+
+from rvppsim.days import Columns, Day, Floats
+from rvppsim.errors import InputError, suggest
+from rvppsim.settings import Settings
+from rvppsim.uncertainty.bands import UncertainSeries
+
+# A number, a Pyomo variable or a linear expression of them.
+Expression = Any
+
+
+@dataclass(frozen=True)
+class State:
+    """Something that an asset carries across midnight.
+
+    With `initial` None, the first bid chooses it between `minimum` and `maximum`. A change in
+    `stored_energy`, in MWh, is settled at the day's mean price. A state that `follows_plan`, such as
+    being switched on, opens in dispatch as it did in the bid.
+    """
+
+    initial: float | None
+    minimum: float = -np.inf
+    maximum: float = np.inf
+    stored_energy: bool = False
+    follows_plan: bool = False
+
+
+@dataclass(frozen=True)
+class Opening:
+    """A state at the start of the day: what the bid assumed, and how far reality lies below or above."""
+
+    planned: Expression
+    shortfall: Expression
+    surplus: Expression
+
+    @property
+    def value(self) -> Expression:
+        return self.planned - self.shortfall + self.surplus
+
+
+@dataclass(frozen=True)
+class Operation:
+    """Net power before calls in each period (positive feeds the grid), and the whole day's cost."""
+
+    power_mw: Sequence[Expression]
+    cost_eur: Expression = 0.0
+
+
+@dataclass(frozen=True)
+class AssetDay:
+    """What `Asset.build` works with.
+
+    The four reserve variables are indexed by `periods` and already limited: reserve by its share and
+    ramp, and each call by the reserve held. Calls are zero in a bid.
+    """
+
+    periods: pyo.Set
+    period_hours: float
+    clock_hours: Floats
+    reserve_up_mw: pyo.Var
+    reserve_down_mw: pyo.Var
+    called_up_mw: pyo.Var
+    called_down_mw: pyo.Var
+    reserve_up_limit_mw: float
+    reserve_down_limit_mw: float
+    _inputs: Mapping[str, pyo.Var]
+    _openings: Mapping[str, Opening]
+
+    def input(self, name: str) -> pyo.Var:
+        """An entry of `Asset.inputs`, by period. Add it or scale it, but do not multiply it by a variable."""
+        if name not in self._inputs:
+            raise InputError(f"no input '{name}' comes from series() or inputs(). {suggest(name, self._inputs)}")
+        return self._inputs[name]
+
+    def opening(self, name: str) -> Opening:
+        if name not in self._openings:
+            raise InputError(f"no state '{name}' comes from states(). {suggest(name, self._openings)}")
+        return self._openings[name]
+
+    def called_mw(self, period: int) -> Expression:
+        """What calls add to the asset's net power."""
+        return self.called_up_mw[period] - self.called_down_mw[period]
+
+
+class Asset(Settings):
+    """A unit of the portfolio. A subclass declares its settings as fields and writes `build`.
+
+    In each direction, reserve is at most `reserve_*_share` × `capacity_mw`, and at most the ramp × the
+    reserve market's activation time.
+
+    Three class attributes name components of the block. `committed` binaries stay as planned in
+    dispatch. `goals` are constraints that bind the bid, and give way in dispatch when they are out of
+    reach. `remedies` say what to change when a constraint makes a bid infeasible.
+    """
+
+    committed: ClassVar[tuple[str, ...]] = ()
+    goals: ClassVar[tuple[str, ...]] = ()
+    remedies: ClassVar[Mapping[str, str]] = {}
+
+    name: str = Field(min_length=1)
+    capacity_mw: float = Field(gt=0, le=1e6)
+    reserve_up_share: float = Field(0.0, ge=0, le=1)
+    reserve_down_share: float = Field(0.0, ge=0, le=1)
+    ramp_up_mw_per_min: float | None = Field(None, ge=0)
+    ramp_down_mw_per_min: float | None = Field(None, ge=0)
+
+    @abstractmethod
+    def build(self, block: pyo.Block, day: AssetDay) -> Operation:
+        """Add linear constraints to `block`. Index by `day.periods` whatever belongs to a period."""
+
+    def series(self) -> Sequence[UncertainSeries]:
+        """The history columns that the asset depends on."""
+        return ()
+
+    def states(self) -> Mapping[str, State]:
+        return {}
+
+    def inputs(self, series: Columns, opening: Mapping[str, float], day: Day) -> Columns:
+        """Whatever changes from one solve to the next, by period: the asset's series, unless overridden.
+
+        A period's input may depend on the series in that period only, or dispatch would see ahead.
+        """
+        return series
+
+    def closing_state(self, solution: Columns, opening: Mapping[str, float], day: Day) -> dict[str, float]:
+        """Each state at midnight: the last value of the variable of the same name, unless overridden."""
+        for name in self.states():
+            if name not in solution:
+                raise InputError(
+                    f"Asset '{self.name}': state '{name}' has no variable of that name. "
+                    f"Add block.{name}, or override closing_state()."
+                )
+        return {name: float(solution[name][-1]) for name in self.states()}
+
+    def reserve_limits_mw(self, activation_minutes: float | None) -> tuple[float, float]:
+        """The most reserve that the asset can hold, up and down."""
+
+        def limit(share: float, ramp_mw_per_min: float | None) -> float:
+            if activation_minutes is None or ramp_mw_per_min is None:
+                return share * self.capacity_mw
+            return min(share * self.capacity_mw, ramp_mw_per_min * activation_minutes)
+
+        return (
+            limit(self.reserve_up_share, self.ramp_up_mw_per_min),
+            limit(self.reserve_down_share, self.ramp_down_mw_per_min),
+        )
+
+    def require_at_most(self, key: str, ceiling: str) -> None:
+        """For validators: refuse a setting that lies above another, beyond rounding error."""
+        value, limit = getattr(self, key), getattr(self, ceiling)
+        if value is not None and limit is not None and value > limit + 1e-7 * max(abs(limit), 1):
+            raise ValueError(f"'{key}' ({value:g}) is above '{ceiling}' ({limit:g}). Change one of them.")

@@ -1,0 +1,133 @@
+"""Hydro, or any dispatchable unit with a commitment."""
+
+import math
+from collections.abc import Mapping
+from typing import ClassVar, Self
+
+import numpy as np
+import pyomo.environ as pyo
+from pydantic import Field, model_validator
+
+from rvppsim.assets.base import Asset, AssetDay, Expression, Operation, State
+from rvppsim.days import Columns, Day
+
+_LONG_AGO_HOURS = 1e6
+
+
+class Hydro(Asset):
+    """A unit that is on (v = 1) or off. Before a first day it is off and free to start.
+
+        p + r↑ ≤ capacity × v        p − r↓ ≥ minimum × v        Σ (p + r↑) Δ ≤ E
+        cost = C (p + calls) Δ
+
+    Minimum up and down times are cut at the day's end, and the next day serves what is left of them.
+
+    | symbol  | here               |
+    | ------- | ------------------ |
+    | minimum | `min_power_mw`     |
+    | E       | `daily_energy_mwh` |
+    | C       | `cost_eur_per_mwh` |
+    """
+
+    committed: ClassVar[tuple[str, ...]] = ("on",)
+    remedies: ClassVar[Mapping[str, str]] = {
+        "within_capacity": "Raise capacity_mw.",
+        "above_minimum": "Lower min_power_mw.",
+        "daily_energy": "Raise daily_energy_mwh.",
+        "min_up": "Lower min_up_hours.",
+        "still_on": "Lower min_up_hours.",
+        "min_down": "Lower min_down_hours.",
+        "still_off": "Lower min_down_hours.",
+    }
+
+    min_power_mw: float = Field(0.0, ge=0)
+    daily_energy_mwh: float | None = Field(None, ge=0)
+    min_up_hours: float = Field(0.0, ge=0)
+    min_down_hours: float = Field(0.0, ge=0)
+    cost_eur_per_mwh: float = 0.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.require_at_most("min_power_mw", "capacity_mw")
+        return self
+
+    def states(self) -> Mapping[str, State]:
+        return {
+            "on": State(0.0, follows_plan=True),
+            "hours_since_switch": State(_LONG_AGO_HOURS, follows_plan=True),
+        }
+
+    def inputs(self, series: Columns, opening: Mapping[str, float], day: Day) -> Columns:
+        elapsed_hours = opening["hours_since_switch"] + np.arange(len(day)) * day.period_hours + 1e-9
+        return {
+            "must_run": (elapsed_hours < self.min_up_hours) * opening["on"],
+            "must_rest": (elapsed_hours < self.min_down_hours) * (1 - opening["on"]),
+        }
+
+    def closing_state(self, solution: Columns, opening: Mapping[str, float], day: Day) -> dict[str, float]:
+        on = solution["on"].round()
+        switches = np.flatnonzero(np.diff(on, prepend=opening["on"]))
+        if len(switches):
+            hours = (len(day) - switches[-1]) * day.period_hours
+        else:
+            hours = opening["hours_since_switch"] + len(day) * day.period_hours
+        return {"on": float(on[-1]), "hours_since_switch": float(hours)}
+
+    def build(self, block: pyo.Block, day: AssetDay) -> Operation:
+        up, down = day.reserve_up_mw, day.reserve_down_mw
+        block.power_mw = power = pyo.Var(day.periods, bounds=(0, self.capacity_mw))
+        # With no minimum, being on costs nothing and leaves the unit free for dispatch.
+        block.on = on = pyo.Var(day.periods, within=pyo.Binary, bounds=(0 if self.min_power_mw else 1, 1))
+        block.within_capacity = pyo.Constraint(
+            day.periods,
+            rule=lambda _, t: power[t] + up[t] <= self.capacity_mw * on[t],
+            doc="produces no more than its capacity",
+        )
+        block.above_minimum = pyo.Constraint(
+            day.periods,
+            rule=lambda _, t: power[t] - down[t] >= self.min_power_mw * on[t],
+            doc="stays above its minimum power while on",
+        )
+        # Implied when v is whole, but they tighten the relaxation that solvers bound with.
+        block.up_needs_on = pyo.Constraint(day.periods, rule=lambda _, t: up[t] <= day.reserve_up_limit_mw * on[t])
+        block.down_needs_on = pyo.Constraint(
+            day.periods, rule=lambda _, t: down[t] <= day.reserve_down_limit_mw * on[t]
+        )
+        if self.daily_energy_mwh is not None:
+            block.daily_energy = pyo.Constraint(
+                expr=sum(power[t] + up[t] for t in day.periods) * day.period_hours <= self.daily_energy_mwh,
+                doc="uses no more than its daily energy",
+            )
+        self._add_minimum_times(block, day)
+        produced_mwh = sum(power[t] + day.called_mw(t) for t in day.periods) * day.period_hours
+        return Operation([power[t] for t in day.periods], self.cost_eur_per_mwh * produced_mwh)
+
+    def _add_minimum_times(self, block: pyo.Block, day: AssetDay) -> None:
+        up_periods, down_periods = (
+            math.ceil(hours / day.period_hours - 1e-9) for hours in (self.min_up_hours, self.min_down_hours)
+        )
+        if max(up_periods, down_periods) <= 1 or not self.min_power_mw:
+            return
+        block.start = pyo.Var(day.periods, bounds=(0, 1))
+
+        def on(t: int) -> Expression:
+            return block.on[t] if t >= 0 else day.opening("on").value
+
+        def starts(t: int, periods: int) -> Expression:
+            return sum(block.start[s] for s in range(max(t - periods + 1, 0), t + 1))
+
+        block.starting = pyo.Constraint(day.periods, rule=lambda _, t: block.start[t] >= on(t) - on(t - 1))
+        if up_periods > 1:
+            doc = "stays on for its minimum up time"
+            block.min_up = pyo.Constraint(day.periods, rule=lambda _, t: starts(t, up_periods) <= on(t), doc=doc)
+            block.still_on = pyo.Constraint(
+                day.periods, rule=lambda _, t: on(t) >= day.input("must_run")[t], doc=doc
+            )
+        if down_periods > 1:
+            doc = "stays off for its minimum down time"
+            block.min_down = pyo.Constraint(
+                day.periods, rule=lambda _, t: starts(t, down_periods) <= 1 - on(t - down_periods), doc=doc
+            )
+            block.still_off = pyo.Constraint(
+                day.periods, rule=lambda _, t: on(t) <= 1 - day.input("must_rest")[t], doc=doc
+            )

@@ -1,0 +1,102 @@
+"""The history table, and the part of it that was known when a bid was made."""
+
+import datetime as dt
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rvppsim.days import MINUTES_PER_DAY, Columns, Day, Floats
+
+FORECAST_SUFFIX = "_forecast"
+# An auction publishes these for a whole day, on the day before.
+CLEARED_PRICES = ("dam_price", "reserve_up_price", "reserve_down_price")
+GATE_MINUTE = 12 * 60
+
+
+class Past:
+    """What was known at noon before `day`, copied out of the history so that nothing later is in reach.
+
+    That is cleared prices to the end of the day before, `*_forecast` columns to the end of `day`, and
+    every other column to that noon. Unknown and missing values are NaN.
+    """
+
+    def __init__(self, day: Day, rows: Columns, forecasts: Columns, memo: dict[Hashable, Any]) -> None:
+        self.day = day
+        self._forecasts = forecasts
+        self._memo = memo
+        # A row for each day up to `day` itself, a column for each time on the clock.
+        self._rows = {name: values.copy() for name, values in rows.items()}
+        for name, values in self._rows.items():
+            if name.endswith(FORECAST_SUFFIX):
+                continue
+            values[-1:] = np.nan
+            if name not in CLEARED_PRICES:
+                values[-2:-1, GATE_MINUTE // day.period_minutes :] = np.nan
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(self._rows)
+
+    def days(self, column: str, count: int) -> Floats:
+        """The last `count` days, oldest first, each aligned to the periods of `day` by local time."""
+        return self.on_clock(column, count + 1)[:-1, self.day.slots]
+
+    def forecast(self, series: str) -> Floats:
+        """The `<series>_forecast` column on `day`, NaN where there is none."""
+        return self._forecasts.get(series + FORECAST_SUFFIX, np.full(len(self.day), np.nan))
+
+    def on_clock(self, column: str, count: int) -> Floats:
+        """The last `count` days, ending with `day` itself, each on a 24-hour clock."""
+        table = np.full((count, MINUTES_PER_DAY // self.day.period_minutes), np.nan)
+        if column in self._rows:
+            known = self._rows[column][-count:]
+            table[count - len(known) :] = known
+        return table
+
+    def at_earlier_gate(self, days_back: int, key: Hashable, compute: Callable[["Past"], Any]) -> Any:
+        """`compute` on what was known `days_back` days earlier, done once for each day and `key`."""
+        day = Day(self.day.date - dt.timedelta(days_back), self.day.timezone, self.day.period_minutes)
+        if (key, day.date) not in self._memo:
+            rows = {name: values[: max(len(values) - days_back, 0)] for name, values in self._rows.items()}
+            forecasts = {name: self.on_clock(name, days_back + 1)[0, day.slots] for name in self._forecasts}
+            self._memo[key, day.date] = compute(Past(day, rows, forecasts, self._memo))
+        return self._memo[key, day.date]
+
+
+class History:
+    """A regular table of series in local time."""
+
+    def __init__(self, frame: pd.DataFrame, timezone: str, period_minutes: int) -> None:
+        self.frame = frame
+        self.timezone = timezone
+        self.period_minutes = period_minutes
+        self.first_date: dt.date = frame.index[0].date()
+        self.last_date: dt.date = frame.index[-1].date()
+        self._rows = self._by_day_and_clock()
+        self._memo: dict[Hashable, Any] = {}
+
+    def on(self, date: dt.date) -> Columns:
+        """Everything recorded for one day, NaN where the history has nothing."""
+        values = self.frame.reindex(Day(date, self.timezone, self.period_minutes).times).to_numpy(float)
+        return {name: values[:, position].copy() for position, name in enumerate(self.frame.columns)}
+
+    def known_before(self, date: dt.date) -> Past:
+        count = max((date - self.first_date).days + 1, 0)
+        rows = {}
+        for name, values in self._rows.items():
+            beyond = np.full((max(count - len(values), 0), values.shape[1]), np.nan)
+            rows[name] = np.vstack([values, beyond]) if len(beyond) else values[:count]
+        forecasts = {name: values for name, values in self.on(date).items() if name.endswith(FORECAST_SUFFIX)}
+        return Past(Day(date, self.timezone, self.period_minutes), rows, forecasts, self._memo)
+
+    def _by_day_and_clock(self) -> Columns:
+        """The skipped spring hour copies the hour before. The repeated autumn hour keeps its first pass."""
+        end = self.last_date + dt.timedelta(1)
+        clock = pd.date_range(self.first_date, end, freq=f"{self.period_minutes}min", inclusive="left")
+        first_pass = np.ones(len(clock), dtype=bool)
+        times = clock.tz_localize(self.timezone, ambiguous=first_pass, nonexistent=pd.Timedelta(hours=-1))
+        aligned = self.frame.reindex(times)
+        slots = MINUTES_PER_DAY // self.period_minutes
+        return {name: aligned[name].to_numpy(float).reshape(-1, slots) for name in aligned.columns}

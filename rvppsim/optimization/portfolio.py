@@ -1,0 +1,167 @@
+"""The assets behind one grid connection, and the one Pyomo model that they share."""
+
+import uuid
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyomo.environ as pyo
+from pydantic import Field
+
+from rvppsim.assets.base import Asset, AssetDay, Opening, Operation
+from rvppsim.days import Day
+from rvppsim.errors import InputError, RvppsimError
+from rvppsim.limits import MAX_ASSETS, check_limit
+from rvppsim.settings import Settings
+from rvppsim.uncertainty.bands import UncertainSeries
+
+# What the portfolio can sell, by period.
+VOLUMES = ("dam_mw", "reserve_up_mw", "reserve_down_mw")
+# Each asset's states, by asset and then by state. None leaves a value to the bid.
+States = dict[str, dict[str, float | None]]
+
+
+class Grid(Settings):
+    """The connection's limits. They hold with all reserve called."""
+
+    export_limit_mw: float | None = Field(None, ge=0)
+    import_limit_mw: float | None = Field(None, ge=0)
+
+
+@dataclass(frozen=True)
+class BuiltAsset:
+    block: pyo.Block
+    day: AssetDay
+    operation: Operation
+    inputs: dict[str, pyo.Var]
+    openings: dict[str, Opening]
+
+
+class Portfolio:
+    """Assets, their grid connection, and the reserve that the market lets each of them hold."""
+
+    def __init__(
+        self, assets: Sequence[Asset], grid: Grid, *, sells_reserve: bool, activation_minutes: float | None
+    ) -> None:
+        check_limit("Assets", len(assets), MAX_ASSETS, "Merge assets of one kind.")
+        for name, count in Counter(asset.name for asset in assets).items():
+            if count > 1:
+                raise InputError(f"Two assets are named '{name}'. Give each its own name.")
+        self.assets = tuple(assets)
+        self.grid = grid
+        self.reserve_limits_mw = {
+            asset.name: asset.reserve_limits_mw(activation_minutes) if sells_reserve else (0.0, 0.0)
+            for asset in assets
+        }
+        self.series = _shared_series(assets)
+        # Survives pickling, so that a worker compiles each portfolio once.
+        self.key = uuid.uuid4().hex
+
+    def initial_states(self) -> States:
+        return {
+            asset.name: {name: state.initial for name, state in asset.states().items()} for asset in self.assets
+        }
+
+    def build(self, day: Day) -> tuple[pyo.ConcreteModel, dict[str, BuiltAsset]]:
+        """The model of one day. Series, states and calls are variables whose bounds are set for each solve."""
+        model = pyo.ConcreteModel()
+        model.periods = pyo.RangeSet(0, len(day) - 1)
+        model.assets = pyo.Block(range(len(self.assets)))
+        built = {}
+        for position, asset in enumerate(self.assets):
+            try:
+                built[asset.name] = self._build_asset(asset, model.assets[position], model.periods, day)
+            except RvppsimError as error:
+                raise InputError(f"Asset '{asset.name}': {error}") from None
+            except Exception as error:
+                raise InputError(
+                    f"Asset '{asset.name}': {type(asset).__name__} could not be built. "
+                    f"{type(error).__name__}: {error}"
+                ) from error
+        parts = {
+            "dam_mw": [one.operation.power_mw for one in built.values()],
+            "reserve_up_mw": [one.day.reserve_up_mw for one in built.values()],
+            "reserve_down_mw": [one.day.reserve_down_mw for one in built.values()],
+        }
+        model.totals = pyo.ConstraintList()
+        for name in VOLUMES:
+            total = pyo.Var(model.periods, bounds=(None if name == "dam_mw" else 0, None))
+            model.add_component(name, total)
+            for t in model.periods:
+                model.totals.add(total[t] == sum(part[t] for part in parts[name]))
+        self._add_grid(model)
+        return model, built
+
+    def _build_asset(self, asset: Asset, frame: pyo.Block, periods: pyo.Set, day: Day) -> BuiltAsset:
+        up_mw, down_mw = self.reserve_limits_mw[asset.name]
+        frame.reserve_up_mw, frame.called_up_mw = (pyo.Var(periods, bounds=(0, up_mw)) for _ in range(2))
+        frame.reserve_down_mw, frame.called_down_mw = (pyo.Var(periods, bounds=(0, down_mw)) for _ in range(2))
+        if up_mw:
+            frame.up_calls = pyo.Constraint(periods, rule=lambda b, t: b.called_up_mw[t] <= b.reserve_up_mw[t])
+        if down_mw:
+            frame.down_calls = pyo.Constraint(
+                periods, rule=lambda b, t: b.called_down_mw[t] <= b.reserve_down_mw[t]
+            )
+        any_series = {series.name: series.clip(np.zeros(len(day))) for series in asset.series()}
+        any_opening = {name: state.initial or 0.0 for name, state in asset.states().items()}
+        inputs = {name: pyo.Var(periods) for name in asset.inputs(any_series, any_opening, day)}
+        for position, variable in enumerate(inputs.values()):
+            frame.add_component(f"input_{position}", variable)
+        openings = {}
+        for position, (name, state) in enumerate(asset.states().items()):
+            planned = pyo.Var(bounds=(state.minimum, state.maximum))
+            openings[name] = Opening(planned, *(pyo.Var(within=pyo.NonNegativeReals) for _ in range(2)))
+            for part, variable in vars(openings[name]).items():
+                frame.add_component(f"{part}_{position}", variable)
+        asset_day = AssetDay(
+            periods,
+            day.period_hours,
+            day.slots * day.period_hours,
+            frame.reserve_up_mw,
+            frame.reserve_down_mw,
+            frame.called_up_mw,
+            frame.called_down_mw,
+            up_mw,
+            down_mw,
+            inputs,
+            openings,
+        )
+        frame.own = pyo.Block()
+        operation = asset.build(frame.own, asset_day)
+        if not isinstance(operation, Operation) or len(operation.power_mw) != len(day):
+            raise InputError("build() must return Operation(power_mw, cost_eur), with a power for each period.")
+        for name in (*asset.committed, *asset.goals):
+            if frame.own.component(name) is None:
+                raise InputError(f"'{name}' is listed in committed or goals, but build() adds no block.{name}.")
+        return BuiltAsset(frame.own, asset_day, operation, inputs, openings)
+
+    def _add_grid(self, model: pyo.ConcreteModel) -> None:
+        export_mw, import_mw = self.grid.export_limit_mw, self.grid.import_limit_mw
+        model.grid = pyo.Block()
+        if export_mw is not None:
+            model.grid.export_limit_mw = pyo.Constraint(
+                model.periods,
+                rule=lambda _, t: model.dam_mw[t] + model.reserve_up_mw[t] <= export_mw,
+                doc=f"exports at most {export_mw:g} MW",
+            )
+        if import_mw is not None:
+            model.grid.import_limit_mw = pyo.Constraint(
+                model.periods,
+                rule=lambda _, t: model.dam_mw[t] - model.reserve_down_mw[t] >= -import_mw,
+                doc=f"imports at most {import_mw:g} MW",
+            )
+
+
+def _shared_series(assets: Sequence[Asset]) -> tuple[UncertainSeries, ...]:
+    found: dict[str, UncertainSeries] = {}
+    for asset in assets:
+        for series in asset.series():
+            if series.hurts == "both":
+                raise InputError(f"Asset '{asset.name}': series '{series.name}' must hurt by 'fall' or 'rise'.")
+            if found.setdefault(series.name, series) != series:
+                raise InputError(
+                    f"Asset '{asset.name}' declares series '{series.name}' with other limits than an earlier "
+                    "asset does. Make them agree, or use two columns."
+                )
+    return tuple(found.values())

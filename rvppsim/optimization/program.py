@@ -1,0 +1,146 @@
+"""A linear or mixed-integer program as arrays. Markets, risk terms and dispatch extend it."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import scipy.sparse as sparse
+from numpy.typing import ArrayLike
+
+from rvppsim.days import Floats, Indices
+
+NO_PERIOD = -1
+# Columns and their coefficients. Either may be one value for all rows.
+Term = tuple[Indices | int, Floats | float]
+
+
+@dataclass(frozen=True)
+class Rule:
+    """What a group of rows means to the user. Only rows with a rule can be blamed, or give way."""
+
+    owner: str
+    text: str
+    remedy: str = ""
+    is_goal: bool = False
+
+
+@dataclass(frozen=True)
+class RuleRows:
+    rule: Rule
+    rows: Indices
+    periods: Indices
+
+
+class Program:
+    """Maximise gain · x + constant, with row_lower ≤ matrix x ≤ row_upper and lower ≤ x ≤ upper."""
+
+    def __init__(self) -> None:
+        self.gain, self.lower, self.upper = np.empty(0), np.empty(0), np.empty(0)
+        self.row_lower, self.row_upper = np.empty(0), np.empty(0)
+        self.integer = np.empty(0, dtype=bool)
+        self.constant = 0.0
+        self.rules: list[RuleRows] = []
+        self._entries: list[tuple[Indices, Indices, Floats]] = []
+        self._matrix: sparse.csr_array | None = None
+
+    @property
+    def matrix(self) -> sparse.csr_array:
+        shape = (len(self.row_lower), len(self.gain))
+        if self._matrix is None or self._matrix.shape != shape:
+            self._matrix = sparse.csr_array(shape)
+            if self._entries:
+                rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
+                self._matrix = sparse.csr_array((values, (rows, columns)), shape=shape)
+                self._matrix.eliminate_zeros()
+        return self._matrix
+
+    def copy(self) -> Self:
+        twin = copy.copy(self)
+        for name in ("gain", "lower", "upper", "row_lower", "row_upper", "integer", "rules", "_entries"):
+            setattr(twin, name, getattr(self, name).copy())
+        return twin
+
+    def value(self, x: Floats) -> float:
+        return float(self.gain @ x + self.constant)
+
+    def fix(self, columns: Indices | int, values: ArrayLike) -> None:
+        self.lower[columns] = self.upper[columns] = values
+
+    def add_variables(
+        self,
+        count: int,
+        *,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = np.inf,
+        gain: ArrayLike = 0.0,
+        integer: ArrayLike = False,
+    ) -> Indices:
+        first = len(self.gain)
+        self.lower, self.upper = _extend(self.lower, lower, count), _extend(self.upper, upper, count)
+        self.gain, self.integer = _extend(self.gain, gain, count), _extend(self.integer, integer, count)
+        return np.arange(first, first + count)
+
+    def add_rows(
+        self,
+        terms: Sequence[Term],
+        *,
+        lower: ArrayLike = -np.inf,
+        upper: ArrayLike = np.inf,
+        matrix: sparse.sparray | None = None,
+        rule: Rule | None = None,
+        periods: Indices | None = None,
+    ) -> Indices:
+        """Add lower ≤ Σ coefficient × x[column] + matrix x ≤ upper, a row for each entry of the terms."""
+        first = len(self.row_lower)
+        count = matrix.shape[0] if matrix is not None else np.broadcast(0, *(term[0] for term in terms)).size
+        rows = np.arange(first, first + count)
+        self.row_lower = _extend(self.row_lower, lower, count)
+        self.row_upper = _extend(self.row_upper, upper, count)
+        for columns, coefficients in terms:
+            self.add_entries(rows, columns, coefficients)
+        if matrix is not None:
+            entries = matrix.tocoo()
+            self.add_entries(entries.row + first, entries.col, entries.data)
+        if rule is not None:
+            self.rules.append(RuleRows(rule, rows, np.full(count, NO_PERIOD) if periods is None else periods))
+        return rows
+
+    def add_entries(self, rows: Indices | int, columns: Indices | int, coefficients: Floats | float) -> None:
+        """Add terms to rows that exist already."""
+        rows, columns, coefficients = np.broadcast_arrays(np.atleast_1d(rows), columns, coefficients)
+        self._entries.append((rows, columns, coefficients.astype(float)))
+        self._matrix = None
+
+    def include(self, other: "Program", weight: float = 1.0) -> Indices:
+        """Append another program, with its objective times `weight`. Returns where its columns went."""
+        columns = self.add_variables(
+            len(other.gain), lower=other.lower, upper=other.upper, gain=weight * other.gain, integer=other.integer
+        )
+        self.constant += weight * other.constant
+        entries = other.matrix.tocoo()
+        shifted = sparse.coo_array(
+            (entries.data, (entries.row, columns[entries.col])), shape=(entries.shape[0], len(self.gain))
+        )
+        rows = self.add_rows([], matrix=shifted, lower=other.row_lower, upper=other.row_upper)
+        self.rules += [RuleRows(group.rule, rows[group.rows], group.periods) for group in other.rules]
+        return columns
+
+    def soften(self, rows: Indices, cost: ArrayLike) -> tuple[Indices, Indices]:
+        """Let rows be missed at a cost for each unit. Returns the columns for too little and too much."""
+        loss = -np.asarray(cost, dtype=float)
+        under, over = (self.add_variables(len(rows), gain=loss) for _ in range(2))
+        self.add_entries(rows, under, 1.0)
+        self.add_entries(rows, over, -1.0)
+        return under, over
+
+    def worst_violation(self, x: Floats) -> float:
+        activity = self.matrix @ x
+        misses = (self.row_lower - activity, activity - self.row_upper, self.lower - x, x - self.upper)
+        fractions = np.abs(x - x.round())[self.integer]
+        return max(float(miss.max(initial=0)) for miss in (*misses, fractions))
+
+
+def _extend(array: np.ndarray, values: ArrayLike, count: int) -> np.ndarray:
+    return np.concatenate([array, np.broadcast_to(np.asarray(values, dtype=array.dtype), count)])

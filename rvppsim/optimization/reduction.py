@@ -1,0 +1,111 @@
+"""Shrink a program before it is solved many times.
+
+HiGHS skips its own presolve on a warm start, and a portfolio carries much that one solve never
+uses: calls in a bid, reserve that was not sold, the rows of a unit that is off.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sparse
+
+from rvppsim.days import Floats, Indices
+from rvppsim.optimization.program import Program
+
+_TOLERANCE = 1e-9
+_MAX_PASSES = 8
+_HUGE = 1e30
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """A smaller program with the same optimum. `position` maps a full column to its new one, or -1."""
+
+    program: Program
+    kept: Indices
+    position: Indices
+    removed_values: Floats
+
+    def expand(self, x: Floats) -> Floats:
+        full = self.removed_values.copy()
+        full[self.kept] = x
+        return full
+
+
+def reduce(program: Program, keep: Indices | None = None) -> Reduction:
+    """Drop fixed columns, and rows that bounds already settle.
+
+    Columns in `keep` stay. Later changes to any column must lie within its present bounds.
+    """
+    matrix = program.matrix
+    lower, upper = program.lower.copy(), program.upper.copy()
+    protected = np.zeros(len(lower), dtype=bool)
+    if keep is not None:
+        protected[keep] = True
+    alive = np.ones(matrix.shape[0], dtype=bool)
+    entries = matrix.tocoo()
+    for _ in range(_MAX_PASSES):
+        if not _tighten(program, entries, lower, upper, protected, alive):
+            break
+        live = alive[entries.row]
+        entries = sparse.coo_array((entries.data[live], (entries.row[live], entries.col[live])), matrix.shape)
+
+    removed = (lower == upper) & ~protected
+    kept = np.flatnonzero(~removed)
+    removed_values = np.where(removed, lower, 0.0)
+    shift = (matrix @ removed_values)[alive]
+    smaller = Program()
+    smaller.add_variables(
+        len(kept), lower=lower[kept], upper=upper[kept], gain=program.gain[kept], integer=program.integer[kept]
+    )
+    smaller.constant = program.value(removed_values)
+    smaller.add_rows(
+        [],
+        matrix=matrix[alive][:, kept],
+        lower=program.row_lower[alive] - shift,
+        upper=program.row_upper[alive] - shift,
+    )
+    position = np.full(len(lower), -1)
+    position[kept] = np.arange(len(kept))
+    return Reduction(smaller, kept, position, removed_values)
+
+
+def _tighten(
+    program: Program, entries: sparse.coo_array, lower: Floats, upper: Floats, protected: np.ndarray, alive: np.ndarray
+) -> bool:
+    """One pass, in place. Rows that cannot hold stay alive, so that the solver reports them."""
+    row, column, value = entries.row, entries.col, entries.data
+
+    def by_row(weights: np.ndarray) -> Floats:
+        return np.bincount(row, weights=weights, minlength=len(alive))
+
+    at_least = np.where(value > 0, lower[column], upper[column])
+    at_most = np.where(value > 0, upper[column], lower[column])
+    least = by_row(value * np.clip(at_least, -_HUGE, _HUGE))
+    most = by_row(value * np.clip(at_most, -_HUGE, _HUGE))
+    free = (lower != upper)[column]
+    editable = alive & (by_row(protected[column] & free) == 0)
+    redundant = alive & (least >= program.row_lower - _TOLERANCE) & (most <= program.row_upper + _TOLERANCE)
+    forced_low = editable & ~redundant & (np.abs(least - program.row_upper) <= _TOLERANCE)
+    forced_high = editable & ~redundant & (np.abs(most - program.row_lower) <= _TOLERANCE)
+    single = editable & ~redundant & ~forced_low & ~forced_high & (by_row(free) == 1)
+
+    new_lower, new_upper = lower.copy(), upper.copy()
+    for forced, target in ((forced_low, at_least), (forced_high, at_most)):
+        chosen = forced[row] & free
+        np.maximum.at(new_lower, column[chosen], target[chosen])
+        np.minimum.at(new_upper, column[chosen], target[chosen])
+    chosen = single[row] & free
+    rest = by_row(np.where(free, 0.0, value * np.clip(at_least, -_HUGE, _HUGE)))[row[chosen]]
+    ends = [(side[row[chosen]] - rest) / value[chosen] for side in (program.row_lower, program.row_upper)]
+    np.maximum.at(new_lower, column[chosen], np.minimum(*ends))
+    np.minimum.at(new_upper, column[chosen], np.maximum(*ends))
+    new_lower[program.integer] = np.ceil(new_lower[program.integer] - _TOLERANCE)
+    new_upper[program.integer] = np.floor(new_upper[program.integer] + _TOLERANCE)
+    if (new_lower > new_upper + _TOLERANCE).any():
+        return False
+    lower[:] = new_lower
+    upper[:] = np.where(new_upper - new_lower <= _TOLERANCE, new_lower, new_upper)
+    done = redundant | forced_low | forced_high | single
+    alive &= ~done
+    return bool(done.any())

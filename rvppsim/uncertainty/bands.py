@@ -1,0 +1,130 @@
+"""Uncertain series and their nested bands."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from rvppsim.days import Day, Floats
+from rvppsim.errors import InputError, suggest
+from rvppsim.limits import MAX_BANDS
+
+_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class UncertainSeries:
+    """A history column that is not known when the bid is made.
+
+    `hurts` is the direction that costs money; only a price can hurt both ways. `minimum` and `maximum`
+    are physical limits. A `daylight` series is never sampled above its reference where that is dark.
+    """
+
+    name: str
+    hurts: Literal["fall", "rise", "both"]
+    minimum: float = 0.0
+    maximum: float = np.inf
+    daylight: bool = False
+
+    def __post_init__(self) -> None:
+        if self.hurts not in ("fall", "rise", "both"):
+            raise InputError(f"Series '{self.name}': hurts is '{self.hurts}'. Write 'fall' or 'rise'.")
+
+    @property
+    def sides(self) -> tuple[str, ...]:
+        return {"fall": ("low",), "rise": ("high",), "both": ("low", "high")}[self.hurts]
+
+    def clip(self, values: Floats) -> Floats:
+        return np.clip(values, self.minimum, self.maximum)
+
+
+@dataclass(frozen=True)
+class Bands:
+    """One series on one day: its reference, and levels with a row for each band, innermost first.
+
+    A side without bands has no rows. `earlier_references` has a row for each day of the calibration
+    window, if the method would have given another reference then; samples are built from the errors.
+    """
+
+    reference: Floats
+    low: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    high: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    earlier_references: Floats | None = None
+
+    @property
+    def count(self) -> int:
+        return max(len(self.low), len(self.high))
+
+    def levels(self, side: str) -> Floats:
+        """The low or high levels, which are the reference on a side without bands."""
+        levels = self.low if side == "low" else self.high
+        return levels if len(levels) else np.tile(self.reference, (self.count, 1))
+
+    def made_physical(self, series: UncertainSeries) -> "Bands":
+        """Clipped to the series' limits, then nested."""
+        reference = series.clip(self.reference)
+        low = np.minimum.accumulate(np.minimum(series.clip(self.levels("low")), reference))
+        high = np.maximum.accumulate(np.maximum(series.clip(self.levels("high")), reference))
+        return replace(
+            self,
+            reference=reference,
+            low=low[: len(self.low)],
+            high=high[: len(self.high)],
+        )
+
+
+def band_columns(series: Sequence[UncertainSeries]) -> list[str]:
+    """Every column that a bands file may hold for these series."""
+    numbers = range(1, MAX_BANDS + 2)
+    levels = [f"{one.name}_{side}_{k}" for one in series for side in ("low", "high") for k in numbers]
+    return [one.name for one in series] + levels
+
+
+def bands_from_table(table: pd.DataFrame, series: UncertainSeries, day: Day, source: str) -> Bands:
+    """One series of a user's bands file, refused unless it is complete, nested and within its limits."""
+    name = series.name
+    names = {side: _level_columns(table, name, side, source) for side in ("low", "high")}
+    for other in table.attrs.get("other_columns", ()):
+        if other.lower().startswith((f"{name.lower()}_lo", f"{name.lower()}_hi")):
+            known = suggest(other, band_columns([series]))
+            raise InputError(f"{source}: column '{other}' is not a band of '{name}'. {known}")
+    if names["low"] and names["high"] and len(names["low"]) != len(names["high"]):
+        raise InputError(
+            f"{source}: '{name}' has {len(names['low'])} low bands and {len(names['high'])} high ones. "
+            "Give both sides the same number."
+        )
+    values = {
+        column: table[column].reindex(day.times).to_numpy(float)
+        for column in [name, *names["low"], *names["high"]]
+    }
+
+    def refuse(column: str, wrong: np.ndarray, cause: str) -> None:
+        if wrong.any():
+            first = int(wrong.argmax())
+            found = "" if np.isnan(values[column][first]) else f"is {values[column][first]:g}, which "
+            raise InputError(f"{source}: '{column}' at {day.times[first].isoformat()} {found}{cause}")
+
+    for column, levels in values.items():
+        refuse(column, np.isnan(levels), "is empty or NaN. Give every period of the day a value.")
+        outside = np.abs(series.clip(levels) - levels) > _TOLERANCE
+        limits = f"{series.minimum:g} to {series.maximum:g}"
+        refuse(column, outside, f"is outside its limits, {limits}. Check the unit (kW or MW) and the capacity.")
+    for side, sign in (("low", -1), ("high", 1)):
+        for inner, outer in zip([name, *names[side]], names[side], strict=False):
+            cause = f"is inside '{inner}'. Bands must be nested: list them innermost first, as levels."
+            refuse(outer, sign * (values[outer] - values[inner]) < -_TOLERANCE, cause)
+    low, high = (np.array([values[column] for column in names[side]]) for side in ("low", "high"))
+    return Bands(values[name], low, high).made_physical(series)
+
+
+def _level_columns(table: pd.DataFrame, name: str, side: str, source: str) -> list[str]:
+    possible = [f"{name}_{side}_{k}" for k in range(1, MAX_BANDS + 2)]
+    present = [column for column in possible if column in table]
+    if len(present) > MAX_BANDS:
+        raise InputError(f"{source}: '{name}' is over the limit of {MAX_BANDS} bands. Use fewer.")
+    for expected, found in zip(possible, present, strict=False):
+        if expected != found:
+            raise InputError(f"{source}: there is '{found}' but no '{expected}'. Number the bands from 1.")
+    return present

@@ -1,0 +1,99 @@
+"""Bands from history: the base class, and the paper's percentiles."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from rvppsim.data.history import Past
+from rvppsim.days import Floats
+from rvppsim.errors import InputError, MissingDataError
+from rvppsim.limits import MAX_BANDS
+from rvppsim.settings import Settings
+from rvppsim.uncertainty.bands import Bands, UncertainSeries
+
+
+def percentiles_by_period(days: Floats, percents: Sequence[float]) -> Floats:
+    """`np.nanpercentile` down each column, without its Python loop over columns."""
+    ordered = np.sort(days, axis=0)
+    last = np.maximum(np.isfinite(days).sum(axis=0) - 1, 0)
+    position = np.asarray(percents, dtype=float)[:, None] / 100 * last
+    below = np.floor(position).astype(np.intp)
+    lower = np.take_along_axis(ordered, below, axis=0)
+    upper = np.take_along_axis(ordered, np.minimum(below + 1, last), axis=0)
+    return lower + (position - below) * (upper - lower)
+
+
+class Calibration(Settings):
+    """Makes a series' bands for one day from the past. A subclass writes `fit`."""
+
+    window_days: int = Field(30, ge=2, le=3660)
+    min_days: int = Field(7, ge=1)
+
+    @abstractmethod
+    def fit(self, past: Past, series: UncertainSeries) -> Bands:
+        """Bands on the periods of `past.day`. They are clipped and nested afterwards."""
+
+    def calibrate(self, past: Past, series: UncertainSeries) -> Bands:
+        self.require_days(past.days(series.name, self.window_days), past, f"'{series.name}'")
+        bands = self.fit(past, series)
+        for levels in (bands.reference, *bands.low, *bands.high):
+            if np.shape(levels) != (len(past.day),) or not np.isfinite(levels).all():
+                raise InputError(
+                    f"{type(self).__name__}.fit gave '{series.name}' on {past.day.date} a level that is not "
+                    f"{len(past.day)} finite numbers. Return one for each period of the day."
+                )
+        return bands.made_physical(series)
+
+    def require_days(self, days: Floats, past: Past, what: str) -> None:
+        complete = int(np.isfinite(days).all(axis=1).sum())
+        # The window's last day is only half measured at the gate.
+        needed = min(self.min_days, self.window_days - 1)
+        if complete < needed:
+            raise MissingDataError(
+                f"{what}: the {self.window_days} days before {past.day.date} hold {complete} complete days, "
+                f"and bands need {needed}. Choose a day that follows more history, or lower min_days."
+            )
+
+
+class LevelledCalibration(Calibration):
+    """A calibration whose bands lie at stated distances from the reference, in percentiles."""
+
+    levels: tuple[float, ...]
+
+    @model_validator(mode="after")
+    def _check_levels(self) -> Self:
+        rising = all(inner < outer for inner, outer in pairwise((0, *self.levels)))
+        if not (rising and 0 < len(self.levels) <= MAX_BANDS and self.levels[-1] <= 50):
+            raise ValueError(
+                f"'levels' is {list(self.levels)}. Give 1 to {MAX_BANDS} rising numbers above 0 and up to 50: "
+                "the bands' distances in percentiles, innermost first."
+            )
+        return self
+
+
+class Percentiles(LevelledCalibration):
+    """The paper's way: percentiles of the window for each local time of day.
+
+    A two-sided series has its median as the reference, and bands `levels` percentiles either side.
+    A one-sided series spans the same range, from the favourable end to the harmful one.
+    """
+
+    levels: tuple[float, ...] = (10, 20, 30)
+
+    def fit(self, past: Past, series: UncertainSeries) -> Bands:
+        days = past.days(series.name, self.window_days)
+        levels = np.array(self.levels)
+        if series.hurts == "both":
+            reference, low, high = 50.0, 50 - levels, 50 + levels
+        elif series.hurts == "fall":
+            reference = 50 + levels[-1]
+            low, high = reference - 2 * levels, levels[:0]
+        else:
+            reference = 50 - levels[-1]
+            low, high = levels[:0], reference + 2 * levels
+        found = percentiles_by_period(days, [reference, *low, *high])
+        return Bands(found[0], found[1 : 1 + len(low)], found[1 + len(low) :])
