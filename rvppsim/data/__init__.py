@@ -1,0 +1,1 @@
+"""Files become a history: readers, alignment, the synthetic example and downloads."""

@@ -1,0 +1,219 @@
+"""A study's files become one table of equal periods."""
+
+import re
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from rvppsim.data.choose import choose_market
+from rvppsim.data.column import Column
+from rvppsim.data.files import find_files
+from rvppsim.data.formats import file_columns, frame_columns
+from rvppsim.data.gaps import carry_forward
+from rvppsim.data.intervals import Intervals, align, align_weighted, merge, period_starts, to_times
+from rvppsim.data.names import fold, listing
+from rvppsim.data.read import choose_series, read_chosen
+from rvppsim.data.sources import DataSettings, FileOptions
+from rvppsim.errors import InputError, RvppsimWarning, suggest
+
+ACTIVATION_PRICE = re.compile(r"(activation_\w+)_price")
+# Meters overshoot a little, and a wrong unit is out by a factor of 4 or more.
+FAR_ABOVE_CAPACITY = 2.0
+
+
+def load_history(
+    settings: DataSettings, folder: Path, timezone: str, period_minutes: int, wanted: Sequence[str]
+) -> pd.DataFrame:
+    """The `history` and the `series` of a study as one table, like that of `load_table`."""
+    spelling = _Spelling(wanted)
+    read_file = lru_cache(maxsize=2)(file_columns)
+    series: dict[str, Intervals] = {}
+    sources: dict[str, str] = {}
+    others: list[str] = []
+    for key in settings.series:
+        name, source = spelling.of(key), settings.source_of(key)
+        if name is None:
+            _warn(f"[data.series.{key}] is not used by this study. {suggest(key, wanted)}")
+            others.append(key)
+            continue
+        try:
+            if name in series:
+                raise InputError(f"another table also gives '{name}'. Remove one.")
+            options = _in_zone(source, timezone)
+            files = (read_file(path, options) for path in find_files(source.file, folder))
+            chosen = choose_series(files, source, name)
+            _check_price_unit(name, chosen[0], source.unit)
+            series[name], sources[name] = read_chosen(chosen, source, timezone), str(folder / source.file)
+        except InputError as error:
+            raise InputError(f"[data.series.{key}]: {error}") from None
+    if settings.history is not None:
+        options = _in_zone(settings, timezone)
+        files = (read_file(path, options) for path in find_files(settings.history, folder))
+        found, unused = _read_wanted(files, spelling, options, timezone, skip=set(series))
+        series, others = found | series, unused + others
+        sources |= dict.fromkeys(found, str(folder / settings.history))
+    if not series:
+        raise _nothing_wanted(
+            str(folder / settings.history) if settings.history else "[data]", others, wanted
+        )
+    return _assemble(series, sources, others, timezone, period_minutes)
+
+
+def load_table(
+    source: Path | pd.DataFrame,
+    timezone: str,
+    period_minutes: int,
+    wanted: Sequence[str],
+    options: FileOptions | None = None,
+    *,
+    fill_gaps: bool = True,
+) -> pd.DataFrame:
+    """The wanted columns of a file or a DataFrame, on equal periods, with NaN where values are missing.
+
+    A wanted column that is absent is left out. `attrs["other_columns"]` names those that were not read.
+    """
+    options = _in_zone(options or FileOptions(), timezone)
+    columns = (
+        frame_columns(source, options)
+        if isinstance(source, pd.DataFrame)
+        else file_columns(Path(source), options)
+    )
+    series, others = _read_wanted([columns], _Spelling(wanted), options, timezone, skip=set())
+    if not series:
+        raise _nothing_wanted(columns[0].source, others, wanted)
+    sources = dict.fromkeys(series, columns[0].source) if fill_gaps else {}
+    return _assemble(series, sources, others, timezone, period_minutes)
+
+
+def source_files(settings: DataSettings, folder: Path) -> list[Path]:
+    """Every file that the settings name."""
+    patterns = (settings.history, settings.bands, *(source.file for source in settings.series.values()))
+    return list(
+        dict.fromkeys(path for pattern in patterns if pattern for path in find_files(pattern, folder))
+    )
+
+
+def check_magnitude(values: pd.Series, capacity_mw: float, source: str) -> None:
+    """Refuse power that is far above an asset's capacity, which a wrong unit usually explains."""
+    too_high = values > FAR_ABOVE_CAPACITY * capacity_mw
+    if not too_high.any():
+        return
+    peak = f"{source} reaches {values.max():,.6g} MW at {values.idxmax()}"
+    raise InputError(
+        f"{peak}, far above the capacity of {capacity_mw:g} MW ({too_high.sum():,} of {values.count():,} "
+        'values are). If it is in kW and not MW, add "(kW)" to its header or set `unit = "kW"` in its '
+        "[data.series] table. Set `scale` there for a regional total. Otherwise correct the value or `capacity_mw`."
+    )
+
+
+class _Spelling:
+    """Finds the wanted name that a header stands for."""
+
+    def __init__(self, wanted: Sequence[str]) -> None:
+        self._exact = set(wanted)
+        self._folded = {fold(name): name for name in wanted}
+
+    def of(self, header: str) -> str | None:
+        return header if header in self._exact else self._folded.get(fold(header))
+
+
+def _in_zone(settings: FileOptions, timezone: str) -> FileOptions:
+    """The file options, with the study's zone for times that have no other."""
+    return settings.file_options().model_copy(update={"timezone": settings.timezone or timezone})
+
+
+def _read_wanted(
+    files: Iterable[list[Column]], spelling: _Spelling, options: FileOptions, timezone: str, skip: set[str]
+) -> tuple[dict[str, Intervals], list[str]]:
+    """The wanted series in some tables, and the names of their other columns."""
+    pieces: dict[str, list[Intervals]] = {}
+    others: dict[str, None] = {}
+    for columns in files:
+        by_name: dict[str, list[Column]] = {}
+        for column in columns:
+            name = next(filter(None, map(spelling.of, (column.name, *column.aliases))), None)
+            if name is None:
+                others[column.name] = None
+            elif name not in skip:
+                # In a wanted name such as 'inflow_mwh', the ending is no request to convert.
+                literal = name == spelling.of(column.name) and column.aliases != (column.name,)
+                by_name.setdefault(name, []).append(replace(column, unit=None) if literal else column)
+        for name, group in by_name.items():
+            _check_distinct(name, group)
+            _check_price_unit(name, group[0], None)
+            pieces.setdefault(name, []).extend(column.read(options.decimal) for column in group)
+    series = {}
+    for name, parts in pieces.items():
+        rows = merge(parts, name, timezone)
+        if np.isnan(rows.values).all() and not ACTIVATION_PRICE.fullmatch(name):
+            _warn(f"{rows.wheres[0].rpartition(', ')[0]}: '{name}' has no values, so it counts as absent.")
+        else:
+            series[name] = rows
+    return series, list(others)
+
+
+def _check_distinct(name: str, group: Sequence[Column]) -> None:
+    try:
+        choose_market(group, None, None)
+    except InputError as error:
+        raise InputError(f"{error} That setting goes in a [data.series.{name}] table.") from None
+    if len({column.area for column in group}) > 1 or len({column.where for column in group}) < len(group):
+        raise InputError(
+            f"{group[0].source} has {len(group)} columns for '{name}': {listing(c.name for c in group)}. "
+            "Remove or rename all but one."
+        )
+
+
+def _check_price_unit(name: str, column: Column, unit: str | None) -> None:
+    conversion = column.conversion(unit)
+    if name.endswith("_price") and conversion and conversion.currency is None:
+        raise InputError(
+            f"{column.source}: '{column.name}' is in {unit or column.unit}, but '{name}' is a price. "
+            "Choose another `column`, or correct the unit."
+        )
+
+
+def _nothing_wanted(source: str, others: Sequence[str], wanted: Sequence[str]) -> InputError:
+    has = f" It has {listing(others)}." if others else ""
+    return InputError(
+        f"{source} has values for none of the study's series, such as {listing(wanted[:3])}.{has} "
+        "Name the columns after the series, or give each series a [data.series.<name>] table."
+    )
+
+
+def _assemble(
+    series: Mapping[str, Intervals],
+    to_fill: Mapping[str, str],
+    others: list[str],
+    timezone: str,
+    period_minutes: int,
+) -> pd.DataFrame:
+    """Align the series. `to_fill` gives the file of each one whose gaps are to be filled."""
+    periods = period_starts(list(series.values()), period_minutes, timezone)
+    aligned = {}
+    by_file: dict[str, list[str]] = {}
+    for name, rows in series.items():
+        if activation := ACTIVATION_PRICE.fullmatch(name):
+            aligned[name] = align_weighted(
+                rows, series.get(f"{activation[1]}_share"), periods, period_minutes
+            )
+        else:
+            aligned[name] = align(rows, periods, period_minutes)
+            if name in to_fill:
+                by_file.setdefault(to_fill[name], []).append(name)
+    first = to_times(periods[:1], timezone)[0]
+    index = pd.date_range(first, periods=len(periods), freq=f"{period_minutes}min", name="time", unit="us")
+    frame = pd.DataFrame(aligned, index=index)
+    for source, names in by_file.items():
+        frame[names] = carry_forward(frame[names], period_minutes, source)
+    frame.attrs["other_columns"] = others
+    return frame
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, RvppsimWarning, stacklevel=3)

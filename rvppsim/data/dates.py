@@ -1,0 +1,91 @@
+"""Dates in any regional spelling. What could be read in two ways is refused."""
+
+import datetime as dt
+import re
+import warnings
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+from rvppsim.data.names import excerpt, fold
+from rvppsim.errors import InputError, RvppsimWarning
+
+# The starts of each month's names in English, Spanish, Portuguese, German, French, Italian and Danish.
+MONTHS = (
+    "jan|ene|gen", "feb|fev", "mar|mrz", "apr|abr|avr", "may|mai|maj|mag", "jun|juin|giu",
+    "jul|juil|lug", "aug|ago|aou", "sep|set", "oct|okt|out|ott", "nov", "dec|dic|dez",
+)  # fmt: skip
+YEARS = range(1900, 2200)
+ORDERS = ("dmy", "mdy", "ymd")
+
+
+def parse_dates(texts: Sequence[str], order: str | None, place: Callable[[int], str]) -> list[dt.date]:
+    """Read all the distinct dates of a file in one order. `place(i)` says where `texts[i]` is."""
+    readings = [_readings(text, order) for text in texts]
+    for i, options in enumerate(readings):
+        if not options:
+            advice = f"Correct it, or `date_order`, which is {order}." if order else "Correct it."
+            raise InputError(f"{place(i)}: {excerpt(texts[i])} is not a date. {advice}")
+    possible = {
+        name: [options[name] for options in readings]
+        for name in ORDERS
+        if all(name in options for options in readings)
+    }
+    if not possible:
+        usual = max(ORDERS, key=lambda name: sum(name in options for options in readings))
+        i = next(i for i, options in enumerate(readings) if usual not in options)
+        raise InputError(
+            f"{place(i)}: {excerpt(texts[i])} has its day and month in another order than the other dates. "
+            "Write them all one way, such as 2025-12-31."
+        )
+    first, *others = possible.values()
+    open_dates = [i for i, date in enumerate(first) if any(other[i] != date for other in others)]
+    if not open_dates:
+        return first
+    i = open_dates[0]
+    unbroken = [name for name, dates in possible.items() if _mostly_consecutive(dates)]
+    if len(unbroken) != 1:
+        choices = " or ".join(f'"{name}" for {dates[i]:%d %B %Y}' for name, dates in possible.items())
+        raise InputError(f"{place(i)}: {excerpt(texts[i])} is ambiguous. Set `date_order` to {choices}.")
+    dates = possible[unbroken[0]]
+    warnings.warn(
+        f"{place(i)}: {excerpt(texts[i])} is read as {dates[i]:%d %B %Y}, which makes the days consecutive. "
+        f'Set `date_order` to "{unbroken[0]}" to confirm it.',
+        RvppsimWarning,
+        stacklevel=2,
+    )
+    return dates
+
+
+def _readings(text: str, order: str | None) -> dict[str, dt.date]:
+    """The date under each order that can read it. A spelling that leaves no doubt fits every order."""
+    parts = [text[:4], text[4:6], text[6:]] if text.isdigit() else re.findall(r"[^\W\d]+|\d+", text)
+    parts = [part for part in parts if part not in ("de", "st", "nd", "rd", "th")][-3:]
+    if len(parts) < 3:
+        return {}
+    if len(parts[0]) == 4 and parts[0].isdigit():
+        certain = "ymd"
+    elif not parts[0].isdigit():
+        certain = "mdy"
+    elif not parts[1].isdigit():
+        certain = "dmy"
+    else:
+        customary = ["dmy"] if "." in text else ["dmy", "mdy"] if "/" in text else list(ORDERS)
+        return {name: date for name in ([order] if order else customary) if (date := _date(parts, name))}
+    date = _date(parts, certain)
+    return dict.fromkeys(ORDERS, date) if date else {}
+
+
+def _date(parts: Sequence[str], order: str) -> dt.date | None:
+    year, month, day = (parts[order.index(letter)] for letter in "ymd")
+    if not month.isdigit():
+        month = str(next((n for n, names in enumerate(MONTHS, 1) if re.match(names, fold(month))), 0))
+    try:
+        date = dt.date(int(year) + (2000 if len(year) == 2 else 0), int(month), int(day))
+    except (ValueError, OverflowError):
+        return None
+    return date if date.year in YEARS else None
+
+
+def _mostly_consecutive(dates: Sequence[dt.date]) -> bool:
+    steps = [(later - earlier).days for earlier, later in pairwise(sorted(set(dates)))]
+    return steps.count(1) > len(steps) / 2

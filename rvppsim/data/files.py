@@ -1,0 +1,121 @@
+"""Finding files, and turning their bytes into text."""
+
+import codecs
+import glob
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+
+from rvppsim.errors import InputError, suggest
+from rvppsim.limits import MAX_FILE_BYTES, check_limit
+
+SPLIT_IT = "Split the data into several files, and name them with a glob."
+# UTF-32 comes first, because its mark starts with that of UTF-16.
+BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+OMIE_VERSION = re.compile(r"(.*marginalpdbc\w*_\d{8})\.(\d+)", re.IGNORECASE)
+
+
+def find_files(pattern: str, folder: Path) -> list[Path]:
+    """The files that a path or a glob names, relative to `folder`."""
+    pattern = re.sub(r"^~(?=/)", lambda _: Path.home().as_posix(), pattern.strip().replace("\\", "/"))
+    path = folder / pattern
+    try:
+        if not re.search(r"[*?\[]", pattern) or path.exists():
+            return [path]
+        matches = [folder / match for match in glob.glob(pattern, root_dir=folder, recursive=True)]  # noqa: PTH207
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be searched for: {error}. Check the path.") from None
+    # Excel keeps a lock file, ~$name, beside an open workbook.
+    names = sorted(str(match) for match in matches if match.is_file() and not match.name.startswith("~$"))
+    if not names:
+        raise InputError(f"No file matches {path}. Paths are relative to the study file.")
+    return [Path(name) for name in latest_versions(names)]
+
+
+def latest_versions(names: Sequence[str]) -> list[str]:
+    """Leave out the files that OMIE has corrected: `marginalpdbc_<day>.2` replaces `.1`."""
+    versions = {name: (match[1], int(match[2])) for name in names if (match := OMIE_VERSION.fullmatch(name))}
+    latest = dict(sorted(versions.values()))
+    return [name for name in names if name not in versions or versions[name][1] == latest[versions[name][0]]]
+
+
+def read_bytes(path: Path, limit: int = MAX_FILE_BYTES, remedy: str = SPLIT_IT) -> bytes:
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Name a file in it.")
+        check_limit(f"{path}, size in bytes", path.stat().st_size, limit, remedy)
+        with path.open("rb") as file:
+            # A pipe or a device states no size.
+            content = file.read() if path.is_file() else file.read(limit + 1)
+    except FileNotFoundError:
+        hint = suggest(path.name, (neighbour.name for neighbour in path.parent.glob("*")))
+        raise InputError(
+            f"{path} does not exist. {hint if hint.endswith('?') else 'Check the path.'}"
+        ) from None
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"{path} cannot be read: {cause}. Check the path and its permissions.") from None
+    check_limit(f"{path}, size in bytes", len(content), limit, remedy)
+    return content
+
+
+def unzip(content: bytes, source: str) -> dict[str, bytes]:
+    """The files in an archive, which may not unpack to more than one file may hold."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            members = [member for member in archive.infolist() if not member.is_dir()]
+            unpacked_bytes = sum(member.file_size for member in members)
+            check_limit(f"{source}, unpacked size in bytes", unpacked_bytes, MAX_FILE_BYTES, SPLIT_IT)
+            # Reading by the stated size keeps a member that understates it from unpacking in full.
+            return {member.filename: archive.open(member).read(member.file_size + 1) for member in members}
+    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, OSError, ValueError) as error:
+        raise InputError(f"{source} is damaged or encrypted ({error}). Save or download it again.") from None
+
+
+def decode(content: bytes, source: str, encoding: str | None = None) -> str:
+    """Text with plain line ends, and without a byte-order mark or a code fence around it."""
+    encoding = _stated_encoding(content) or encoding
+    try:
+        text = content.decode(encoding or "utf-8")
+    except (UnicodeError, LookupError):
+        if encoding and encoding.lower() != "utf-8":
+            raise InputError(
+                f"{source} is not valid {encoding} text. Correct `encoding`, or save the file as UTF-8."
+            ) from None
+        # Digits are the same in every code page, so at worst this misspells a name, which then matches nothing.
+        text = content.decode("utf-8", "surrogateescape").translate(STRAY_BYTES)
+    text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if re.search("[\x00-\x08]", text[:4096].rstrip("\0")):
+        raise InputError(
+            f"{source} is not a text file. Save it as CSV, xlsx or Parquet, or as TOML if a study."
+        )
+    if text.startswith("```"):
+        text = re.sub(r"(?m)^```.*$", "", text)
+    text = text.rstrip("\0\x1a")
+    if not text or text.isspace():
+        raise InputError(f"{source} is empty. Save or download it again.")
+    return text
+
+
+def _stated_encoding(content: bytes) -> str | None:
+    for mark, encoding in BYTE_ORDER_MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    if content.startswith(codecs.BOM_UTF8):
+        return "utf-8"
+    if re.match(rb"([\t-~]\0){4}", content):
+        return "utf-16-le"
+    if re.match(rb"(\0[\t-~]){4}", content):
+        return "utf-16-be"
+    declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)", content)
+    # An editor that saves as UTF-8 leaves a declaration of UTF-16 in place.
+    return declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else None

@@ -1,0 +1,156 @@
+"""Text files and workbooks as grids of cells, before anything is known about their meaning."""
+
+import csv
+import datetime as dt
+import io
+import re
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice, zip_longest
+from typing import Any
+
+import pandas as pd
+
+from rvppsim.data.files import SPLIT_IT
+from rvppsim.data.names import fold, listing
+from rvppsim.data.numbers import TEXT
+from rvppsim.errors import InputError
+from rvppsim.limits import MAX_HISTORY_PERIODS, check_limit
+
+SEPARATORS = "\t;,|"
+MAX_COLUMNS = 16_384
+MAX_CELLS = 20 * MAX_HISTORY_PERIODS
+CHUNK_ROWS = 20_000
+
+Row = tuple[int, Sequence[object]]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The rows of a file that are not blank.
+
+    Attributes:
+        source: The file, as messages name it.
+        format: What kind of file it is.
+        cells: Indexed by line. A blank cell is "", and one past the end of a short row is NA.
+        separator: What separates the cells of a text file.
+    """
+
+    source: str
+    format: str
+    cells: pd.DataFrame
+    separator: str | None = None
+
+    @property
+    def where(self) -> str:
+        """What precedes a line's number in a message."""
+        return f"{self.source}, {'line' if self.separator else 'row'}"
+
+
+def text_grid(text: str, source: str) -> Grid:
+    check_limit(f"{source}, lines", text.count("\n"), 2 * MAX_HISTORY_PERIODS, SPLIT_IT)
+    if stated := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, re.IGNORECASE):
+        separator, text = stated[1], text[stated.end() :]
+    else:
+        separator = _separator(text)
+    return Grid(source, "CSV", _frame(_text_rows(text, separator, source), source, TEXT), separator)
+
+
+def _separator(text: str) -> str:
+    """The first that most lines have. Commas come late, since they are also decimal marks."""
+    lines = [re.sub('"[^"]*"', "x", line) for line in text[:200_000].split("\n") if line.strip()][:200]
+    counts = {mark: sum(mark in line for line in lines) for mark in SEPARATORS}
+    return next(
+        (mark for mark in counts if counts[mark] > len(lines) / 2), max(",;\t|", key=counts.__getitem__)
+    )
+
+
+def _text_rows(text: str, separator: str, source: str) -> Iterator[Row]:
+    # The extra line shows whether a quote is left open, which would swallow every row after it.
+    reader = csv.reader(io.StringIO(f"{text}\n\n"), delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for row in reader:
+            if row and row[-1].endswith("\n\n") and reader.line_num > text.count("\n") + 1:
+                raise csv.Error
+            if "".join(row).strip():
+                yield line, row
+            line = reader.line_num + 1
+    except csv.Error:
+        raise InputError(
+            f"{source}, line {line}: a quote is not closed, or a cell is far too long. Correct the line."
+        ) from None
+
+
+def workbook_grid(content: bytes, source: str, sheet: str | None) -> Grid:
+    """One sheet of an xlsx file. Numbers stay numbers, and dates become text."""
+    import openpyxl  # Slow to import, and seldom needed.
+
+    try:
+        with warnings.catch_warnings():
+            # openpyxl warns about styles and extensions, which do not affect values.
+            warnings.simplefilter("ignore", UserWarning)
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            pages = {}
+            for page in book.worksheets:
+                # Some programs state a size that leaves rows out.
+                page.reset_dimensions()
+                pages[page.title] = page
+            title = _choose_sheet(pages, sheet, source)
+            source = f"{source}, sheet '{title}'" if len(pages) > 1 else source
+            return Grid(source, "xlsx", _frame(_sheet_rows(pages[title]), source, "object"))
+    except InputError:
+        raise
+    except Exception as error:  # A damaged workbook fails in openpyxl in too many ways to list.
+        raise InputError(f"{source} cannot be read as a workbook ({error}). Save it again as xlsx.") from None
+
+
+def _choose_sheet(pages: dict[str, Any], sheet: str | None, source: str) -> str:
+    if sheet is not None:
+        titles = [title for title in pages if fold(title) == fold(sheet)]
+        problem = f"has no sheet '{sheet}'"
+    else:
+        titles = [title for title, page in pages.items() if _has_figures(page)] or list(pages)[:1]
+        problem = "has several sheets with data"
+    if len(titles) != 1:
+        raise InputError(f"{source} {problem}. Set `sheet` to one of {listing(pages)}.")
+    return titles[0]
+
+
+def _has_figures(page: Any) -> bool:
+    """Whether a sheet is more than a cover or notes."""
+    rows = (cells for _, cells in islice(_sheet_rows(page), 100))
+    return sum(sum(bool(re.match(r"\s*-?\d", str(cell))) for cell in cells) > 1 for cells in rows) > 1
+
+
+def _sheet_rows(page: Any) -> Iterator[Row]:
+    for number, values in enumerate(page.iter_rows(values_only=True), 1):
+        cells = [_cell(value) for value in values]
+        while cells and not str(cells[-1]).strip():
+            cells.pop()
+        if cells:
+            yield number, cells
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, dt.timedelta):
+        return "{:02}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
+    if isinstance(value, dt.date | dt.time):
+        return value.isoformat()
+    return "" if value is None else value
+
+
+def _frame(rows: Iterable[Row], source: str, dtype: str) -> pd.DataFrame:
+    """Gather rows in chunks, since a list of them all would take many times the file's size."""
+    chunks, length, width = [], 0, 0
+    rows = iter(rows)
+    while chunk := dict(islice(rows, CHUNK_ROWS)):
+        length, width = length + len(chunk), max(width, *map(len, chunk.values()))
+        check_limit(f"{source}, columns", width, MAX_COLUMNS, "Put one period in each row.")
+        check_limit(f"{source}, cells", length * width, MAX_CELLS, SPLIT_IT)
+        columns = {i: pd.array(cells, dtype=dtype) for i, cells in enumerate(zip_longest(*chunk.values()))}
+        chunks.append(pd.DataFrame(columns, index=list(chunk), dtype=dtype))
+    if not chunks:
+        raise InputError(f"{source} is empty. Save or download it again.")
+    return pd.concat(chunks)

@@ -1,0 +1,153 @@
+"""Values over spans of time, whatever their step, and their alignment to equal periods."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from rvppsim.data.clock import Minutes
+from rvppsim.days import Floats
+from rvppsim.errors import InputError
+from rvppsim.limits import MAX_HISTORY_PERIODS, check_limit
+
+# A coarser step must hold for a day, even one of 23 hours, to be more than missing rows.
+STEP_CHANGE_MINUTES = 22 * 60
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """Values, each from its start (in minutes since 1970, UTC) for its minutes, and where each was read."""
+
+    starts: Minutes
+    minutes: Minutes
+    values: Floats
+    wheres: NDArray[np.object_]
+    lines: np.ndarray
+
+    def __getitem__(self, rows: np.ndarray) -> "Intervals":
+        return Intervals(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    @property
+    def ends(self) -> Minutes:
+        return self.starts + self.minutes
+
+    def place(self, row: int) -> str:
+        return f"{self.wheres[row]} {self.lines[row]}"
+
+
+def to_minutes(times: pd.DatetimeIndex) -> Minutes:
+    return times.tz_convert(None).to_numpy("datetime64[m]").astype(np.int64)
+
+
+def to_times(minutes: Minutes, timezone: str) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(minutes.astype("datetime64[m]"), tz="UTC", name="time").tz_convert(timezone)
+
+
+def infer_minutes(starts: Minutes, lines: np.ndarray, where: str) -> Minutes:
+    """The length of each row's period, from the starts alone. A row before a gap is not stretched over it."""
+    distinct, first_rows, rows = np.unique(starts, return_index=True, return_inverse=True)
+    gaps = np.diff(distinct)
+    if not len(gaps):
+        return np.gcd(starts, 60)
+    usual = int(np.median(gaps))
+    if usual > 60 and (gaps == usual).sum() >= max(3, len(gaps) / 2) and gaps.min() >= usual - 60:
+        # Blocks of hours, or days, which a clock change makes an hour shorter or longer.
+        return np.r_[np.where(gaps <= usual + 60, gaps, usual), usual][rows]
+    finest = int(np.gcd.reduce(gaps, initial=60))
+    if finest < min(5, gaps.min()):
+        odd = int((gaps % 5 != 0).argmax())
+        raise InputError(
+            f"{where} {lines[first_rows[odd + 1]]}: the time is {gaps[odd]} minutes after the one before, "
+            "which fits no regular step. Correct it."
+        )
+    runs = np.cumsum(np.diff(gaps, prepend=0) != 0)
+    lasting = (np.bincount(runs)[runs] * gaps >= STEP_CHANGE_MINUTES) & (60 % gaps == 0)
+    known = pd.Series(np.r_[np.where(lasting | (gaps == finest), gaps, np.nan), np.nan])
+    steps = known.ffill().bfill().fillna(finest).to_numpy(dtype=np.int64)
+    return np.where(np.r_[gaps, 0] % steps == 0, steps, finest)[rows]
+
+
+def merge(pieces: Sequence[Intervals], name: str, timezone: str) -> Intervals:
+    """Sort, and keep one value for each time. Two different ones are refused."""
+    rows = _join(*pieces)
+    if (rows.starts[1:] >= rows.ends[:-1]).all():
+        return rows
+    rows = rows[np.lexsort((-rows.minutes, rows.starts))]
+    blank = np.isnan(rows.values)
+    known, blanks = rows[~blank], rows[blank]
+    if blank.all():
+        return rows[np.unique(rows.starts, return_index=True)[1]]
+    reach = np.maximum.accumulate(known.ends)
+    overlapping = np.flatnonzero(known.starts[1:] < reach[:-1]) + 1
+    earlier = np.searchsorted(reach, reach[overlapping - 1])
+    clash = ~np.isclose(known.values[overlapping], known.values[earlier], rtol=1e-12, atol=0)
+    if clash.any():
+        first, second = earlier[clash.argmax()], overlapping[clash.argmax()]
+        raise InputError(
+            f"'{name}' has two values for {to_times(known.starts[[second]], timezone)[0].isoformat()}: "
+            f"{known.values[first]:.12g} ({known.place(first)}) and {known.values[second]:.12g} "
+            f"({known.place(second)}). Remove one, or set `timezone` if this is a clock change."
+        )
+    # Of a repeated value, keep only the part that goes past the rows before it.
+    ends = known.ends
+    known.starts[overlapping] = reach[overlapping - 1]
+    known.minutes[:] = ends - known.starts
+    known = known[known.minutes > 0]
+    blanks = blanks[np.unique(blanks.starts, return_index=True)[1]]
+    alone = np.searchsorted(known.ends, blanks.starts, "right") == np.searchsorted(known.starts, blanks.ends)
+    rows = _join(known, blanks[alone])
+    return rows[np.argsort(rows.starts)]
+
+
+def _join(*pieces: Intervals) -> Intervals:
+    names = (field.name for field in fields(Intervals))
+    return Intervals(*(np.concatenate([getattr(piece, name) for piece in pieces]) for name in names))
+
+
+def period_starts(series: Sequence[Intervals], period_minutes: int, timezone: str) -> Minutes:
+    """Equal periods on the local clock that cover all the series."""
+    first, last = min(series, key=lambda rows: rows.starts[0]), max(series, key=lambda rows: rows.ends[-1])
+    begin, end = to_times(np.array([first.starts[0], last.ends[-1]]), timezone)
+    origin = int(first.starts[0]) - (begin.hour * 60 + begin.minute) % period_minutes
+    check_limit(
+        f"Periods from {begin:%Y-%m-%d} ({first.place(0)}) to {end:%Y-%m-%d} ({last.place(-1)})",
+        (int(last.ends[-1]) - origin) // period_minutes,
+        MAX_HISTORY_PERIODS,
+        "Check those two dates.",
+    )
+    return np.arange(origin, last.ends[-1], period_minutes)
+
+
+def align(rows: Intervals, periods: Minutes, period_minutes: int) -> Floats:
+    """The mean over each period, or NaN if any part of it has no value."""
+    rows = rows[~np.isnan(rows.values)]
+    first = (rows.starts - periods[0]) // period_minutes
+    counts = (rows.ends - 1 - periods[0]) // period_minutes - first + 1
+    row = np.repeat(np.arange(len(counts)), counts)
+    period = first[row] + np.arange(len(row)) - (np.cumsum(counts) - counts)[row]
+    shared = np.minimum(rows.ends[row], periods[period] + period_minutes) - np.maximum(
+        rows.starts[row], periods[period]
+    )
+    means = np.bincount(period, rows.values[row] * (shared / period_minutes), len(periods))
+    return np.where(np.bincount(period, shared, len(periods)) == period_minutes, means, np.nan)
+
+
+def align_weighted(
+    prices: Intervals, shares: Intervals | None, periods: Minutes, period_minutes: int
+) -> Floats:
+    """The mean of an activation price over each period, weighted by the share activated.
+
+    The price may be blank where nothing was activated. Without shares to weigh by, the mean is a plain one.
+    """
+    edges = np.concatenate([np.r_[rows.starts, rows.ends] for rows in (prices, shares) if rows is not None])
+    step = int(np.gcd.reduce(edges - periods[0], initial=period_minutes))
+    if step == period_minutes:
+        return align(prices, periods, period_minutes)
+    parts = np.arange(periods[0], periods[-1] + period_minutes, step)
+    price = align(prices, parts, step).reshape(len(periods), -1)
+    share = np.zeros_like(price) if shares is None else align(shares, parts, step).reshape(price.shape)
+    weights = np.where(share.sum(axis=1, keepdims=True) > 0, share, ~np.isnan(price))
+    total = weights.sum(axis=1)
+    return np.where(weights > 0, price * weights, 0).sum(axis=1) / np.where(total > 0, total, np.nan)

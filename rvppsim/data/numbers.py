@@ -1,0 +1,113 @@
+"""Numbers in any regional spelling. What could be read in two ways is refused."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from rvppsim.data.names import excerpt
+from rvppsim.days import Floats
+from rvppsim.errors import InputError
+
+TEXT = "string[pyarrow]"
+BLANKS = (
+    "",
+    "-",
+    "--",
+    "–",
+    "—",
+    "na",
+    "n/a",
+    "n.a.",
+    "n/e",
+    "n/d",
+    "nan",
+    "null",
+    "none",
+    "#n/a",
+    "#n/d",
+    "#nv",
+)
+SPELLING = r"[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:[G '’]\d{3})+)(?:[D]\d*)?|[D]\d+)(?:e[+-]?\d+)?"
+# For each decimal mark, the numbers that it can spell, with or without thousands separators.
+SPELLINGS = {mark: SPELLING.replace("D", mark).replace("G", group) for mark, group in (".,", ",.")}
+NUMBER = "|".join(SPELLINGS.values())
+
+
+def as_text(cells: pd.Series) -> pd.Series:
+    """Cells as trimmed lower-case text, with full-width digits and typographic spaces made plain."""
+    text = pa.array(cells.astype(TEXT).fillna(""))
+    if not pc.all(pc.string_is_ascii(text)).as_py():
+        text = pc.replace_substring(pc.utf8_normalize(text, "NFKC"), "−", "-")
+    return pd.Series(pc.utf8_lower(pc.utf8_trim_whitespace(text)), index=cells.index, dtype=TEXT)
+
+
+def matches(text: pd.Series, pattern: str) -> NDArray[np.bool_]:
+    return np.asarray(pc.match_substring_regex(pa.array(text), f"^(?:{pattern})$"), dtype=bool)
+
+
+def holds_numbers(cells: pd.Series) -> bool:
+    return bool(matches(as_text(cells), NUMBER).any())
+
+
+def shown_decimal(cells: Iterable[object]) -> str | None:
+    """The decimal mark that these cells prove, if they prove exactly one."""
+    text = as_text(pd.Series([cell for cell in cells if isinstance(cell, str)], dtype=TEXT))
+    point, comma = matches(text, SPELLINGS["."]), matches(text, SPELLINGS[","])
+    proven = [mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()]
+    return proven[0] if len(proven) == 1 else None
+
+
+def parse_numbers(cells: pd.Series, where: str, decimal: str | None, usual_decimal: str | None) -> Floats:
+    """A column's numbers, with NaN for a blank.
+
+    Args:
+        cells: Text or numbers, named after the column and indexed by line.
+        where: What precedes the line's number in a message.
+        decimal: The decimal mark, if the user states it.
+        usual_decimal: The mark of the rest of the file, for a column that does not show its own.
+    """
+    if cells.dtype.kind in "fiu":
+        values = cells.to_numpy(dtype=float, na_value=np.nan)
+    elif cells.dtype == object:
+        typed = np.array(
+            [isinstance(cell, int | float) and not isinstance(cell, bool) for cell in cells], bool
+        )
+        values = _parse_text(cells.mask(typed, ""), where, decimal, usual_decimal)
+        values[typed] = cells[typed].to_numpy(dtype=float)
+    else:
+        values = _parse_text(cells, where, decimal, usual_decimal)
+    if np.isinf(values).any():
+        raise _refusal(cells, np.isinf(values), where, "is infinite. Correct it, or leave the cell empty.")
+    return values
+
+
+def _parse_text(cells: pd.Series, where: str, decimal: str | None, usual_decimal: str | None) -> Floats:
+    text = as_text(cells)
+    blank = text.isin(BLANKS).to_numpy(dtype=bool)
+    fits = {mark: matches(text, spelling) | blank for mark, spelling in SPELLINGS.items()}
+    if (wrong := ~fits["."] & ~fits[","]).any():
+        problem = "is infinite" if "inf" in text.iloc[wrong.argmax()][:4] else "is not a number"
+        raise _refusal(cells, wrong, where, f"{problem}. Write a bare number, or leave the cell empty.")
+    if decimal is None and fits["."].all() and fits[","].all():
+        decimal = usual_decimal
+        if decimal is None and (marked := matches(text, ".*[.,].*")).any():
+            advice = 'could have a decimal mark or a thousands separator. Set `decimal` to "." or ",".'
+            raise _refusal(cells, marked, where, advice)
+    mark = decimal or max(fits, key=lambda mark: fits[mark].sum())
+    if not fits[mark].all():
+        advice = "Correct the cell or `decimal`." if decimal else "Use one mark in the whole column."
+        raise _refusal(cells, ~fits[mark], where, f"does not fit the decimal mark '{mark}'. {advice}")
+    digits = pa.array(text.mask(blank))
+    digits = pc.replace_substring_regex(digits, "[, '’]" if mark == "." else "[. '’]", "")
+    return np.array(pc.cast(pc.replace_substring(digits, ",", "."), pa.float64()), dtype=float)
+
+
+def _refusal(cells: pd.Series, faulty: NDArray[np.bool_], where: str, problem: str) -> InputError:
+    row = int(faulty.argmax())
+    return InputError(
+        f"{where} {cells.index[row]}, column '{cells.name}': {excerpt(cells.iloc[row])} {problem}"
+    )

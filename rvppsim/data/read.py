@@ -1,0 +1,108 @@
+"""One series from a publisher's file or any table, at the file's own step."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rvppsim.data.choose import area_names, choose_column, choose_market
+from rvppsim.data.column import Column
+from rvppsim.data.files import find_files
+from rvppsim.data.formats import file_columns
+from rvppsim.data.intervals import Intervals, merge, to_times
+from rvppsim.data.sources import SeriesSource
+from rvppsim.errors import InputError
+
+
+def read_series(
+    path: str | Path,
+    *,
+    column: str | None = None,
+    timezone: str | None = None,
+    area: str | None = None,
+    auction: str | None = None,
+    unit: str | None = None,
+    scale: float = 1.0,
+    **options: Any,
+) -> pd.Series:
+    """Read one series in MW, EUR/MWh or EUR/MW/h, indexed by the start of each period.
+
+    A blank is NaN, and nothing is filled. `attrs["description"]` says what was understood.
+
+    Args:
+        path: A file, or a glob.
+        timezone: The zone of the result, and of times for which the file states none.
+        column, area, auction, unit, scale: As in `SeriesSource`.
+        options: The other settings of `FileOptions`.
+    """
+    source = SeriesSource(
+        file=path,
+        column=column,
+        timezone=timezone,
+        area=area,
+        auction=auction,
+        unit=unit,
+        scale=scale,
+        **options,
+    )
+    chosen = choose_series((file_columns(file, source) for file in find_files(source.file, Path())), source)
+    zone = source.timezone or str(chosen[0].times.stamps.tz)
+    rows = read_chosen(chosen, source, zone)
+    series = pd.Series(rows.values, index=to_times(rows.starts, zone), name="value")
+    series.attrs["description"] = _describe(chosen[0], source, rows)
+    return series
+
+
+def choose_series(
+    files: Iterable[list[Column]], source: SeriesSource, name: str | None = None
+) -> list[Column]:
+    """The stretches of one series in each of the files."""
+    chosen = [
+        column
+        for columns in files
+        for column in choose_market(choose_column(columns, source.column, name), source.area, source.auction)
+    ]
+    placed = [column for column in chosen if column.area]
+    for column in placed:
+        if not area_names(column.area) & area_names(placed[0].area):
+            raise InputError(
+                f"{placed[0].source} is for {placed[0].area[0]}, but {column.source} is for {column.area[0]}. "
+                "Narrow the glob to one area."
+            )
+    return chosen
+
+
+def read_chosen(chosen: Sequence[Column], source: SeriesSource, timezone: str) -> Intervals:
+    pieces = [column.read(source.decimal, source.unit, source.scale) for column in chosen]
+    rows = merge(pieces, chosen[0].name, timezone)
+    if np.isnan(rows.values).all():
+        raise InputError(
+            f"{source.file}: '{chosen[0].name}' has no values, only blanks. They may not be published yet: "
+            "download the file again, or choose another `column`."
+        )
+    return rows
+
+
+def _describe(column: Column, source: SeriesSource, rows: Intervals) -> str:
+    parts = [f"column '{column.name}'"]
+    if column.area:
+        parts.append(f"area {column.area[0]}")
+    if column.auction:
+        parts.append(f"auction {column.auction}")
+    if conversion := column.conversion(source.unit):
+        changed = conversion.factor != 1 or conversion.per_row
+        parts.append(
+            f"{source.unit or column.unit} converted to {conversion.target}" if changed else conversion.target
+        )
+    else:
+        parts.append("no unit stated, so not converted")
+    if source.scale != 1:
+        parts.append(f"scaled by {source.scale:g}")
+    blanks = int(np.isnan(rows.values).sum())
+    steps = " and ".join(map(str, pd.unique(rows.minutes)[:4]))
+    parts.append(
+        f"{len(rows.values):,} periods of {steps} minutes" + (f" ({blanks:,} blank)" if blanks else "")
+    )
+    return f"{column.format}: {', '.join(parts)}"

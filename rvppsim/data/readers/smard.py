@@ -1,0 +1,36 @@
+"""Downloads from the Bundesnetzagentur's SMARD, in German and in English."""
+
+import re
+from dataclasses import replace
+
+from rvppsim.data.column import Column
+from rvppsim.data.readers import plain
+from rvppsim.data.sources import FileOptions
+from rvppsim.data.table import Table
+
+RESOLUTION = re.compile(r"\s*(Originalaufl|Berechnete Aufl|Original resol|Calculated resol).*", re.IGNORECASE)
+# The columns of the start, its time of day if apart, and the end, with the layout's decimal mark.
+LAYOUTS = (
+    ("datumvon", None, "datumbis", ","),
+    ("datum", "anfang", "ende", ","),
+    ("startdate", None, "enddate", "."),
+    ("date", "start", "end", "."),
+)
+
+
+def read(table: Table, options: FileOptions) -> list[Column] | None:
+    # Headers such as 'Start date' are common elsewhere, where the times need not be Germany's.
+    if not table.find("datumvon") and not any(RESOLUTION.search(name) for name in table.cells.columns):
+        return None
+    for start_name, clock_name, end_name, decimal in LAYOUTS:
+        start, end = table.find(start_name), table.find(end_name)
+        clock = table.find(clock_name) if clock_name else None
+        if start and (clock or not clock_name):
+            layout = plain.Layout("SMARD", start, clock, end, "Europe/Berlin", decimal)
+            return [
+                replace(
+                    column, aliases=tuple(RESOLUTION.sub("", name) for name in (column.name, *column.aliases))
+                )
+                for column in plain.columns(table, layout, options)
+            ]
+    return None
