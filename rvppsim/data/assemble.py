@@ -19,6 +19,7 @@ from rvppsim.data.intervals import Intervals, align, align_weighted, merge, peri
 from rvppsim.data.names import fold, listing
 from rvppsim.data.read import choose_series, read_chosen
 from rvppsim.data.sources import DataSettings, FileOptions
+from rvppsim.data.units import split_unit
 from rvppsim.errors import InputError, RvppsimWarning, suggest
 
 ACTIVATION_PRICE = re.compile(r"(activation_\w+)_price")
@@ -107,7 +108,8 @@ def check_magnitude(values: pd.Series, capacity_mw: float, source: str) -> None:
     raise InputError(
         f"{peak}, far above the capacity of {capacity_mw:g} MW ({too_high.sum():,} of {values.count():,} "
         'values are). If it is in kW and not MW, add "(kW)" to its header or set `unit = "kW"` in its '
-        "[data.series] table. Set `scale` there for a regional total. Otherwise correct the value or `capacity_mw`."
+        "[data.series] table. Set `scale` there for a regional total. Otherwise correct the value or "
+        "`capacity_mw`."
     )
 
 
@@ -141,7 +143,7 @@ def _read_wanted(
                 others[column.name] = None
             elif name not in skip:
                 # In a wanted name such as 'inflow_mwh', the ending is no request to convert.
-                literal = name == spelling.of(column.name) and column.aliases != (column.name,)
+                literal = name == spelling.of(column.name) and split_unit(name)[1] is not None
                 by_name.setdefault(name, []).append(replace(column, unit=None) if literal else column)
         for name, group in by_name.items():
             _check_distinct(name, group)

@@ -69,9 +69,9 @@ def localize(wall: pd.DatetimeIndex, summer: Floats, zone: str, lines: pd.Index,
         settled = _settle(utc[rows], late[rows], unsettled[rows])
         if settled is None:
             raise InputError(
-                f"{where} {lines[repeated[0]]}: {wall[repeated[0]]:%Y-%m-%d %H:%M} comes twice in {zone}, and "
-                "the rows of that day are out of order, so it could be either. Put them in order, add UTC "
-                "offsets to the times, or set `timezone` if the file's clock is another."
+                f"{where} {lines[repeated[0]]}: {wall[repeated[0]]:%Y-%m-%d %H:%M} comes twice in {zone}, "
+                "and the rows of that day are out of order, so it could be either. Put them in order, add "
+                "UTC offsets to the times, or set `timezone` if the file's clock is another."
             )
         utc[rows] = settled
     return utc
@@ -79,6 +79,9 @@ def localize(wall: pd.DatetimeIndex, summer: Floats, zone: str, lines: pd.Index,
 
 def _settle(early: np.ndarray, late: np.ndarray, unsettled: NDArray[np.bool_]) -> np.ndarray | None:
     """One day's times, if its rows run forwards or backwards."""
+    if (early[1:] >= early[:-1]).all():
+        # Sorted by the wall clock, which keeps each summer row just above its winter twin.
+        return np.where(unsettled & pd.Index(early).duplicated(), late, early)
     for direction in (1, -1):
         first, second, repeated = early[::direction], late[::direction], unsettled[::direction]
         clock = first[repeated]
@@ -87,9 +90,6 @@ def _settle(early: np.ndarray, late: np.ndarray, unsettled: NDArray[np.bool_]) -
         times[repeated] = np.where(after_the_clock_went_back, second[repeated], clock)
         if (times[1:] >= times[:-1]).all():
             return times[::direction]
-    if (early[1:] >= early[:-1]).all():
-        # Sorted by the wall clock, which keeps each summer row just above its winter twin.
-        return np.where(unsettled & pd.Index(early).duplicated(), late, early)
     return None
 
 

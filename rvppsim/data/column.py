@@ -89,9 +89,9 @@ class Column:
             raise InputError(f"{self.source}, column '{self.name}': {error}") from None
         if conversion.target.endswith("/MW"):
             raise InputError(
-                f"{self.source}, column '{self.name}': {stated} does not say how long the reserve is held for. "
-                'Set `unit` to "EUR/MW/h" for a price per hour, "EUR/MW/15min" for one per quarter-hour or a '
-                'mean of such, or "EUR/MW/period" for one that covers the whole of its row, such as their sum.'
+                f"{self.source}, column '{self.name}': {stated} does not say for how long. Set `unit` to "
+                '"EUR/MW/h" for a reserve price per hour, "EUR/MW/15min" for one per quarter-hour or a mean '
+                'of such, or "EUR/MW/period" for one that covers the whole of its row, such as their sum.'
             )
         return conversion
 

@@ -40,6 +40,7 @@ def parse_dates(texts: Sequence[str], order: str | None, place: Callable[[int], 
     first, *others = possible.values()
     open_dates = [i for i, date in enumerate(first) if any(other[i] != date for other in others)]
     if not open_dates:
+        _refuse_half_converted(texts, first, place)
         return first
     i = open_dates[0]
     unbroken = [name for name, dates in possible.items() if _mostly_consecutive(dates)]
@@ -54,6 +55,21 @@ def parse_dates(texts: Sequence[str], order: str | None, place: Callable[[int], 
         stacklevel=2,
     )
     return dates
+
+
+def _refuse_half_converted(
+    texts: Sequence[str], dates: Sequence[dt.date], place: Callable[[int], str]
+) -> None:
+    """A spreadsheet set to another region swaps day and month where it can, and leaves the rest as text."""
+    converted = [text[:4].isdigit() for text in texts]
+    if len(set(converted)) == 2 and converted == [date.day <= 12 for date in dates]:
+        swapped = [date.replace(month=date.day, day=date.month) if date.day <= 12 else date for date in dates]
+        if max(swapped) - min(swapped) < max(dates) - min(dates):
+            i = converted.index(True)
+            raise InputError(
+                f"{place(i)}: only the dates up to the 12th are written like {excerpt(texts[i])}, so a "
+                "spreadsheet has probably swapped their day and month. Use the original file."
+            )
 
 
 def _readings(text: str, order: str | None) -> dict[str, dt.date]:

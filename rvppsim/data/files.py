@@ -91,10 +91,10 @@ def decode(content: bytes, source: str, encoding: str | None = None) -> str:
             raise InputError(
                 f"{source} is not valid {encoding} text. Correct `encoding`, or save the file as UTF-8."
             ) from None
-        # Digits are the same in every code page, so at worst this misspells a name, which then matches nothing.
+        # Digits are the same in every code page, so at worst this misspells a name.
         text = content.decode("utf-8", "surrogateescape").translate(STRAY_BYTES)
     text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if re.search("[\x00-\x08]", text[:4096].rstrip("\0")):
+    if len(re.findall("[\x00-\x08]", text[:4096].rstrip("\0"))) > 3:
         raise InputError(
             f"{source} is not a text file. Save it as CSV, xlsx or Parquet, or as TOML if a study."
         )

@@ -20,15 +20,12 @@ from rvppsim.limits import MAX_FILE_BYTES, check_limit
 ZIP, PARQUET, OLD_EXCEL = b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"
 
 
-def file_columns(path: Path, options: FileOptions) -> list[Column]:
-    return content_columns(read_bytes(path), str(path), options)
-
-
 def frame_columns(frame: pd.DataFrame, options: FileOptions) -> list[Column]:
     return _table_columns(frame_table(frame, "The DataFrame", "DataFrame"), options)
 
 
-def content_columns(content: bytes, source: str, options: FileOptions) -> list[Column]:
+def file_columns(path: Path, options: FileOptions) -> list[Column]:
+    content, source = read_bytes(path), str(path)
     if not content.startswith(ZIP):
         return _unzipped_columns(content, source, options)
     members = unzip(content, source)

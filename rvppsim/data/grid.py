@@ -11,6 +11,7 @@ from itertools import islice, zip_longest
 from typing import Any
 
 import pandas as pd
+import pyarrow.csv
 
 from rvppsim.data.files import SPLIT_IT
 from rvppsim.data.names import fold, listing
@@ -19,7 +20,8 @@ from rvppsim.errors import InputError
 from rvppsim.limits import MAX_HISTORY_PERIODS, check_limit
 
 SEPARATORS = "\t;,|"
-MAX_COLUMNS = 16_384
+# As in Excel.
+MAX_COLUMNS, MAX_SHEET_ROWS = 16_384, 1_048_576
 MAX_CELLS = 20 * MAX_HISTORY_PERIODS
 CHUNK_ROWS = 20_000
 
@@ -54,7 +56,33 @@ def text_grid(text: str, source: str) -> Grid:
         separator, text = stated[1], text[stated.end() :]
     else:
         separator = _separator(text)
-    return Grid(source, "CSV", _frame(_text_rows(text, separator, source), source, TEXT), separator)
+    cells = _rectangle(text, separator)
+    if cells is None:
+        cells = _frame(_text_rows(text, separator, source), source, TEXT)
+    return Grid(source, "CSV", cells, separator)
+
+
+def _rectangle(text: str, separator: str) -> pd.DataFrame | None:
+    """The fast way through a tidy file: one line for each row, all as wide, with a first cell in each."""
+    text = text.rstrip("\n") + "\n"
+    width = text.count(separator, 0, text.index("\n")) + 1
+    lines = text.count("\n")
+    if width > MAX_COLUMNS or width * lines > MAX_CELLS or f'{separator} "' in text or text.count('"') % 2:
+        return None
+    names = [str(i) for i in range(width)]
+    try:
+        table = pyarrow.csv.read_csv(
+            io.BytesIO(text.encode()),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
+            pyarrow.csv.ParseOptions(delimiter=separator),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.string())),
+        )
+    except ValueError:
+        return None
+    cells = pd.DataFrame({i: pd.array(column, dtype=TEXT) for i, column in enumerate(table.columns)})
+    if len(cells) != lines or (cells[0].str.strip() == "").any():
+        return None
+    return cells.set_axis(cells.index + 1)
 
 
 def _separator(text: str) -> str:
@@ -125,7 +153,12 @@ def _has_figures(page: Any) -> bool:
 
 
 def _sheet_rows(page: Any) -> Iterator[Row]:
+    seen = 0
     for number, values in enumerate(page.iter_rows(values_only=True), 1):
+        # One far-off cell makes openpyxl produce all the blank ones before it.
+        seen += len(values)
+        check_limit(f"Sheet '{page.title}', cells", seen, MAX_CELLS, "Delete its unused rows and columns.")
+        check_limit(f"Sheet '{page.title}', rows", number, MAX_SHEET_ROWS, "Save the workbook again.")
         cells = [_cell(value) for value in values]
         while cells and not str(cells[-1]).strip():
             cells.pop()

@@ -123,8 +123,9 @@ def period_starts(series: Sequence[Intervals], period_minutes: int, timezone: st
 def align(rows: Intervals, periods: Minutes, period_minutes: int) -> Floats:
     """The mean over each period, or NaN if any part of it has no value."""
     rows = rows[~np.isnan(rows.values)]
-    first = (rows.starts - periods[0]) // period_minutes
-    counts = (rows.ends - 1 - periods[0]) // period_minutes - first + 1
+    first = np.maximum((rows.starts - periods[0]) // period_minutes, 0)
+    last = np.minimum((rows.ends - 1 - periods[0]) // period_minutes, len(periods) - 1)
+    counts = np.maximum(last - first + 1, 0)
     row = np.repeat(np.arange(len(counts)), counts)
     period = first[row] + np.arange(len(row)) - (np.cumsum(counts) - counts)[row]
     shared = np.minimum(rows.ends[row], periods[period] + period_minutes) - np.maximum(

@@ -12,8 +12,13 @@ def fold(name: object) -> str:
     return "".join(letter for letter in letters if letter.isalnum())
 
 
+def tidy(name: object) -> str:
+    """A name with single plain spaces, and none around it."""
+    return " ".join(unicodedata.normalize("NFC", str(name)).split())
+
+
 def listing(names: Iterable[str]) -> str:
-    quoted = [f"'{name}'" for name in dict.fromkeys(names)]
+    quoted = [repr(name) for name in dict.fromkeys(names)]
     return ", ".join(quoted[:MOST_LISTED]) + (" and more" if len(quoted) > MOST_LISTED else "")
 
 

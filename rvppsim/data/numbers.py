@@ -14,23 +14,10 @@ from rvppsim.errors import InputError
 
 TEXT = "string[pyarrow]"
 BLANKS = (
-    "",
-    "-",
-    "--",
-    "–",
-    "—",
-    "na",
-    "n/a",
-    "n.a.",
-    "n/e",
-    "n/d",
-    "nan",
-    "null",
-    "none",
-    "#n/a",
-    "#n/d",
-    "#nv",
-)
+    "", "-", "--", "–", "—", "na", "n/a", "n.a.", "n/e", "n/d", "nan", "null", "none", "#n/a", "#n/d", "#nv",
+)  # fmt: skip
+# Spreadsheets add a euro sign, and write a negative number as (1.5) or 1.5-.
+CURRENCY_FORMATS = {" ?(€|eur)(/mwh)? ?": "", r"^\((\d.*)\)$": r"-\1", r"^(\d.*)-$": r"-\1"}
 SPELLING = r"[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:[G '’]\d{3})+)(?:[D]\d*)?|[D]\d+)(?:e[+-]?\d+)?"
 # For each decimal mark, the numbers that it can spell, with or without thousands separators.
 SPELLINGS = {mark: SPELLING.replace("D", mark).replace("G", group) for mark, group in (".,", ",.")}
@@ -50,12 +37,12 @@ def matches(text: pd.Series, pattern: str) -> NDArray[np.bool_]:
 
 
 def holds_numbers(cells: pd.Series) -> bool:
-    return bool(matches(as_text(cells), NUMBER).any())
+    return bool(matches(_bare(as_text(cells)), NUMBER).any())
 
 
 def shown_decimal(cells: Iterable[object]) -> str | None:
     """The decimal mark that these cells prove, if they prove exactly one."""
-    text = as_text(pd.Series([cell for cell in cells if isinstance(cell, str)], dtype=TEXT))
+    text = _bare(as_text(pd.Series([cell for cell in cells if isinstance(cell, str)], dtype=TEXT)))
     point, comma = matches(text, SPELLINGS["."]), matches(text, SPELLINGS[","])
     proven = [mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()]
     return proven[0] if len(proven) == 1 else None
@@ -87,6 +74,9 @@ def parse_numbers(cells: pd.Series, where: str, decimal: str | None, usual_decim
 
 def _parse_text(cells: pd.Series, where: str, decimal: str | None, usual_decimal: str | None) -> Floats:
     text = as_text(cells)
+    if matches(text, r"(-?\d+(\.\d*)?)?").all() and (decimal or shown_decimal(text.head(200))) == ".":
+        return _to_floats(pa.array(text.mask(text == "")))
+    text = _bare(text)
     blank = text.isin(BLANKS).to_numpy(dtype=bool)
     fits = {mark: matches(text, spelling) | blank for mark, spelling in SPELLINGS.items()}
     if (wrong := ~fits["."] & ~fits[","]).any():
@@ -94,16 +84,28 @@ def _parse_text(cells: pd.Series, where: str, decimal: str | None, usual_decimal
         raise _refusal(cells, wrong, where, f"{problem}. Write a bare number, or leave the cell empty.")
     if decimal is None and fits["."].all() and fits[","].all():
         decimal = usual_decimal
-        if decimal is None and (marked := matches(text, ".*[.,].*")).any():
+        # Beside 728, 1.916 looks like thousands whatever the rest of the file does.
+        doubtful = matches(text, ".*[.,].*" if decimal is None else f".*[{decimal}].*")
+        if doubtful.any() and (decimal is None or matches(text, r"-?\d{3}").any()):
             advice = 'could have a decimal mark or a thousands separator. Set `decimal` to "." or ",".'
-            raise _refusal(cells, marked, where, advice)
+            raise _refusal(cells, doubtful, where, advice)
     mark = decimal or max(fits, key=lambda mark: fits[mark].sum())
     if not fits[mark].all():
         advice = "Correct the cell or `decimal`." if decimal else "Use one mark in the whole column."
         raise _refusal(cells, ~fits[mark], where, f"does not fit the decimal mark '{mark}'. {advice}")
-    digits = pa.array(text.mask(blank))
-    digits = pc.replace_substring_regex(digits, "[, '’]" if mark == "." else "[. '’]", "")
-    return np.array(pc.cast(pc.replace_substring(digits, ",", "."), pa.float64()), dtype=float)
+    digits = pc.replace_substring_regex(pa.array(text.mask(blank)), "[, '’]" if mark == "." else "[. '’]", "")
+    return _to_floats(pc.replace_substring(digits, ",", "."))
+
+
+def _bare(text: pd.Series) -> pd.Series:
+    if matches(text, r".*(€|eur|\d\)|\d-$).*").any():
+        for pattern, plain in CURRENCY_FORMATS.items():
+            text = text.str.replace(pattern, plain, regex=True)
+    return text
+
+
+def _to_floats(digits: pa.Array) -> Floats:
+    return np.array(pc.cast(digits, pa.float64()), dtype=float)
 
 
 def _refusal(cells: pd.Series, faulty: NDArray[np.bool_], where: str, problem: str) -> InputError:

@@ -68,8 +68,8 @@ def choose_series(
     for column in placed:
         if not area_names(column.area) & area_names(placed[0].area):
             raise InputError(
-                f"{placed[0].source} is for {placed[0].area[0]}, but {column.source} is for {column.area[0]}. "
-                "Narrow the glob to one area."
+                f"{placed[0].source} is for {placed[0].area[0]}, but {column.source} is for "
+                f"{column.area[0]}. Narrow the glob to one area."
             )
     return chosen
 

@@ -1,6 +1,7 @@
 """The `[data]` table of a study: which files to read, and how."""
 
 from collections.abc import Mapping
+from functools import cache
 from pathlib import PurePath
 from typing import Any, Literal, Self
 from zoneinfo import available_timezones
@@ -12,6 +13,7 @@ from rvppsim.errors import InputError, suggest
 from rvppsim.settings import Settings
 
 
+@cache
 def known_timezone(name: str) -> str:
     """The time zone's proper spelling."""
     zones = {zone.lower(): zone for zone in available_timezones()}

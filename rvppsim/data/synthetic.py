@@ -70,7 +70,7 @@ def _hours(times: pd.DatetimeIndex) -> Floats:
 
 def _winter(times: pd.DatetimeIndex) -> Floats:
     """1 at the December solstice and -1 at the June one."""
-    return np.cos(2 * np.pi * (times.dayofyear.to_numpy() + 10) / 365.25)
+    return np.cos(2 * np.pi * (times.day_of_year.to_numpy() + 10) / 365.25)
 
 
 def _bump(hours: Floats, centre: float, width: float) -> Floats:
@@ -98,7 +98,7 @@ def _solar(times: pd.DatetimeIndex, noise: _Noise) -> dict[str, Floats]:
 
 def _demand(times: pd.DatetimeIndex, noise: _Noise) -> dict[str, Floats]:
     hours = _hours(times)
-    daytime = np.where(times.dayofweek < 5, 1.0, 0.7) * (
+    daytime = np.where(times.day_of_week < 5, 1.0, 0.7) * (
         8.5 * _bump(hours, 12, 3.5) + 8.5 * _bump(hours, 20.5, 2.5)
     )
     foreseen = 26.5 + daytime + 1.5 * _winter(times) ** 2 + 0.8 * noise.smooth(72)
@@ -108,9 +108,9 @@ def _demand(times: pd.DatetimeIndex, noise: _Noise) -> dict[str, Floats]:
 def _day_ahead_price(net_load_mw: Floats, noise: _Noise) -> Floats:
     tightness = net_load_mw + 2.0 * noise.smooth(48) + 0.9 * noise(2)
     # The merit order: a shelf near zero where renewables suffice, gas above it, and scarcity at the top.
-    surplus = -0.9 * np.logaddexp(0, 2.0 - tightness)
-    thermal = 92 * expit((tightness - 14.5) / 3.2)
-    scarcity = 9 * np.logaddexp(0, tightness - 29)
+    surplus = -1.1 * np.logaddexp(0, 4.3 - tightness)
+    thermal = 91 * expit((tightness - 13.8) / 2.6)
+    scarcity = 12 * np.logaddexp(0, tightness - 28.5)
     return np.clip(surplus + thermal + scarcity, -15, 240)
 
 
@@ -129,9 +129,9 @@ def _balancing(price: Floats, noise: _Noise) -> dict[str, Floats]:
     down_share = np.clip(0.2 * (-shortage - 0.1), 0, 1).round(3)
     up_price = price + 18 * np.exp(0.5 * noise(2))
     down_price = price - 36 * np.exp(0.5 * noise(2))
-    # A deviation that adds to the system's own pays the balancing price, and one that helps is charged little.
+    # A deviation that adds to the system's pays the balancing price. One that helps is charged little.
     long_price = np.where(shortage < 0, down_price, price - 3)
-    short_price = np.where(shortage > 0, up_price - 6, price + 1)
+    short_price = np.where(shortage > 0, up_price - 7, price + 1)
     luck = noise.random.random(noise.periods)
     spike = noise.random.uniform(300, 1500, noise.periods)
     short_price = short_price + spike * (luck < 0.0008)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rvppsim.data.grid import Grid
-from rvppsim.data.names import excerpt, fold
+from rvppsim.data.names import excerpt, fold, tidy
 from rvppsim.data.numbers import BLANKS, NUMBER, as_text, matches, shown_decimal
 from rvppsim.data.times import looks_like_time
 from rvppsim.errors import InputError, RvppsimWarning
@@ -55,11 +55,11 @@ class Table:
 
 def frame_table(frame: pd.DataFrame, source: str, format: str) -> Table:
     """A table from Parquet, JSON or Python, whose index may hold its times."""
-    frame = frame.set_axis([_name(name) for name in frame.columns], axis="columns")
+    frame = frame.set_axis([tidy(name) for name in frame.columns], axis="columns")
     if isinstance(frame.index, pd.PeriodIndex):
         frame = frame.to_timestamp()
     if frame.index.dtype.kind not in "iuf" or any(frame.index.names):
-        names = [_name(name or "time") for name in frame.index.names]
+        names = [tidy(name or "time") for name in frame.index.names]
         frame = frame.reset_index(names=names, drop=names[0] in frame.columns, allow_duplicates=True)
     frame = frame.set_axis(pd.RangeIndex(1, len(frame) + 1)).dropna(how="all")
     if frame.empty:
@@ -70,10 +70,10 @@ def frame_table(frame: pd.DataFrame, source: str, format: str) -> Table:
 def grid_table(grid: Grid, time_column: str | None) -> Table:
     header_row, has_units = _find_header(grid, time_column)
     header = grid.cells.iloc[header_row].fillna("")
-    names = [_name(cell) for cell in header]
+    names = [tidy(cell) for cell in header]
     body = grid.cells.iloc[header_row + 1 + has_units :]
     units = (
-        dict(zip(names, map(_name, grid.cells.iloc[header_row + 1].fillna("")), strict=True))
+        dict(zip(names, map(tidy, grid.cells.iloc[header_row + 1].fillna("")), strict=True))
         if has_units
         else {}
     )
@@ -85,7 +85,7 @@ def grid_table(grid: Grid, time_column: str | None) -> Table:
         raise InputError(f"{grid.source} has a header but no rows of data. Save or download it again.")
     width = max(i for i, name in enumerate(names) if name) + 1
     if grid.separator:
-        _check_widths(body, width, grid)
+        _check_widths(body, width, int(grid.cells.iloc[header_row].count()), grid)
     body = body.iloc[:, :width]
     return Table(
         grid.source,
@@ -93,12 +93,12 @@ def grid_table(grid: Grid, time_column: str | None) -> Table:
         grid.where,
         body.set_axis([name or f"column {i}" for i, name in enumerate(names[:width], 1)], axis="columns"),
         _decimal(body) or ("." if grid.separator == "," and not _has_commas(body) else None),
-        {name: unit for name, unit in units.items() if unit.strip("()[]").lower() not in BLANKS},
+        {
+            name: unit
+            for name, unit in units.items()
+            if unit.strip("()[]").lower() not in (*BLANKS, "€", "eur")
+        },
     )
-
-
-def _name(cell: object) -> str:
-    return " ".join(str(cell).split())
 
 
 def _decimal(cells: pd.DataFrame) -> str | None:
@@ -162,15 +162,17 @@ def _without_footer(body: pd.DataFrame, where: str) -> pd.DataFrame:
     return body.iloc[: end - len(tail)]
 
 
-def _check_widths(body: pd.DataFrame, width: int, grid: Grid) -> None:
+def _check_widths(body: pd.DataFrame, width: int, header_cells: int, grid: Grid) -> None:
     """A row of another width than the header may have its numbers under the wrong names."""
     for _, beyond in body.iloc[:, width:].items():
-        if (extra := as_text(beyond) != "").any():
+        # A note beside the table is harmless if the header has a blank cell above it.
+        if header_cells in body and (extra := (as_text(beyond) != "") & body[header_cells].notna()).any():
             raise InputError(
                 f"{grid.where} {extra.idxmax()} has more cells than the header's {width}. Name every column, "
                 f"and put quotes around a cell that contains {grid.separator!r}."
             )
-    if (short := body[width - 1].isna()).any():
+    # In ENTSO-E's old layout, no row has a cell under the last header.
+    if (short := body[width - 1].isna()).any() and not short.all():
         warnings.warn(
             f"{grid.where} {short.idxmax()} has fewer cells than the header ({short.sum():,} such in all). "
             "The last ones are read as blank. Check that the file is not cut short.",

@@ -25,7 +25,8 @@ DATE = (
 STAMP = rf"^(?P<date>{DATE})?(?P<clock>.*)$"
 INTERVAL = r"^(?P<start>.*?:\d\d.*?)(?: [-–] | to |/)(?P<end>.*\d:\d\d.*)$"
 CLOCK = re.compile(
-    r"[-t_,. ]*(?:at )?(?:(?P<hour>\d\d?)(?:[:.h]?(?P<minute>[0-5]\d)(?:[:.]?(?P<second>[0-5]\d(?:\.\d+)?))?)?"
+    r"[-t_,. ]*(?:at )?(?:(?P<hour>\d\d?)"
+    r"(?:[:.h]?(?P<minute>[0-5]\d)(?:[:.]?(?P<second>[0-5]\d(?:\.\d+)?))?)?"
     r" ?(?:(?P<half>[ap])\.? ?m\.?|h|uhr)?)? ?\(?(?P<name>[a-z/]*)"
     r" ?(?:(?P<sign>[-+])(?P<offset_hours>0?\d|1[0-4]):?(?P<offset_minutes>[0-5]\d)?)?\)?(?:\[[\w/]+\])?"
 )
@@ -54,7 +55,7 @@ def parse_times(
     """Read a column of times or of intervals. A zone that the file states overrides the user's."""
     if cells.dtype.kind != "M":
         cells = _from_numbers(cells)
-    if cells.dtype.kind != "M" and ends is None:
+    if cells.dtype.kind != "M" and ends is None and re.match(INTERVAL, as_text(cells.head(1)).iloc[0]):
         halves = _extract(as_text(cells), INTERVAL)
         if halves["start"].notna().all():
             cells, ends = (halves[half].rename(cells.name) for half in ("start", "end"))
@@ -111,7 +112,7 @@ def _stamps(
         if (wrong := ~stamps.wall.year.isin(YEARS)).any():
             raise refuse(int(wrong.argmax()), "the time is missing or centuries away. Correct the row.")
     else:
-        parts = _extract(as_text(cells).str.replace(r"\s+", " ", regex=True), STAMP).fillna("")
+        parts = _split(as_text(cells))
         clock_codes, clock_texts = pd.factorize(parts["clock"])
         clocks = [_clock(text) for text in clock_texts]
         seconds, offsets, summer = np.array([clock[:3] for clock in clocks], dtype=float)[clock_codes].T
@@ -119,9 +120,7 @@ def _stamps(
         if (wrong := np.isnan(seconds) | (undated & (same_day is None))).any():
             row = int(wrong.argmax())
             found = (
-                f"{excerpt(cells.iloc[row])} is not a time"
-                if parts.iloc[row].any()
-                else "the time is missing"
+                f"{excerpt(cells.iloc[row])} is not a time" if any(parts.iloc[row]) else "the time is missing"
             )
             raise refuse(row, f"{found}. Write it like 2025-12-31 23:45, or remove the row.")
         if not is_end and options.time_marks is None and (late := seconds == 86_400).any():
@@ -144,6 +143,13 @@ def _stamps(
         advice = "Average the data to whole minutes or more."
         raise refuse(row, f"{excerpt(cells.iloc[row])} is not on a whole minute. {advice}")
     return stamps
+
+
+def _split(text: pd.Series) -> pd.DataFrame:
+    """Each cell's date and what follows it. Slicing the usual widths is much faster than searching."""
+    if matches(text, r"(\d{4}-\d\d-\d\d|\d\d[./]\d\d[./]\d{4})[t ]\d.*").all():
+        return pd.DataFrame({"date": text.str.slice(0, 10), "clock": text.str.slice(10)})
+    return _extract(text.str.replace(r"\s+", " ", regex=True), STAMP).fillna("")
 
 
 def _typed_stamps(cells: pd.Series) -> Stamps:

@@ -31,7 +31,7 @@ def read(table: Table, options: FileOptions) -> list[Column] | None:
 
 
 def _unit(name: str) -> str | None:
-    """Names end in their unit. Energy prices are per MWh and reserve prices per MW and hour, which is the same."""
+    """Names end in their unit. A reserve price is per MW and hour, which converts like one per MWh."""
     if price := re.search(r"price.*(EUR|DKK)$", name, re.IGNORECASE):
         return f"{price[1].upper()}/MWh"
     quantity = re.search(r"[kM]Wh?$", name, re.IGNORECASE)

@@ -179,7 +179,8 @@ def _name(tag: str, category: str, facts: Mapping[str, str]) -> str:
 
 def _unit(tag: str, facts: Mapping[str, str]) -> str | None:
     if tag == "quantity":
-        return {"MAW": "MW", "MWH": "MWh", "KWH": "kWh"}.get(facts.get("quantity_Measure_Unit.name", ""))
+        code = facts.get("quantity_Measure_Unit.name", "MAW")
+        return {"MAW": "MW", "KWT": "kW", "MWH": "MWh"}.get(code, code)
     # Operators differ in whether a reserve price is for an hour, a settlement period or a whole block.
     per = "MW" if tag == "procurement_Price.amount" else "MWh"
     return f"{facts.get('currency_Unit.name', 'EUR')}/{per}"

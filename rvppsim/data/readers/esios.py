@@ -34,7 +34,7 @@ def read_json(document: Any, source: str, options: FileOptions) -> list[Column] 
     values = indicator.get("values")
     if not values or not isinstance(values, list) or not all(isinstance(value, dict) for value in values):
         raise InputError(f"{source}: the indicator has no values. Download it again, for published dates.")
-    name = " ".join(str(indicator.get("name") or "value").split())
+    name = indicator.get("name") or "value"
     rows = [
         (
             indicator.get("id"),

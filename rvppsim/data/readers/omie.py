@@ -39,15 +39,17 @@ def _rows(grid: Grid, first: int) -> dict[int, list[object]]:
 
 def _marginal(rows: dict[int, list[object]], where: str, source: str) -> list[Column]:
     """Lines of year;month;day;period;Portugal;Spain, closed by an asterisk."""
+    closed = any(row[0] == "*" for row in rows.values())
     rows = {
         line: row for line, row in rows.items() if not re.fullmatch(r"\*|marginalpdbc\w*", str(row[0]), re.I)
     }
     if not rows:
         raise InputError(f"{source} has no prices. They may not be published yet: download it again.")
     for line, row in rows.items():
-        if not re.fullmatch(r"\d{4}(;\d\d?){2};\d{1,3}(;[^;]*){2};*", ";".join(map(str, row))):
+        text = ";".join(map(str, row))
+        if not re.fullmatch(r"\d{4}(;\d\d?){2};\d{1,3}(;[^;]*){2};*", text):
             raise InputError(
-                f"{where} {line}: {excerpt(';'.join(map(str, row)))} is not year;month;day;period;price;price. "
+                f"{where} {line}: {excerpt(text)} is not year;month;day;period;price;price. "
                 "Download the file again."
             )
     lines = list(rows)
@@ -55,8 +57,8 @@ def _marginal(rows: dict[int, list[object]], where: str, source: str) -> list[Co
         ["{}-{}-{}".format(*row) for row in rows.values()], format="%Y-%m-%d", errors="coerce"
     )
     numbers = np.array([int(str(row[3])) for row in rows.values()])
-    # The date matters as well as the count, or a file cut off after 24 quarter-hours would pass for hours.
-    quarters = (days >= FIRST_QUARTER_HOUR_DAY) | days.isin(days[numbers > 25])
+    # By its count alone, a file cut off after 24 quarter-hours would pass for hours.
+    quarters = days.isin(days[numbers > 25]) | ((days >= FIRST_QUARTER_HOUR_DAY) & (not closed))
     times = _whole_days(days, numbers, np.where(quarters, 15, 60), lines, where)
     return [
         Column("OMIE marginalpdbc", where, PRICE, times, prices, ".", "EUR/MWh", ("price",), area, main=True)

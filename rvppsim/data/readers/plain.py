@@ -8,7 +8,7 @@ import pandas as pd
 
 from rvppsim.data.clock import Times, numbered_periods, zone_in_header
 from rvppsim.data.column import Column
-from rvppsim.data.names import excerpt, fold, listing
+from rvppsim.data.names import excerpt, fold, listing, tidy
 from rvppsim.data.numbers import TEXT, as_text, holds_numbers, matches
 from rvppsim.data.sources import FileOptions
 from rvppsim.data.table import TIME_NAME, Table
@@ -80,9 +80,7 @@ def columns(table: Table, layout: Layout, options: FileOptions) -> list[Column]:
         for position in positions:
             header = table.cells.columns[position]
             bare, unit = split_unit(header)
-            name, aliases = header, (bare,)
-            if kind:
-                name, aliases = kind if len(positions) == 1 else f"{kind} - {header}", (header, kind)
+            name = f"{kind} - {header}" if kind and len(positions) > 1 else kind or header
             found.append(
                 Column(
                     layout.format,
@@ -92,7 +90,7 @@ def columns(table: Table, layout: Layout, options: FileOptions) -> list[Column]:
                     table.cells.iloc[rows, position],
                     table.decimal or layout.decimal,
                     unit or table.units.get(header),
-                    aliases,
+                    (header, kind) if kind else (bare,),
                     (area,) if area else (),
                     auction,
                 )
@@ -105,9 +103,7 @@ def _groups(table: Table, labels: tuple[str | None, ...]) -> Iterator[tuple[tupl
     if not any(labels):
         yield ("",) * len(labels), np.arange(len(table.cells))
         return
-    keys = {
-        i: table[name].astype(TEXT).fillna("").str.strip() if name else "" for i, name in enumerate(labels)
-    }
+    keys = {i: table[name].astype(TEXT).fillna("").map(tidy) if name else "" for i, name in enumerate(labels)}
     yield from pd.DataFrame(keys).groupby(list(keys), sort=False).indices.items()
 
 

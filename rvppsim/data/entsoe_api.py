@@ -1,0 +1,184 @@
+"""Documents from the ENTSO-E Transparency Platform, cached, with the user's token kept out of sight.
+
+entsoe-py makes the requests. Its pandas client is not used, since that resamples some series and
+averages auctions, and the documents go through the same reader as downloaded files.
+"""
+
+import io
+import logging
+import os
+import re
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote_plus
+
+import pandas as pd
+
+from rvppsim.data.files import read_bytes, unzip
+from rvppsim.errors import InputError, RvppsimError, suggest
+
+TOKEN_VARIABLE = "ENTSOE_API_KEY"
+TIMEOUT_SECONDS = 120
+RETRY_SECONDS = 5
+PAGE_DOCUMENTS = 100
+LAST_OFFSET = 4800
+# Newer data may be incomplete or still be corrected, so it is asked for again.
+SETTLED_AFTER = pd.Timedelta(days=7)
+# These log each request's address, and with it the token.
+LOGGERS = (
+    "entsoe.entsoe",
+    "urllib3.connectionpool",
+    "urllib3.connection",
+    "urllib3.poolmanager",
+    "urllib3.util.retry",
+)
+
+
+class RefusedQueryError(InputError):
+    """The platform does not accept this query for this zone."""
+
+
+@dataclass(frozen=True)
+class Query:
+    """A method of entsoe-py's raw client, with its arguments other than the zone and the times."""
+
+    method: str
+    arguments: Mapping[str, Any] = field(default_factory=dict)
+    paged: bool = False
+
+
+def find_zone(name: str) -> Any:
+    """entsoe-py's `Area` for a name such as ES, DK1 or DE-LU, or for an EIC code."""
+    try:
+        from entsoe import Area
+    except ImportError:
+        raise InputError(
+            "Downloading needs entsoe-py. Install it with: pip install 'rvppsim[entsoe]'"
+        ) from None
+    wanted = re.sub(r"[-_ ]", "", name.upper())
+    for key, area in Area.__members__.items():
+        if wanted in (key.replace("_", ""), area.code.replace("-", "")):
+            return area
+    hint = suggest(name, Area.__members__)
+    raise InputError(
+        f"'{name}' is not a bidding zone. {hint if hint.endswith('?') else 'Use a code such as ES or DK1.'}"
+    )
+
+
+def fetch(query: Query, zone: Any, start: pd.Timestamp, end: pd.Timestamp, cache: Path) -> list[bytes]:
+    """The XML documents that answer a query, or none if the platform has no such data."""
+    path = cache / zone.name / f"{query.method.removeprefix('query_')}_{start:%Y%m%d}_{end:%Y%m%d}.zip"
+    if path.exists():
+        try:
+            return list(unzip(read_bytes(path), str(path)).values())
+        except InputError as error:
+            raise InputError(f"The cache is unreadable: delete {path}. {error}") from None
+    documents: list[bytes] = []
+    for offset in range(0, LAST_OFFSET + 1, PAGE_DOCUMENTS):
+        page = _request(query, zone, start, end, {"offset": offset} if query.paged else {})
+        documents += page
+        if not query.paged or sum(document.count(b"<TimeSeries") for document in page) < PAGE_DOCUMENTS:
+            break
+    if end < pd.Timestamp.now("UTC") - SETTLED_AFTER:
+        _store(documents, path)
+    return documents
+
+
+def _request(
+    query: Query, zone: Any, start: pd.Timestamp, end: pd.Timestamp, page: dict[str, int]
+) -> list[bytes]:
+    import requests
+    from entsoe import EntsoeRawClient, exceptions
+
+    token = os.environ.get(TOKEN_VARIABLE, "").strip()
+    if not token:
+        raise InputError(
+            f"Set the environment variable {TOKEN_VARIABLE} to the security token of your account on the "
+            "ENTSO-E Transparency Platform."
+        )
+    failure: RvppsimError
+    try:
+        with requests.Session() as session, _token_hidden_in_logs(token):
+            client = EntsoeRawClient(token, session, retry_delay=RETRY_SECONDS, timeout=TIMEOUT_SECONDS)
+            answer = getattr(client, query.method)(zone, start=start, end=end, **query.arguments, **page)
+    except exceptions.NoMatchingDataError:
+        return []
+    except (exceptions.InvalidBusinessParameterError, exceptions.InvalidPSRTypeError):
+        failure = RefusedQueryError("ENTSO-E does not offer it for this zone.")
+    except exceptions.PaginationError:
+        failure = RefusedQueryError("ENTSO-E has too many documents for one request. Ask for fewer days.")
+    except requests.HTTPError as error:
+        failure = _explain(error.response.status_code, _hide(error.response.text, token))
+    except OSError as error:
+        failure = RvppsimError(f"ENTSO-E cannot be reached ({type(error).__name__}). Check the connection.")
+    else:
+        return _documents(answer, token)
+    # Raised out here, it has no link to the original error, whose text holds the token.
+    raise failure
+
+
+def _documents(answer: str | bytes, token: str) -> list[bytes]:
+    content = answer.encode() if isinstance(answer, str) else answer
+    parts = unzip(content, "ENTSO-E's answer").values() if content.startswith(b"PK") else [content]
+    documents = [_hide(part.decode(errors="replace"), token).encode() for part in parts]
+    # entsoe-py misses this answer when its content type names a character set.
+    documents = [document for document in documents if b"No matching data found" not in document]
+    if not all(b"<TimeSeries" in document for document in documents):
+        raise RvppsimError("ENTSO-E answered with something other than market data. Try again later.")
+    return documents
+
+
+def _explain(status: int, body: str) -> RvppsimError:
+    if status in (401, 403):
+        return InputError(
+            f"ENTSO-E refused the token in {TOKEN_VARIABLE}. Check it, and that API access is on."
+        )
+    if status == 400:
+        reason = re.search(r"<text>([^<]{1,300})", body)
+        return RefusedQueryError(
+            f"ENTSO-E refused the request: {reason[1] if reason else 'no reason given.'}"
+        )
+    return RvppsimError(
+        f"ENTSO-E answered with HTTP status {status}. Try again later: finished months are cached."
+    )
+
+
+def _hide(text: str, token: str) -> str:
+    return text.replace(token, "***").replace(quote_plus(token), "***")
+
+
+@contextmanager
+def _token_hidden_in_logs(token: str) -> Iterator[None]:
+    def hide(record: logging.LogRecord) -> bool:
+        record.msg, record.args, record.exc_info = _hide(record.getMessage(), token), None, None
+        return True
+
+    loggers = [logging.getLogger(name) for name in LOGGERS]
+    for logger in loggers:
+        logger.addFilter(hide)
+    try:
+        yield
+    finally:
+        for logger in loggers:
+            logger.removeFilter(hide)
+
+
+def _store(documents: list[bytes], path: Path) -> None:
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+        for number, document in enumerate(documents, 1):
+            archive.writestr(f"{number}.xml", document)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        # An interrupted run must not leave half a file under the final name.
+        partial = path.with_suffix(f".{os.getpid()}.part")
+        partial.write_bytes(content.getvalue())
+        partial.replace(path)
+    except OSError as error:
+        raise InputError(
+            f"The cache {path.parent} cannot be written: {error.strerror}. Choose another."
+        ) from None

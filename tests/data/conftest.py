@@ -1,0 +1,45 @@
+import warnings
+
+import pytest
+
+from rvppsim.errors import RvppsimWarning
+
+
+@pytest.fixture(autouse=True)
+def no_unexpected_warnings():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", RvppsimWarning)
+        yield
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Save text or bytes in the test's folder, and give the path."""
+
+    def save(content, name="data.csv", encoding="utf-8"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
+        return path
+
+    return save
+
+
+@pytest.fixture
+def entsoe_document():
+    """Build a market document from (tags of the series, start, end, minutes, {position: value})."""
+
+    def build(*series, kind="A44", value_tag="price.amount", point_tags=""):
+        body = ""
+        for tags, start, end, minutes, values in series:
+            points = "".join(
+                f"<Point><position>{position}</position><{value_tag}>{value}</{value_tag}>{point_tags}</Point>"
+                for position, value in values.items()
+            )
+            body += (
+                f"<TimeSeries>{tags}<Period><timeInterval><start>{start}</start><end>{end}</end>"
+                f"</timeInterval><resolution>PT{minutes}M</resolution>{points}</Period></TimeSeries>"
+            )
+        root = "Publication_MarketDocument"
+        return f'<{root} xmlns="urn:iec62325.351"><type>{kind}</type>{body}</{root}>'
+
+    return build
