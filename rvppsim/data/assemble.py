@@ -206,6 +206,8 @@ def _assemble(
             )
         else:
             aligned[name] = align(rows, periods, period_minutes)
+            if np.isnan(aligned[name]).all():
+                _warn(f"'{name}' covers no whole period of {period_minutes} minutes. Fill in its blank rows.")
             if name in to_fill:
                 by_file.setdefault(to_fill[name], []).append(name)
     first = to_times(periods[:1], timezone)[0]

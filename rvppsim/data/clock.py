@@ -47,7 +47,7 @@ def zone_in_header(header: str) -> str | None:
     if offset := re.search(r"(?:utc|gmt) ?([-+])0?(1[0-2]|\d)(?::?00)?(?![\d:])", header.lower()):
         # These zones count hours west of Greenwich.
         return f"Etc/GMT{'-' if offset[1] == '+' else '+'}{offset[2]}"
-    words = re.findall("utc$|[a-z]+?(?=utc$)|[a-z]+", header.lower())
+    words = re.findall("^utc|utc$|[a-z]+?(?=utc$)|[a-z]+", header.lower())
     return next((NAMED_ZONES[word] for word in words if word in NAMED_ZONES), None)
 
 

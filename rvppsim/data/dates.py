@@ -41,6 +41,8 @@ def parse_dates(texts: Sequence[str], order: str | None, place: Callable[[int], 
     open_dates = [i for i, date in enumerate(first) if any(other[i] != date for other in others)]
     if not open_dates:
         _refuse_half_converted(texts, first, place)
+        if order is None and not _mostly_consecutive(first):
+            _refuse_year_first(texts, place)
         return first
     i = open_dates[0]
     unbroken = [name for name, dates in possible.items() if _mostly_consecutive(dates)]
@@ -70,6 +72,13 @@ def _refuse_half_converted(
                 f"{place(i)}: only the dates up to the 12th are written like {excerpt(texts[i])}, so a "
                 "spreadsheet has probably swapped their day and month. Use the original file."
             )
+
+
+def _refuse_year_first(texts: Sequence[str], place: Callable[[int], str]) -> None:
+    """By custom 25/11/14 is in 2014, but not if the next date is 25/11/15."""
+    dates = [date for text in texts if (date := _readings(text, "ymd").get("ymd"))]
+    if len(dates) == len(texts) and _mostly_consecutive(dates):
+        raise InputError(f"{place(0)}: {excerpt(texts[0])} may start with its year. Set `date_order`.")
 
 
 def _readings(text: str, order: str | None) -> dict[str, dt.date]:

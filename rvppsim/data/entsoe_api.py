@@ -112,7 +112,8 @@ def _request(
     except exceptions.PaginationError:
         failure = RefusedQueryError("ENTSO-E has too many documents for one request. Ask for fewer days.")
     except requests.HTTPError as error:
-        failure = _explain(error.response.status_code, _hide(error.response.text, token))
+        response: Any = error.response
+        failure = _explain(response.status_code, _hide(response.text, token))
     except OSError as error:
         failure = RvppsimError(f"ENTSO-E cannot be reached ({type(error).__name__}). Check the connection.")
     else:

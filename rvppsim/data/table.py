@@ -59,7 +59,7 @@ def frame_table(frame: pd.DataFrame, source: str, format: str) -> Table:
     if isinstance(frame.index, pd.PeriodIndex):
         frame = frame.to_timestamp()
     if frame.index.dtype.kind not in "iuf" or any(frame.index.names):
-        names = [tidy(name or "time") for name in frame.index.names]
+        names = [tidy(name or ("index" if level else "time")) for level, name in enumerate(frame.index.names)]
         frame = frame.reset_index(names=names, drop=names[0] in frame.columns, allow_duplicates=True)
     frame = frame.set_axis(pd.RangeIndex(1, len(frame) + 1)).dropna(how="all")
     if frame.empty:
@@ -147,7 +147,7 @@ def _find_header(grid: Grid, time_column: str | None) -> tuple[int, bool]:
 
 def _without_footer(body: pd.DataFrame, where: str) -> pd.DataFrame:
     """Leave out totals and notes below the data."""
-    tail = body.tail(HEAD_ROWS).fillna("")
+    tail = body.tail(HEAD_ROWS)
     times, numbers, _ = _kinds(tail)
     end = len(tail)
     while end and not times[end - 1]:

@@ -55,10 +55,8 @@ def parse_times(
     """Read a column of times or of intervals. A zone that the file states overrides the user's."""
     if cells.dtype.kind != "M":
         cells = _from_numbers(cells)
-    if cells.dtype.kind != "M" and ends is None and re.match(INTERVAL, as_text(cells.head(1)).iloc[0]):
-        halves = _extract(as_text(cells), INTERVAL)
-        if halves["start"].notna().all():
-            cells, ends = (halves[half].rename(cells.name) for half in ("start", "end"))
+    if cells.dtype.kind != "M" and ends is None:
+        cells, ends = _split_intervals(cells)
     starts = _stamps(cells, where, options, is_end=options.time_marks == "end" and ends is None)
     until = None if ends is None else _stamps(ends, where, options, is_end=True, same_day=starts.wall)
     zone = starts.zone or (until and until.zone) or file_zone or options.timezone
@@ -84,6 +82,20 @@ def parse_times(
             f"{where} {cells.index[backwards.argmax()]}: the period does not end after it starts."
         )
     return Times(local, minutes.astype(np.int64))
+
+
+def _split_intervals(cells: pd.Series) -> tuple[pd.Series, pd.Series | None]:
+    """The starts and the ends, if the cells hold both."""
+    text = as_text(cells)
+    if matches(text, r"[^:]*:\d\d[-–]\d\d?:\d\d").all():
+        # In 00:00-01:00, the second part is an end and not a UTC offset if it keeps changing.
+        endings = text.str.slice(-5).nunique()
+        if endings > 2 or (endings == len(text) and not matches(text, r"\d{4}-.*").all()):
+            text = text.str.replace(r"[-–](\d\d?:\d\d)$", r" - \1", regex=True)
+    if not matches(text, INTERVAL).all():
+        return cells, None
+    halves = _extract(text, INTERVAL)
+    return halves["start"].rename(cells.name), halves["end"].rename(cells.name)
 
 
 def _from_numbers(cells: pd.Series) -> pd.Series:

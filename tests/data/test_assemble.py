@@ -42,6 +42,11 @@ def test_finer_data_is_averaged_unless_a_part_is_missing():
     assert_allclose(frame["x"], [nan, 3, nan])
 
 
+def test_a_series_with_no_whole_period_is_pointed_out():
+    with pytest.warns(RvppsimWarning, match="'x' covers no whole period of 60 minutes"):
+        load(table(15, x=[1, nan, nan, nan]), 60)
+
+
 def test_steps_that_do_not_divide_the_period_are_weighted_by_time():
     assert_allclose(load(table(10, x=[3, 6, 9]), 15)["x"], [4, 8])
 

@@ -82,6 +82,9 @@ SAVED = {
     "unread column": CLEAN.replace("\n", ',"note, #DIV/0!"\n'),
     "note beside the table": CLEAN.replace("\n", ",\n").replace("1.234,", "1.234,check this"),
     "pandas index": CLEAN.removeprefix("time"),
+    "intervals": with_times(f"2025-11-14 {h}:00-{h + 1}:00" for h in (11, 12, 13)),
+    "hour ending": with_times(TIMES.shift(1), "Hour ending"),
+    "zone column": with_times((f"2025-11-14 {h}:00;UTC" for h in (10, 11, 12)), "time;Time zone"),
     "date and time apart": CLEAN.replace("time", "Date,Time").replace(" ", ","),
     "date and interval": with_times((f"2025-11-14;{h}:00-{h + 1}:00" for h in (11, 12, 13)), "Fecha;Hora"),
 }  # fmt: skip
@@ -108,6 +111,7 @@ def test_times_in_other_zones_and_as_numbers(write):
     utc = TIMES.tz_convert(None)
     check(load(write(with_times(utc.strftime("%Y-%m-%dT%H:%MZ")))))
     check(load(write(with_times(TIMES.tz_convert("Asia/Kolkata")))))
+    check(load(write(with_times(f"11/14/2025 0{hour}:00-05:00" for hour in (5, 6, 7)))))
     check(load(write(with_times(utc)), timezone="utc"))
     check(load(write(with_times(utc, "Time (UTC)"))))
     check(load(write(with_times(int(time.timestamp()) for time in TIMES))))
@@ -172,6 +176,8 @@ def test_a_short_row_is_not_passed_over(write):
         (CLEAN.replace(HEADER, f"{HEADER}\n,MW,MW"), "is a price"),
         (CLEAN.replace(HEADER, "time,a,b"), "none of the study's series.*It has 'a', 'b'"),
         ("\n".join(ROWS), "no header"),
+        (with_times(["25/11/14 23:00", "25/11/15 00:00", "25/11/15 01:00"]), "may start with its year"),
+        (with_times((f"2025-10-26;{hour}" for hour in (22, 23, 24)), "Date;Hour"), "line 4.*25 hours"),
         (HEADER, "no rows"),
         ("", "empty"),
         ("<html>Sign in</html>", "web page"),

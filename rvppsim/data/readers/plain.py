@@ -10,15 +10,18 @@ from rvppsim.data.clock import Times, numbered_periods, zone_in_header
 from rvppsim.data.column import Column
 from rvppsim.data.names import excerpt, fold, listing, tidy
 from rvppsim.data.numbers import TEXT, as_text, holds_numbers, matches
-from rvppsim.data.sources import FileOptions
+from rvppsim.data.sources import FileOptions, known_timezone
 from rvppsim.data.table import TIME_NAME, Table
 from rvppsim.data.times import looks_like_time, parse_times
 from rvppsim.data.units import split_unit
+from rvppsim.days import MINUTES_PER_DAY
 from rvppsim.errors import InputError
 
 END_NAME = (
-    r"(end|to|until|end(time|date)|(time|period|interval|delivery)end|ende|bis|datumbis)(utc|cet|local)?"
+    r"(end|to|until|end(time|date)|(time|hour|period|interval|delivery)end(ing)?|ende|bis|datumbis)"
+    r"(utc|cet|local)?"
 )
+ZONE_NAME = r"timezone|tz|utcoffset|zonahoraria|zeitzone"
 HOUR_NAME = r"hour|hora|stunde|heure|ora|time|period|periodo"
 AREA_NAME = r"area|zone|biddingzone|pricearea"
 TIME_OF_DAY = r"\d\d?:\d\d.*"
@@ -65,7 +68,9 @@ def read(table: Table, options: FileOptions) -> list[Column]:
     area = table.find(AREA_NAME)
     zone = zone_in_header(f"{time} {table.units.get(time, '')}") or zone_in_header(clock or "")
     area = None if area is None or holds_numbers(table[area]) else area
-    return columns(table, Layout(table.format, time, clock, end, zone, area=area), options)
+    return columns(
+        table, Layout(table.format, time, clock, end, zone or _stated_zone(table), area=area), options
+    )
 
 
 def columns(table: Table, layout: Layout, options: FileOptions) -> list[Column]:
@@ -147,7 +152,16 @@ def _numbered(dates: pd.Series, text: pd.Series, where: str, options: FileOption
             "unknown. Write times of day, such as 13:15."
         )
     minutes = pd.Series(minutes).replace(0, np.nan).ffill().bfill().to_numpy(dtype=np.int64)
-    return numbered_periods(days.tz_localize(None), numbers, minutes, str(days.tz))
+    times = numbered_periods(days.tz_localize(None), numbers, minutes, str(days.tz))
+    # A 25-hour day with 24 hours is numbered by the clock, or has lost its last hour.
+    if (
+        unclear := (numbers * minutes == MINUTES_PER_DAY) & (numbers == last) & (times.stamps.hour == 22)
+    ).any():
+        raise InputError(
+            f"{where} {text.index[unclear.argmax()]}: that day has 25 hours, but '{text.name}' counts "
+            "only 24. Add the repeated hour and count on from midnight, or write times of day."
+        )
+    return times
 
 
 def _time_column(table: Table, stated: str | None) -> str:
@@ -178,6 +192,23 @@ def _time_column(table: Table, stated: str | None) -> str:
         f"{table.source} has {problem} of times. Name the one that starts each period 'time', or set "
         f"`time_column` to one of {listing(timed or names)}."
     )
+
+
+def _stated_zone(table: Table) -> str | None:
+    """The zone that a column of its own names."""
+    if (name := table.find(ZONE_NAME)) is None:
+        return None
+    cells = [tidy(cell) for cell in table[name].dropna().unique() if tidy(cell)]
+    try:
+        zones = {zone_in_header(cell) or known_timezone(cell) for cell in cells}
+    except InputError:
+        zones = set()
+    if cells and len(zones) != 1:
+        raise InputError(
+            f"{table.source}: column '{name}' does not name one time zone, but {listing(cells)}. "
+            "Put the UTC offsets in the times, or set `timezone`, and remove that column."
+        )
+    return next(iter(zones), None)
 
 
 def _clock_column(table: Table, time: str) -> str | None:
