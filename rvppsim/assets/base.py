@@ -125,10 +125,7 @@ class Asset(Settings):
         return {}
 
     def inputs(self, series: Columns, opening: Mapping[str, float], day: Day) -> Columns:
-        """Whatever changes from one solve to the next, by period: the asset's series, unless overridden.
-
-        A period's input may depend on the series in that period only, or dispatch would see ahead.
-        """
+        """Whatever changes from one solve to the next, by period: the asset's series, unless overridden."""
         return series
 
     def closing_state(self, solution: Columns, opening: Mapping[str, float], day: Day) -> dict[str, float]:

@@ -109,7 +109,9 @@ class Battery(Asset):
             "discharges at its minimum or more",
         )
         block.discharge_ceiling = _each_period(
-            day, lambda t: power[t, d] + up[t, d] <= discharge_mw * (1 - charging[t]), "discharges within its rating"
+            day,
+            lambda t: power[t, d] + up[t, d] <= discharge_mw * (1 - charging[t]),
+            "discharges within its rating",
         )
         block.splits = pyo.ConstraintList()
         for t in day.periods:

@@ -120,9 +120,7 @@ class Hydro(Asset):
         if up_periods > 1:
             doc = "stays on for its minimum up time"
             block.min_up = pyo.Constraint(day.periods, rule=lambda _, t: starts(t, up_periods) <= on(t), doc=doc)
-            block.still_on = pyo.Constraint(
-                day.periods, rule=lambda _, t: on(t) >= day.input("must_run")[t], doc=doc
-            )
+            block.still_on = pyo.Constraint(day.periods, rule=lambda _, t: on(t) >= day.input("must_run")[t], doc=doc)
         if down_periods > 1:
             doc = "stays off for its minimum down time"
             block.min_down = pyo.Constraint(

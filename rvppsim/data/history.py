@@ -82,6 +82,14 @@ class History:
         values = self.frame.reindex(Day(date, self.timezone, self.period_minutes).times).to_numpy(float)
         return {name: values[:, position].copy() for position, name in enumerate(self.frame.columns)}
 
+    def at_step(self, period_minutes: int) -> "History":
+        """Averaged to longer periods. A period with a missing part is missing."""
+        if period_minutes == self.period_minutes:
+            return self
+        groups = self.frame.resample(f"{period_minutes}min")
+        whole = groups.count() == period_minutes // self.period_minutes
+        return History(groups.mean().where(whole), self.timezone, period_minutes)
+
     def known_before(self, date: dt.date) -> Past:
         count = max((date - self.first_date).days + 1, 0)
         rows = {}

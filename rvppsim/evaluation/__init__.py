@@ -1,0 +1,1 @@
+"""Dispatch, settlement, Monte Carlo runs, backtests, tuning and their results."""

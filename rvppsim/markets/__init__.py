@@ -1,0 +1,1 @@
+"""Day-ahead, reserve and imbalance: each adds its terms to the bid, clears it and settles it."""

@@ -2,7 +2,7 @@
 
 import functools
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -83,12 +83,20 @@ class CompiledPortfolio:
     def stored_energy_change(self) -> Floats:
         """The coefficients of the day's change in stored energy, in MWh."""
         change = np.zeros(len(self.program.gain))
+        for closing, opening in self._stores():
+            change[closing] += 1
+            change[opening] -= (1, -1, 1)
+        return change
+
+    def closing_stored_mwh(self, x: Floats) -> float:
+        return float(sum(x[closing] for closing, _ in self._stores()))
+
+    def _stores(self) -> Iterator[tuple[int, Indices]]:
+        """The closing column and the opening columns of each store of energy."""
         for one in self.assets:
             for name, state in one.asset.states().items():
                 if state.stored_energy:
-                    change[one.variables[name][-1]] += 1
-                    change[one.openings[name]] -= (1, -1, 1)
-        return change
+                    yield one.variables[name][-1], one.openings[name]
 
     def closing_states(self, x: Floats, opening: States, day: Day) -> States:
         closing: States = {}
@@ -162,12 +170,13 @@ def compile_portfolio(portfolio: Portfolio, day: Day) -> CompiledPortfolio:
 
 
 def _to_matrices(
-    model: pyo.ConcreteModel, variables: list[pyo.Var], column_of: dict[int, int], built: dict[str, BuiltAsset]
+    model: pyo.ConcreteModel,
+    variables: list[pyo.Var],
+    column_of: dict[int, int],
+    built: dict[str, BuiltAsset],
 ) -> tuple[Program, sparse.csr_array, Floats, list[pyo.Constraint]]:
     try:
-        form = LinearStandardFormCompiler().write(
-            model, format=StandardFormFormat.MIXED_STANDARD_FORM, set_sense=None
-        )
+        form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM, set_sense=None)
     except (PyomoException, InfeasibleConstraintException, ValueError) as error:
         raise InputError(_explain_compile_error(model, built, error)) from None
     used = np.array([column_of[id(variable)] for variable in form.columns], dtype=np.intp)
@@ -236,7 +245,10 @@ def _variable_groups(block: pyo.Block, periods: pyo.Set) -> dict[str, list[pyo.V
 
 
 def _rules(
-    model: pyo.ConcreteModel, portfolio: Portfolio, built: dict[str, BuiltAsset], constraints: list[pyo.Constraint]
+    model: pyo.ConcreteModel,
+    portfolio: Portfolio,
+    built: dict[str, BuiltAsset],
+    constraints: list[pyo.Constraint],
 ) -> list[RuleRows]:
     rules = {
         component: Rule(GRID_OWNER, component.doc, f"Raise {component.local_name} under [grid].")

@@ -9,14 +9,19 @@ from rvppsim.optimization.backend import Effort, Solution, Status, with_fixed
 from rvppsim.optimization.program import Program
 
 _Model = highspy.HighsModelStatus
-# On these models the heuristics cost more than they find, and restarts repeat the root's work.
-MIP_OPTIONS: dict[str, bool | int | float | str] = {
+# On these models the heuristics, cuts below the root and long strong branching cost more than they gain.
+_MIP_OPTIONS: dict[str, bool | int | float | str] = {
     "mip_allow_restart": False,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_detect_symmetry": False,
+    "mip_find_analytic_centre": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 1,
+    "mip_pool_soft_limit": 100,
+    "mip_root_presolve_only": True,
 }
 
 
@@ -63,7 +68,7 @@ class Highs:
         # HiGHS counts its limit over the life of the instance.
         self.set_options(time_limit=float(effort.seconds + highs.getRunTime()))
         if self._is_mip:
-            self.set_options(mip_rel_gap=effort.gap, mip_max_nodes=effort.nodes or 2**31 - 1, **MIP_OPTIONS)
+            self.set_options(mip_rel_gap=effort.gap, mip_max_nodes=effort.nodes or 2**31 - 1, **_MIP_OPTIONS)
             if start is not None:
                 highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
         status = self._run()
@@ -106,6 +111,7 @@ class HighsSession:
         self.program = program
         self._threads = threads
         self._relaxation: Highs | None = None
+        self._bounds = (program.lower, program.upper)
 
     def solve(
         self,
@@ -121,7 +127,9 @@ class HighsSession:
         if self._relaxation is None:
             self._relaxation = Highs(changed, relax=True, threads=self._threads)
         else:
-            self._relaxation.set_bounds(np.arange(len(changed.gain)), changed.lower, changed.upper)
+            moved = np.flatnonzero((changed.lower != self._bounds[0]) | (changed.upper != self._bounds[1]))
+            self._relaxation.set_bounds(moved, changed.lower[moved], changed.upper[moved])
+        self._bounds = (changed.lower, changed.upper)
         found = self._relaxation.solve(effort)
         if found.x is None:
             return found

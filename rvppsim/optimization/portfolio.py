@@ -51,17 +51,14 @@ class Portfolio:
         self.assets = tuple(assets)
         self.grid = grid
         self.reserve_limits_mw = {
-            asset.name: asset.reserve_limits_mw(activation_minutes) if sells_reserve else (0.0, 0.0)
-            for asset in assets
+            asset.name: asset.reserve_limits_mw(activation_minutes) if sells_reserve else (0.0, 0.0) for asset in assets
         }
         self.series = _shared_series(assets)
         # Survives pickling, so that a worker compiles each portfolio once.
         self.key = uuid.uuid4().hex
 
     def initial_states(self) -> States:
-        return {
-            asset.name: {name: state.initial for name, state in asset.states().items()} for asset in self.assets
-        }
+        return {asset.name: {name: state.initial for name, state in asset.states().items()} for asset in self.assets}
 
     def build(self, day: Day) -> tuple[pyo.ConcreteModel, dict[str, BuiltAsset]]:
         """The model of one day. Series, states and calls are variables whose bounds are set for each solve."""
@@ -76,8 +73,7 @@ class Portfolio:
                 raise InputError(f"Asset '{asset.name}': {error}") from None
             except Exception as error:
                 raise InputError(
-                    f"Asset '{asset.name}': {type(asset).__name__} could not be built. "
-                    f"{type(error).__name__}: {error}"
+                    f"Asset '{asset.name}': {type(asset).__name__} could not be built. {type(error).__name__}: {error}"
                 ) from error
         parts = {
             "dam_mw": [one.operation.power_mw for one in built.values()],
@@ -100,9 +96,7 @@ class Portfolio:
         if up_mw:
             frame.up_calls = pyo.Constraint(periods, rule=lambda b, t: b.called_up_mw[t] <= b.reserve_up_mw[t])
         if down_mw:
-            frame.down_calls = pyo.Constraint(
-                periods, rule=lambda b, t: b.called_down_mw[t] <= b.reserve_down_mw[t]
-            )
+            frame.down_calls = pyo.Constraint(periods, rule=lambda b, t: b.called_down_mw[t] <= b.reserve_down_mw[t])
         any_series = {series.name: series.clip(np.zeros(len(day))) for series in asset.series()}
         any_opening = {name: state.initial or 0.0 for name, state in asset.states().items()}
         inputs = {name: pyo.Var(periods) for name in asset.inputs(any_series, any_opening, day)}

@@ -116,7 +116,11 @@ class Program:
     def include(self, other: "Program", weight: float = 1.0) -> Indices:
         """Append another program, with its objective times `weight`. Returns where its columns went."""
         columns = self.add_variables(
-            len(other.gain), lower=other.lower, upper=other.upper, gain=weight * other.gain, integer=other.integer
+            len(other.gain),
+            lower=other.lower,
+            upper=other.upper,
+            gain=weight * other.gain,
+            integer=other.integer,
         )
         self.constant += weight * other.constant
         entries = other.matrix.tocoo()

@@ -56,7 +56,11 @@ def reduce(program: Program, keep: Indices | None = None) -> Reduction:
     shift = (matrix @ removed_values)[alive]
     smaller = Program()
     smaller.add_variables(
-        len(kept), lower=lower[kept], upper=upper[kept], gain=program.gain[kept], integer=program.integer[kept]
+        len(kept),
+        lower=lower[kept],
+        upper=upper[kept],
+        gain=program.gain[kept],
+        integer=program.integer[kept],
     )
     smaller.constant = program.value(removed_values)
     smaller.add_rows(
@@ -71,7 +75,12 @@ def reduce(program: Program, keep: Indices | None = None) -> Reduction:
 
 
 def _tighten(
-    program: Program, entries: sparse.coo_array, lower: Floats, upper: Floats, protected: np.ndarray, alive: np.ndarray
+    program: Program,
+    entries: sparse.coo_array,
+    lower: Floats,
+    upper: Floats,
+    protected: np.ndarray,
+    alive: np.ndarray,
 ) -> bool:
     """One pass, in place. Rows that cannot hold stay alive, so that the solver reports them."""
     row, column, value = entries.row, entries.col, entries.data

@@ -1,0 +1,1 @@
+"""Ways to turn what is known at the gate into a bid."""

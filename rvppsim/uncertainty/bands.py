@@ -44,14 +44,16 @@ class UncertainSeries:
 class Bands:
     """One series on one day: its reference, and levels with a row for each band, innermost first.
 
-    A side without bands has no rows. `earlier_references` has a row for each day of the calibration
-    window, if the method would have given another reference then; samples are built from the errors.
+    A side without bands has no rows. Samples add each past day's error to the reference. For that, a
+    method whose reference moves from day to day gives `earlier_references`, with a row for each day
+    of its window, and may give an `error_scale` of the same shape that resizes those errors for today.
     """
 
     reference: Floats
     low: Floats = field(default_factory=lambda: np.empty((0, 0)))
     high: Floats = field(default_factory=lambda: np.empty((0, 0)))
     earlier_references: Floats | None = None
+    error_scale: Floats | None = None
 
     @property
     def count(self) -> int:
@@ -96,8 +98,7 @@ def bands_from_table(table: pd.DataFrame, series: UncertainSeries, day: Day, sou
             "Give both sides the same number."
         )
     values = {
-        column: table[column].reindex(day.times).to_numpy(float)
-        for column in [name, *names["low"], *names["high"]]
+        column: table[column].reindex(day.times).to_numpy(float) for column in [name, *names["low"], *names["high"]]
     }
 
     def refuse(column: str, wrong: np.ndarray, cause: str) -> None:

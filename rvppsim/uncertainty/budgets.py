@@ -8,7 +8,11 @@ from rvppsim.days import MINUTES_PER_DAY, Day
 from rvppsim.errors import InputError
 
 # The paper's budgets, in hours so that they hold at any period length. Innermost band first.
-MBRO_PRESET_HOURS = {"optimistic": (4.0, 1.0, 0.5), "balanced": (8.0, 2.0, 1.0), "pessimistic": (12.0, 3.0, 1.5)}
+MBRO_PRESET_HOURS = {
+    "optimistic": (4.0, 1.0, 0.5),
+    "balanced": (8.0, 2.0, 1.0),
+    "pessimistic": (12.0, 3.0, 1.5),
+}
 RO_PRESET_HOURS = {"optimistic": (4.0,), "balanced": (8.0,), "pessimistic": (12.0,)}
 
 

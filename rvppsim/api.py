@@ -1,0 +1,195 @@
+"""The four things that rvppsim does with a study. Each command is a few lines over one of them."""
+
+import datetime as dt
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from rvppsim.data.history import History
+from rvppsim.days import parse_date
+from rvppsim.errors import InputError, RvppsimWarning
+from rvppsim.evaluation import runs, tuning
+from rvppsim.evaluation.folder import REPORT_FILE, ResultFolder, write_atomically
+from rvppsim.evaluation.provenance import describe_run
+from rvppsim.evaluation.results import (
+    BidResult,
+    EvaluationResult,
+    Result,
+    TuneResult,
+    load_result,
+    save_result,
+)
+from rvppsim.evaluation.tasks import Desk
+from rvppsim.evaluation.walk import Plan, walk
+from rvppsim.report.page import render_page
+from rvppsim.study import Study
+from rvppsim.study_data import name_of, only_date
+from rvppsim.study_file import load_study
+
+StudyLike = Study | str | Path
+Date = str | dt.date
+# A folder, or a function that names one from the run's description.
+Out = str | Path | Callable[[dict[str, Any]], Path] | None
+R = TypeVar("R", bound=Result)
+
+_DEFAULT_SAMPLES = 200
+
+
+def bid(
+    study: StudyLike,
+    day: Date | None = None,
+    *,
+    strategies: Sequence[str] | None = None,
+    out: Out = None,
+    overwrite: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
+) -> BidResult:
+    """Bid one day with each strategy: the day of the bands, or by default the history's last day.
+
+    With `out`, the tables, run.json and report.html are written to that folder.
+    """
+    loaded = _loaded(study)
+    date = loaded.default_date() if day is None else parse_date(day)
+    desk, chosen = Desk.of(loaded, "exact"), loaded.select(strategies)
+    runs.check_in_history(loaded, [date])
+    desk.solver.check_usable()
+    run = describe_run("bid", loaded, chosen, desk.solver, {"first_day": date, "last_day": date})
+    return _kept(
+        run,
+        out,
+        overwrite,
+        lambda _: runs.place_bids(loaded, desk, chosen, date, run, jobs=jobs, scheduler=scheduler),
+    )
+
+
+def evaluate(
+    study: StudyLike,
+    day: Date | None = None,
+    *,
+    samples: int | None = None,
+    seed: int = 0,
+    actual: str | Path | pd.DataFrame | None = None,
+    strategies: Sequence[str] | None = None,
+    out: Out = None,
+    overwrite: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> EvaluationResult:
+    """Bid one day, then dispatch and settle each bid on the same samples (200), or on one `actual` day."""
+    loaded = _loaded(study)
+    date, values, arguments = None if day is None else parse_date(day), None, {}
+    if actual is None:
+        samples = _DEFAULT_SAMPLES if samples is None else samples
+    elif samples is not None:
+        raise InputError("An actual day and samples cannot both be settled in one run. Give one of them.")
+    else:
+        table = actual if isinstance(actual, pd.DataFrame) else Path(actual)
+        arguments["actual"] = frame = loaded.read_table(table)
+        source = name_of(table, "The actual day")
+        date = date or (loaded.default_date() if loaded.has_bands else only_date(frame, source))
+        values = runs.given_day(History(frame, loaded.timezone, loaded.fine_minutes), date, source)
+    dates = [date or loaded.default_date()]
+    plan = Plan(loaded, Desk.of(loaded, "fast"), loaded.select(strategies), dates, samples, seed, values)
+    return _walked("evaluate", plan, arguments, out, overwrite, jobs=jobs, scheduler=scheduler, progress=progress)
+
+
+def backtest(
+    study: StudyLike,
+    first_day: Date,
+    last_day: Date,
+    *,
+    samples: int | None = None,
+    seed: int = 0,
+    strategies: Sequence[str] | None = None,
+    out: Out = None,
+    overwrite: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> EvaluationResult:
+    """Calibrate, bid, dispatch and settle day by day, both days included, carrying the state on.
+
+    Bids meet the days that really happened, or with `samples` that many sampled paths. With `out`,
+    results are saved as they finish, and the same call resumes an interrupted run.
+    """
+    loaded = _loaded(study)
+    dates = runs.dates_between(loaded, parse_date(first_day), parse_date(last_day))
+    plan = Plan(loaded, Desk.of(loaded, "fast"), loaded.select(strategies), dates, samples, seed)
+    return _walked("backtest", plan, {}, out, overwrite, jobs=jobs, scheduler=scheduler, progress=progress)
+
+
+def tune(
+    study: StudyLike,
+    first_day: Date,
+    last_day: Date,
+    *,
+    strategy: str | None = None,
+    objective: str = "mean",
+    budget_hours: Sequence[float] = tuning.BUDGET_HOURS,
+    out: Out = None,
+    overwrite: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> TuneResult:
+    """Search budgets and band levels of one robust strategy, for the `objective` "mean" or "cvar".
+
+    `budget_hours` are the sizes to try: RO's budget, or MBRO's innermost one.
+    """
+    loaded = _loaded(study)
+    dates = runs.dates_between(loaded, parse_date(first_day), parse_date(last_day))
+    tuning.check_request(objective, len(dates))
+    tried = tuning.candidates(loaded, strategy, budget_hours)
+    plan = Plan(loaded, Desk.of(loaded, "fast"), tried, dates)
+    return _walked(
+        "tune",
+        plan,
+        {"objective": objective},
+        out,
+        overwrite,
+        lambda result: tuning.choose(result, tried, objective),
+        jobs=jobs,
+        scheduler=scheduler,
+        progress=progress,
+    )
+
+
+def _loaded(study: StudyLike) -> Study:
+    return study if isinstance(study, Study) else load_study(study)
+
+
+def _walked(
+    command: str,
+    plan: Plan,
+    arguments: dict[str, Any],
+    out: Out,
+    overwrite: bool,
+    finish: Callable[[EvaluationResult], Any] = lambda result: result,
+    **how: Any,
+) -> Any:
+    runs.check_plan(plan)
+    arguments = {"first_day": plan.dates[0], "last_day": plan.dates[-1], "samples": plan.samples, **arguments}
+    run = describe_run(command, plan.study, plan.strategies, plan.desk.solver, arguments | {"seed": plan.seed})
+    return _kept(run, out, overwrite, lambda folder: finish(runs.conclude(plan, walk(plan, folder, **how), run)))
+
+
+def _kept(run: dict[str, Any], out: Out, overwrite: bool, work: Callable[[ResultFolder | None], R]) -> R:
+    """Do the work, or take it from a folder that has it, and leave the folder complete."""
+    if out is None:
+        return work(None)
+    folder = ResultFolder(out(run) if callable(out) else Path(out), run, overwrite=overwrite)
+    if folder.is_complete:
+        message = f"{folder.path} already holds this run, so its results are shown. --overwrite runs it again."
+        warnings.warn(message, RvppsimWarning, stacklevel=3)
+        result = load_result(folder.path)
+    else:
+        result = work(folder)
+        save_result(result, folder.path)
+    write_atomically(folder.path / REPORT_FILE, render_page(result))
+    folder.discard_parts()
+    return result

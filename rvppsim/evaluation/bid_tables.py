@@ -1,0 +1,96 @@
+"""Bids, and the bands behind them, as tables."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rvppsim.days import Columns
+from rvppsim.optimization.portfolio import VOLUMES
+from rvppsim.strategies.bid import Bid
+from rvppsim.uncertainty.sample_source import SampleSource
+
+_MONEY = (
+    "profit_eur",
+    "revenue_eur",
+    "operating_cost_eur",
+    "robust_cost_eur",
+    "stored_energy_eur",
+    "bound_eur",
+)
+
+
+def _stack(parts: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> pd.DataFrame:
+    frames = [pd.DataFrame(part) for part in parts]
+    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=list(columns))
+
+
+def summary_table(bids: Mapping[str, Bid]) -> pd.DataFrame:
+    columns = [*_MONEY, "solve_seconds", "hit_time_limit"]
+    rows = [[name, *(getattr(bid, column) for column in columns)] for name, bid in bids.items()]
+    return pd.DataFrame(rows, columns=["strategy", *columns])
+
+
+def volumes_table(bids: Mapping[str, Bid]) -> pd.DataFrame:
+    parts = ({"strategy": name, "time": bid.day.times, **bid.volumes} for name, bid in bids.items())
+    return _stack(parts, ["strategy", "time", *VOLUMES])
+
+
+def schedule_table(bids: Mapping[str, Bid]) -> pd.DataFrame:
+    parts = (
+        {"strategy": name, "asset": asset, "time": bid.day.times, **schedule}
+        for name, bid in bids.items()
+        for asset, schedule in bid.schedule.items()
+    )
+    return _stack(parts, ["strategy", "asset", "time", "power_mw", "reserve_up_mw", "reserve_down_mw"])
+
+
+def worst_case_table(bids: Mapping[str, Bid], sources: Mapping[str, SampleSource]) -> pd.DataFrame:
+    """`band` is 0 in a period that keeps its reference."""
+    parts = (
+        {
+            "strategy": name,
+            "series": series,
+            "time": bid.day.times,
+            "band": case.band,
+            "reference": sources[name].bands[series].reference,
+            "worst_value": case.values,
+        }
+        for name, bid in bids.items()
+        for series, case in bid.worst_cases.items()
+    )
+    return _stack(parts, ["strategy", "series", "time", "band", "reference", "worst_value"])
+
+
+def bands_table(sources: Mapping[str, SampleSource], happened: Columns) -> pd.DataFrame:
+    """Each strategy's bands, with `low_<k>` and `high_<k>` for the sides that have them."""
+    parts = (
+        {
+            "strategy": name,
+            "series": series,
+            "time": source.day.times,
+            "reference": bands.reference,
+            "actual": happened.get(series, np.nan),
+            **{f"low_{k}": levels for k, levels in enumerate(bands.low, 1)},
+            **{f"high_{k}": levels for k, levels in enumerate(bands.high, 1)},
+        }
+        for name, source in sources.items()
+        for series, bands in source.bands.items()
+    )
+    return _stack(parts, ["strategy", "series", "time", "reference", "actual"])
+
+
+def coverage_rows(source: SampleSource, happened: Columns) -> Iterator[dict[str, Any]]:
+    """The share of the day's periods that stayed inside each band, on the sides that it has."""
+    for series, bands in source.bands.items():
+        values = happened.get(series)
+        if values is None or np.isnan(values).any():
+            continue
+        for band in range(bands.count):
+            inside = np.ones(len(values), dtype=bool)
+            if len(bands.low):
+                inside &= values >= bands.low[band] - 1e-9
+            if len(bands.high):
+                inside &= values <= bands.high[band] + 1e-9
+            yield {"series": series, "band": band + 1, "share_inside": float(inside.mean())}

@@ -1,0 +1,124 @@
+"""A result folder: claimed by one run, written atomically, and resumable from its finished parts."""
+
+import dataclasses
+import datetime as dt
+import json
+import os
+import shutil
+import uuid
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rvppsim.days import Day
+from rvppsim.errors import InputError
+from rvppsim.evaluation.tasks import SamplePath
+from rvppsim.strategies.bid import Bid
+from rvppsim.uncertainty.worst_case import WorstCase
+
+RUN_FILE = "run.json"
+REPORT_FILE = "report.html"
+_PARTS = "unfinished-parts"
+_TABLES = (
+    *("summary", "results", "comparisons", "skipped", "coverage", "imbalance"),
+    *("bids", "schedule", "bands", "worst_cases", "frontier", "folds"),
+)
+_OWN_FILES = (*(f"{table}.csv" for table in _TABLES), REPORT_FILE, RUN_FILE)
+_RECORDS: dict[str, Any] = {kind.__name__: kind for kind in (Bid, Day, SamplePath, WorstCase)}
+
+
+def write_atomically(path: Path, text: str) -> None:
+    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex}.tmp")
+    try:
+        with temporary.open("w", encoding="utf-8", newline="") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}. Close it, or choose another --out.") from None
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def read_run(folder: Path) -> dict[str, Any]:
+    try:
+        run = json.loads((folder / RUN_FILE).read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        run = None
+    if not isinstance(run, dict) or "format_version" not in run:
+        raise InputError(f"{folder} has no readable {RUN_FILE} from rvppsim. Give a folder that a command wrote.")
+    return run
+
+
+class ResultFolder:
+    """Refuses a folder that holds anything from another run, unless told to overwrite it."""
+
+    def __init__(self, path: Path, run: dict[str, Any], *, overwrite: bool) -> None:
+        self.path = path
+        self._parts = path / _PARTS
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{path} cannot be a result folder: {error.strerror}. Choose another --out.") from None
+        try:
+            earlier = read_run(path)
+        except InputError:
+            earlier = {}
+        same_run = earlier.get("fingerprint") == run["fingerprint"] and not overwrite
+        self.is_complete = same_run and earlier.get("complete", False)
+        if same_run:
+            return
+        # A run that failed before it saved anything leaves only its own run.json.
+        held = [name for name in (*_OWN_FILES, _PARTS) if (path / name).exists() and not (earlier and name == RUN_FILE)]
+        if held and not overwrite:
+            raise InputError(
+                f"{path} holds the results of another run{_difference(earlier, run)}. "
+                "Choose another --out, or add --overwrite to replace them."
+            )
+        self.discard_parts()
+        for name in _OWN_FILES:
+            (path / name).unlink(missing_ok=True)
+        write_atomically(path / RUN_FILE, json.dumps(run | {"complete": False}, indent=2))
+
+    def load_part(self, name: str) -> Any:
+        """A finished task's result, or None if it has to be run."""
+        try:
+            return json.loads((self._parts / f"{name}.json").read_text(encoding="utf-8"), object_hook=_decode)
+        except (OSError, ValueError):
+            return None
+
+    def save_part(self, name: str, result: Any) -> None:
+        self._parts.mkdir(exist_ok=True)
+        write_atomically(self._parts / f"{name}.json", json.dumps(result, default=_encode))
+
+    def discard_parts(self) -> None:
+        shutil.rmtree(self._parts, ignore_errors=True)
+
+
+def _difference(earlier: dict[str, Any], run: dict[str, Any]) -> str:
+    labels = {"command": "command", "arguments": "arguments", "input_hashes": "data", "settings": "settings"}
+    differing = [label for key, label in labels.items() if earlier and earlier.get(key) != run[key]]
+    return f" (it differs in its {' and '.join(differing)})" if differing else ""
+
+
+def _encode(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return {"$array": value.tolist()}
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, dt.date):
+        return {"$date": value.isoformat()}
+    fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    return {"$record": type(value).__name__, **fields}
+
+
+def _decode(value: dict[str, Any]) -> Any:
+    if isinstance(value.get("$array"), list):
+        return np.array(value["$array"])
+    if isinstance(value.get("$date"), str):
+        return dt.date.fromisoformat(value["$date"])
+    if isinstance(value.get("$record"), str):
+        return _RECORDS[value.pop("$record")](**value)
+    return value

@@ -1,0 +1,132 @@
+"""Results and their assumptions in plain sentences, for the terminal and the report alike."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pandas as pd
+
+from rvppsim.evaluation.statistics import CONFIDENCE, TAIL_SHARE
+from rvppsim.optimization.solver import Solver
+from rvppsim.study import Study
+
+
+def euros(amount: float) -> str:
+    return f"{round(amount):,} EUR"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def interval(low: float, high: float) -> str:
+    return f"{CONFIDENCE * 100:.0f} % interval {round(low):,} to {round(high):,}"
+
+
+def bid_verdict(summary: pd.DataFrame, yardsticks: Sequence[str]) -> list[str]:
+    real = summary[~summary["strategy"].isin(yardsticks)]
+    ranked = (real if len(real) else summary).sort_values("profit_eur", ascending=False, kind="stable")
+    most, least = ranked.iloc[0], ranked.iloc[-1]
+    first = f"'{most.strategy}' promises {euros(most.profit_eur)}."
+    if len(ranked) > 1:
+        first = (
+            f"'{most.strategy}' promises most, {euros(most.profit_eur)}, "
+            f"and '{least.strategy}' least, {euros(least.profit_eur)}."
+        )
+    return [
+        first,
+        "A promise is not an earning: a smaller uncertainty set always promises more. "
+        "Run evaluate or backtest to see what each bid realizes.",
+    ]
+
+
+def evaluation_verdict(summary: pd.DataFrame, comparisons: pd.DataFrame) -> list[str]:
+    real = summary[~summary["is_yardstick"]]
+    ranked = (real if len(real) else summary).sort_values("profit_eur", ascending=False, kind="stable")
+    best = ranked.iloc[0]
+    single = best.days * best.samples == 1
+    span = counted(best.days, "day") + (f" with {counted(best.samples, 'sample')}" if best.samples > 1 else "")
+    amount = euros(best.profit_eur)
+    if not single:
+        amount += f" a day over {span} ({interval(best.profit_low_eur, best.profit_high_eur)})"
+    sentences = [f"'{best.strategy}' earned {'most: ' if len(ranked) > 1 else ''}{amount}."]
+    if len(ranked) > 1:
+        sentences.append(_lead(best.strategy, comparisons[comparisons["other"].isin(ranked["strategy"])], single))
+    if single:
+        sentences.append(f"It promised {euros(best.promised_profit_eur)}.")
+    else:
+        cases = "days" if best.samples == 1 else "samples"
+        sentences.append(
+            f"Its worst {TAIL_SHARE * 100:.0f} % of {cases} averaged {euros(best.cvar_eur)}. It promised "
+            f"{euros(best.promised_profit_eur)} and fell short of its promise on "
+            f"{best.share_below_promise * 100:.0f} % of {cases}."
+        )
+        safest = ranked.loc[ranked["cvar_eur"].idxmax()]
+        if safest.strategy != best.strategy and safest.cvar_eur > best.cvar_eur + 1:
+            sentences.append(f"'{safest.strategy}' did best on its worst {cases}, with {euros(safest.cvar_eur)}.")
+    if np.isfinite(best.share_of_perfect_foresight) and not best.is_yardstick:
+        sentences.append(
+            f"'{best.strategy}' reached {best.share_of_perfect_foresight * 100:.0f} % of perfect foresight, "
+            "a yardstick that nobody can bid."
+        )
+    if best.skipped_days:
+        sentences.append(f"{counted(best.skipped_days, 'day')} could not be run, and no strategy is scored there.")
+    return sentences
+
+
+def _lead(best: str, comparisons: pd.DataFrame, single: bool) -> str:
+    own = comparisons[comparisons["strategy"] == best]
+    second = own.iloc[0]
+    lead = f"It is {euros(second.difference_eur)} ahead of '{second.other}'"
+    if single:
+        return f"{lead}, but one day cannot tell strategies apart."
+    lead += f" ({interval(second.difference_low_eur, second.difference_high_eur)})"
+    close = [f"'{name}'" for name in own["other"][~own["distinguishable"]]]
+    if not close:
+        return f"{lead}, and its lead over every other strategy is beyond chance."
+    return f"{lead}. On this evidence it cannot be told apart from {' or '.join(close)}."
+
+
+def bid_assumptions(study: Study, solver: Solver, hit_time_limit: bool) -> list[str]:
+    sentences = ["The data is synthetic: these figures show the method, and no real market."] * study.data.synthetic
+    sentences += [study.data.note] * bool(study.data.note)
+    if hit_time_limit:
+        sentences.append("A solve hit its time limit, so this run is not repeatable.")
+    accuracy = f"proved to {solver.gap * 100:g} %" if solver.solve == "exact" else "near-optimal, without proof"
+    sentences.append(f"Bids are {accuracy} ({solver.name}), in {study.period_minutes}-minute periods.")
+    return [*sentences, "The portfolio takes prices as given, and does not trade within the day."]
+
+
+def evaluation_assumptions(
+    study: Study, recorded: Collection[str], *, sampled: bool, source_days: int, one_day: bool
+) -> list[str]:
+    dispatch, sentences = study.dispatch, []
+    if source_days:
+        sentences.append(
+            f"Samples come from {counted(source_days, 'past day')} that also made the bands, which flatters every "
+            "strategy. The intervals allow for how few days that is. The clean test is a backtest on real days."
+        )
+    elif sampled:
+        sentences.append(f"Samples come from the {type(study.active_sampler).__name__} sampler, not from real days.")
+    elif not one_day:
+        sentences.append("Each bid used only what was known at noon the day before, and met the day that followed.")
+    if not dispatch.replan:
+        sentences.append("Dispatch keeps to the schedule, and departs from it only for physical limits and reserve.")
+    elif dispatch.is_hindsight:
+        sentences.append("Dispatch sees the whole day in advance. That is hindsight, so profits are optimistic.")
+    else:
+        sentences.append(f"Dispatch re-plans every {dispatch.step_minutes} minutes, and sees to the end of that step.")
+    if study.fine_minutes != study.period_minutes:
+        sentences.append(f"Bids are dispatched and settled in {study.fine_minutes}-minute periods.")
+    if "imbalance_long_price" in recorded:
+        sentences.append("Imbalance is settled at recorded prices, which dispatch never sees.")
+    else:
+        sentences.append(
+            f"Imbalance is settled at the day-ahead price ∓ ({study.imbalance.spread_eur_per_mwh:g} EUR/MWh + "
+            f"{study.imbalance.spread_share * 100:g} % of it), not at recorded prices."
+        )
+    if study.reserve is not None:
+        if not {"activation_up_share", "activation_down_share"} & set(recorded):
+            sentences.append("The data has no activation, so reserve is never called.")
+        elif not {"activation_up_price", "activation_down_price"} <= set(recorded):
+            sentences.append("Where the data has no activation price, called energy is settled at the day-ahead price.")
+    return [*sentences, "Intervals between strategies are paired, and not adjusted for the number of pairs."]

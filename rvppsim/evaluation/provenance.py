@@ -1,0 +1,100 @@
+"""What a run was made from, for run.json, and the fingerprint that tells one run from another."""
+
+import contextlib
+import hashlib
+import inspect
+import json
+import platform
+import sys
+from collections.abc import Mapping, Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import joblib
+import numpy as np
+import pandas as pd
+
+from rvppsim import __version__
+from rvppsim.data.assemble import source_files
+from rvppsim.optimization.solver import Solver
+from rvppsim.settings import Settings
+from rvppsim.strategies.base import Strategy
+from rvppsim.study import Study
+
+RESULT_FORMAT = 1
+_PACKAGES = ("pyomo", "highspy", "numpy", "scipy", "pandas", "joblib")
+
+
+def describe_run(
+    command: str, study: Study, strategies: Sequence[Strategy], solver: Solver, arguments: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The number of workers is left out, because results do not depend on it."""
+    values = {key: getattr(study, key) for key in Study.model_fields if key not in ("folder", "history", "bands")}
+    settings = _plain(values | {"strategies": strategies, "solver": solver, "sampler": study.active_sampler})
+    if study.has_bands:
+        settings["uncertainty"] = None
+        data = [(bands.reference, bands.low, bands.high) for bands in study.given_bands[1].values()]
+        inputs = {"bands": _digest(str(study.default_date()).encode(), *(a.tobytes() for one in data for a in one))}
+    else:
+        inputs = {"history": _plain(study.recorded.frame)}
+    versions = {"rvppsim": __version__, "python": platform.python_version()}
+    versions |= {name: metadata.version(name) for name in _PACKAGES}
+    identity = {
+        "command": command,
+        "arguments": _plain(arguments),
+        "settings": settings,
+        "input_hashes": inputs,
+    }
+    fingerprint = _digest(json.dumps([identity, __version__, versions["highspy"]], sort_keys=True).encode())
+    if study.history is None and study.bands is None:
+        files = source_files(study.data, study.folder)
+        identity["file_hashes"] = {path.name: _digest(path.read_bytes()) for path in files}
+    return {
+        "format_version": RESULT_FORMAT,
+        "fingerprint": fingerprint,
+        **identity,
+        "seed": arguments.get("seed"),
+        "strategies": [strategy.name for strategy in strategies],
+        "yardsticks": [strategy.name for strategy in strategies if strategy.is_yardstick],
+        "timezone": study.timezone,
+        "period_minutes": study.period_minutes,
+        "synthetic": study.data.synthetic,
+        "versions": versions,
+    }
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Settings):
+        fields = {key: _plain(getattr(value, key)) for key in type(value).model_fields}
+        return {"class": type(value).__name__, **_code_digest(type(value)), **fields}
+    if isinstance(value, pd.DataFrame):
+        return _digest(repr(list(value.columns)).encode(), pd.util.hash_pandas_object(value).to_numpy().tobytes())
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(item) for item in value]
+    if value is None or isinstance(value, str | int | float | bool):
+        return value
+    if isinstance(value, Path | np.generic) or hasattr(value, "isoformat"):
+        return str(value)
+    try:
+        return f"{type(value).__name__} {joblib.hash(value)}"
+    except Exception:
+        return type(value).__name__
+
+
+def _code_digest(kind: type) -> dict[str, str]:
+    """An edit to a user's class makes another run. A notebook has source for functions only."""
+    sources = []
+    for base in kind.__mro__:
+        if issubclass(base, Settings) and base.__module__.partition(".")[0] != "rvppsim":
+            module = [] if base.__module__ == "__main__" else [sys.modules.get(base.__module__)]
+            for part in (*module, *filter(inspect.isfunction, vars(base).values())):
+                with contextlib.suppress(OSError, TypeError):
+                    sources.append(inspect.getsource(part).encode())
+    return {"code": _digest(*sources)} if sources else {}
+
+
+def _digest(*parts: bytes) -> str:
+    return hashlib.sha256(b"\0".join(parts)).hexdigest()

@@ -1,0 +1,171 @@
+"""The work behind `bid`, `evaluate` and `backtest`: from a study to a result object."""
+
+import datetime as dt
+import functools
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from rvppsim.data.history import History
+from rvppsim.days import Columns, Day
+from rvppsim.errors import InputError, MissingDataError, RvppsimError, RvppsimWarning
+from rvppsim.evaluation import bid_tables, narrative, statistics
+from rvppsim.evaluation.gate import Gate
+from rvppsim.evaluation.ledger import Ledger
+from rvppsim.evaluation.results import BidResult, EvaluationResult
+from rvppsim.evaluation.tasks import Desk
+from rvppsim.evaluation.walk import Plan
+from rvppsim.evaluation.workers import workers
+from rvppsim.limits import MAX_DAYS, MAX_RESULT_ROWS, MAX_SAMPLES, check_limit
+from rvppsim.strategies.base import Strategy
+from rvppsim.study import Study
+from rvppsim.study_data import complete_day
+
+
+def dates_between(study: Study, first: dt.date, last: dt.date) -> list[dt.date]:
+    if study.has_bands:
+        raise InputError("This study has bands for one day, and walking through days takes a history under [data].")
+    if last < first:
+        raise InputError(f"The last day, {last}, is before the first, {first}. Swap them.")
+    check_limit("Days", (last - first).days + 1, MAX_DAYS, "Check the years of the first and last day.")
+    return [first + dt.timedelta(offset) for offset in range((last - first).days + 1)]
+
+
+def check_plan(plan: Plan) -> None:
+    if plan.samples is not None:
+        if plan.samples < 1:
+            raise InputError(f"samples is {plan.samples}. Ask for at least 1.")
+        check_limit("Samples", plan.samples, MAX_SAMPLES, "Ask for fewer.")
+    if plan.seed < 0:
+        raise InputError(f"The seed is {plan.seed}. Give a whole number from 0 up.")
+    rows = len(plan.dates) * len(plan.strategies) * (plan.samples or 1)
+    check_limit("Days × strategies × samples", rows, MAX_RESULT_ROWS, "Split the run, or ask for fewer samples.")
+    check_in_history(plan.study, plan.dates)
+    plan.desk.solver.check_usable()
+
+
+def check_in_history(study: Study, dates: Sequence[dt.date]) -> None:
+    """Bands for a day far beyond the history would rest on stale data, or on none."""
+    if not study.has_bands:
+        first, last = study.recorded.first_date, study.recorded.last_date
+        if dates[-1] <= first or (dates[0] - last).days > 2:
+            asked = str(dates[0]) if len(dates) == 1 else f"{dates[0]} to {dates[-1]}"
+            raise InputError(
+                f"The history runs from {first} to {last}, which cannot serve {asked}. "
+                "Choose days within it, or extend it."
+            )
+
+
+def given_day(table: History, date: dt.date, source: str) -> Columns:
+    try:
+        return complete_day(table.on(date), Day(date, table.timezone, table.period_minutes))
+    except MissingDataError as error:
+        raise InputError(f"{source}: {error} It must hold the whole day that is bid.") from None
+
+
+def place_bids(
+    study: Study,
+    desk: Desk,
+    strategies: Sequence[Strategy],
+    date: dt.date,
+    run: dict[str, Any],
+    *,
+    jobs: int,
+    scheduler: str | None,
+) -> BidResult:
+    gate, sources = Gate(study, date), {}
+    for strategy in strategies:
+        if not strategy.is_yardstick:
+            sources[strategy.name] = gate.source(strategy.uncertainty)
+            continue
+        try:
+            sources[strategy.name] = desk.foresee(gate.recorded_day(), gate.fine_day)
+        except MissingDataError as error:
+            message = f"'{strategy.name}' is left out, because it bids on the day itself. {error}"
+            if all(other.is_yardstick for other in strategies):
+                raise MissingDataError(message) from None
+            warnings.warn(message, RvppsimWarning, stacklevel=2)
+    opening = study.portfolio.initial_states()
+    tasks = [
+        (one.name, functools.partial(desk.bid, one, sources[one.name], opening))
+        for one in strategies
+        if one.name in sources
+    ]
+    with workers(jobs if len(tasks) > 1 else 1, scheduler) as runner:
+        finished = dict(runner(tasks))
+    bids = {name: finished[name] for name in sources}
+    for name, bid in bids.items():
+        if bid.hit_time_limit:
+            warnings.warn(
+                f"'{name}' hit the time limit. Its bid is the best one found, and may be up to "
+                f"{bid.bound_eur - bid.profit_eur:,.0f} EUR below the optimum.",
+                RvppsimWarning,
+                stacklevel=2,
+            )
+    summary = bid_tables.summary_table(bids)
+    timed_out = bool(summary["hit_time_limit"].any())
+    run = run | {
+        "repeatable": not timed_out,
+        "budgets": {
+            name: {series: list(periods) for series, periods in bid.budgets.items()} for name, bid in bids.items()
+        },
+        "verdict": narrative.bid_verdict(summary, run["yardsticks"]),
+        "assumptions": narrative.bid_assumptions(study, desk.solver, timed_out),
+    }
+    happened = {} if study.has_bands else study.recorded_for_bids.on(date)
+    return BidResult(
+        run,
+        summary,
+        bid_tables.volumes_table(bids),
+        bid_tables.schedule_table(bids),
+        bid_tables.bands_table(sources, happened),
+        bid_tables.worst_case_table(bids, sources),
+    )
+
+
+def conclude(plan: Plan, ledger: Ledger, run: dict[str, Any]) -> EvaluationResult:
+    tables = ledger.tables()
+    results, skipped = tables["results"], tables["skipped"]
+    if not results["compared"].any():
+        reasons = "\n".join(dict.fromkeys(skipped["reason"].head(3)))
+        raise RvppsimError(reasons if len(plan.dates) == 1 else f"No day could be run for every strategy.\n{reasons}")
+    _warn_of_surprises(results, skipped, ledger.hit_time_limit)
+    source_days = len(ledger.sampled_dates)
+    summary = statistics.summarize(results, run["yardsticks"], skipped["day"].nunique(), source_days)
+    comparisons = statistics.compare(statistics.profits_by_strategy(results), source_days)
+    assumptions = narrative.bid_assumptions(plan.study, plan.desk.solver, ledger.hit_time_limit)
+    assumptions += narrative.evaluation_assumptions(
+        plan.study,
+        ledger.recorded_columns,
+        sampled=bool(plan.samples),
+        source_days=source_days,
+        one_day=len(plan.dates) == 1,
+    )
+    run = run | {
+        "repeatable": not ledger.hit_time_limit,
+        "source_days": source_days,
+        "verdict": narrative.evaluation_verdict(summary, comparisons),
+        "assumptions": assumptions,
+    }
+    return EvaluationResult(run=run, summary=summary, comparisons=comparisons, **tables)
+
+
+def _warn_of_surprises(results: pd.DataFrame, skipped: pd.DataFrame, hit_time_limit: bool) -> None:
+    messages = ["A solve hit its time limit, so this run is not repeatable. See hit_time_limit."] * hit_time_limit
+    if len(skipped):
+        first = skipped.iloc[0]
+        messages.append(
+            f"{narrative.counted(skipped['day'].nunique(), 'day')} skipped, listed in skipped.csv. "
+            f"The first is {first.day}: {first.reason}"
+        )
+    for column, what in (
+        ("limit_violation", "an asset's rule or the grid limit could not be kept"),
+        ("demand_over_capacity_mwh", "measured demand was above its capacity, and was served"),
+    ):
+        days = results["day"][results[column] > 1e-6].unique()
+        if len(days):
+            messages.append(f"On {narrative.counted(len(days), 'day')}, from {min(days)}, {what}. See {column}.")
+    for message in messages:
+        warnings.warn(message, RvppsimWarning, stacklevel=3)

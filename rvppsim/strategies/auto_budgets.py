@@ -1,0 +1,60 @@
+"""Budgets chosen from the past, so that the promise is kept on a stated share of days.
+
+A trial bid is run against today with each past day's errors. The promise that would have been kept
+often enough is a low quantile of those profits, and the budgets are the smallest that promise no more.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rvppsim.strategies.bid import Bid
+from rvppsim.strategies.problem import BidProblem, Budgets
+from rvppsim.uncertainty.budgets import hours_to_periods
+
+_SCENARIOS = 90
+_TRIAL_HOURS = 12.0
+_BISECTIONS = 7
+OUTPUT_WEIGHT = 0.5
+
+
+def bid_with_confidence(
+    problem: BidProblem, confidence: float, shares: Mapping[str, Sequence[float]], fixed: Budgets
+) -> Bid:
+    """`shares` splits each series' budget between its bands. Series in `fixed` keep theirs."""
+    prices = {series.name for series in problem.markets.prices.values()}
+
+    def budgets(hours: float) -> dict[str, Sequence[int]]:
+        chosen = {
+            name: hours_to_periods(
+                _split(hours * (1.0 if name in prices else OUTPUT_WEIGHT), split), problem.day.period_minutes
+            )
+            for name, split in shares.items()
+        }
+        return {**chosen, **fixed}
+
+    quick = replace(problem, solver=problem.solver.replace(solve="fast"))
+    trial = quick.solve(budgets=budgets(_TRIAL_HOURS))
+    profits = np.sort(problem.simulate(trial, problem.scenarios(_SCENARIOS)))
+    # A new day falls below the k-th lowest of n with chance k / (n + 1).
+    rank = max((1 - confidence) * (len(profits) + 1), 1.0)
+    target_eur = float(np.interp(rank, np.arange(1, len(profits) + 1), profits))
+
+    # Bisect on log(1 + hours), up to the size that puts every period in the outermost band.
+    most_hours = max((24 * sum(split) / split[-1] / OUTPUT_WEIGHT for split in shares.values()), default=0.0)
+    too_little, enough = 0.0, math.log1p(most_hours)
+    for _ in range(_BISECTIONS):
+        middle = (too_little + enough) / 2
+        if quick.solve(budgets=budgets(math.expm1(middle)), like=trial).profit_eur > target_eur:
+            too_little = middle
+        else:
+            enough = middle
+    return problem.solve(budgets=budgets(math.expm1(enough)))
+
+
+def _split(hours: float, shares: Sequence[float]) -> list[float]:
+    """Hours by band. Once the day is full, more hours push the budget outwards."""
+    from_outside = np.minimum(np.cumsum(shares[::-1]) / sum(shares) * hours, 24.0)
+    return list(np.diff(from_outside, prepend=0.0)[::-1])

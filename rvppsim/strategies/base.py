@@ -1,0 +1,43 @@
+"""The `Strategy` base class, and the two that take one day as certain."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import ClassVar
+
+from pydantic import Field
+
+from rvppsim.days import Day
+from rvppsim.settings import Settings
+from rvppsim.strategies.bid import Bid
+from rvppsim.strategies.problem import BidProblem
+from rvppsim.uncertainty.calibration import Calibration
+
+
+class Strategy(Settings):
+    """Turns a `BidProblem` into a bid. `uncertainty` overrides the study's way of making bands."""
+
+    # A yardstick is handed the day as it will really be.
+    is_yardstick: ClassVar[bool] = False
+
+    name: str = Field(min_length=1)
+    uncertainty: Calibration | None = None
+
+    @abstractmethod
+    def bid(self, problem: BidProblem) -> Bid:
+        """Usually one call of `problem.solve`."""
+
+    def check(self, band_counts: Mapping[str, int | None], day: Day) -> None:
+        """Raise `InputError` if the settings do not suit these series. A count of None is not known yet."""
+
+
+class Deterministic(Strategy):
+    """Takes every reference as certain."""
+
+    def bid(self, problem: BidProblem) -> Bid:
+        return problem.solve()
+
+
+class PerfectForesight(Deterministic):
+    """The deterministic bid on the day's real prices and output. Nobody can bid it: it is a yardstick."""
+
+    is_yardstick: ClassVar[bool] = True

@@ -1,0 +1,149 @@
+"""Multi-bound robust optimization, and classic robust optimization as its special case."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Literal, Self
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, model_validator
+
+from rvppsim.days import Day
+from rvppsim.errors import InputError, suggest
+from rvppsim.strategies.auto_budgets import bid_with_confidence
+from rvppsim.strategies.base import Strategy
+from rvppsim.strategies.bid import Bid
+from rvppsim.strategies.problem import BidProblem
+from rvppsim.uncertainty.budgets import MBRO_PRESET_HOURS, RO_PRESET_HOURS, fit_to_day, hours_to_periods
+
+Preset = Literal["optimistic", "balanced", "pessimistic"]
+# Budgets as they were stated, and whether they are in hours.
+Stated = tuple[Sequence[float], bool]
+
+
+class RobustStrategy(Strategy):
+    """What RO and MBRO share: budgets stated in one of four ways, and exceptions by series."""
+
+    preset: Preset | None = None
+    confidence: float = Field(0.9, ge=0.5, lt=1)
+
+    @abstractmethod
+    def stated(self) -> Stated | None:
+        """The strategy's own budgets, or None if they are chosen automatically."""
+
+    @abstractmethod
+    def stated_by_series(self) -> dict[str, Stated]: ...
+
+    @abstractmethod
+    def on_bands(self, budgets: Sequence[float], band_count: int) -> Sequence[float]:
+        """Stated budgets as one for each band."""
+
+    @abstractmethod
+    def auto_shares(self, band_count: int) -> Sequence[float]:
+        """How an automatic budget is split between the bands."""
+
+    def bid(self, problem: BidProblem) -> Bid:
+        counts = {name: bands.count for name, bands in problem.bands.items()}
+        budgets = self._budgets(counts, problem.day)
+        if self.stated() is not None:
+            return problem.solve(budgets=budgets)
+        shares = {name: self.auto_shares(count) for name, count in counts.items() if count and name not in budgets}
+        return bid_with_confidence(problem, self.confidence, shares, budgets)
+
+    def check(self, band_counts: Mapping[str, int | None], day: Day) -> None:
+        for name in self.stated_by_series().keys() - band_counts.keys():
+            raise InputError(f"per_series names '{name}', which is no uncertain series. {suggest(name, band_counts)}")
+        self._budgets(band_counts, day)
+
+    def _budgets(self, band_counts: Mapping[str, int | None], day: Day) -> dict[str, tuple[int, ...]]:
+        budgets = {}
+        for name, count in band_counts.items():
+            stated = self.stated_by_series().get(name, self.stated())
+            if stated is None:
+                continue
+            amounts, in_hours = stated
+            if count == 0 and any(amounts):
+                raise InputError(
+                    f"'{name}' has a budget but no bands. Add its bands, or give it none under per_series."
+                )
+            amounts = self.on_bands(amounts, count or 1)
+            if count is not None and any(amounts) and len(amounts) != count:
+                raise InputError(
+                    f"there are {len(amounts)} budgets, but '{name}' has {count} bands. "
+                    "Give one for each band, innermost first."
+                )
+            periods = hours_to_periods(amounts, day.period_minutes) if in_hours else [int(a) for a in amounts]
+            budgets[name] = fit_to_day(periods, day)
+        return budgets
+
+    def _require_one_of(self, *keys: str) -> None:
+        given = [key for key in keys if getattr(self, key) is not None]
+        if len(given) != 1:
+            found = f"it has {' and '.join(given)}" if given else "it has none"
+            raise ValueError(f"give exactly one of {', '.join(keys)}: {found}.")
+        if "confidence" in self.model_fields_set and self.stated() is not None:
+            raise ValueError(f"'confidence' has no effect on stated budgets. Remove it, or set {keys[0]} = \"auto\".")
+
+
+def _by_series(in_periods: Mapping[str, Sequence[float]], in_hours: Mapping[str, Sequence[float]]) -> dict[str, Stated]:
+    for name in in_periods.keys() & in_hours.keys():
+        raise InputError(f"'{name}' is in both per_series and per_series_hours. Keep one.")
+    return {name: (amounts, name in in_hours) for name, amounts in {**in_periods, **in_hours}.items()}
+
+
+class MBRO(RobustStrategy):
+    """Guards against a number of periods in each band, innermost first."""
+
+    budgets: tuple[NonNegativeInt, ...] | Literal["auto"] | None = None
+    budgets_hours: tuple[NonNegativeFloat, ...] | None = None
+    per_series: dict[str, tuple[NonNegativeInt, ...]] = Field(default_factory=dict)
+    per_series_hours: dict[str, tuple[NonNegativeFloat, ...]] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._require_one_of("budgets", "budgets_hours", "preset")
+        return self
+
+    def stated(self) -> Stated | None:
+        if self.budgets is not None:
+            return None if self.budgets == "auto" else (self.budgets, False)
+        return (MBRO_PRESET_HOURS[self.preset] if self.preset else self.budgets_hours or (), True)
+
+    def stated_by_series(self) -> dict[str, Stated]:
+        return _by_series(self.per_series, self.per_series_hours)
+
+    def on_bands(self, budgets: Sequence[float], band_count: int) -> Sequence[float]:
+        return budgets
+
+    def auto_shares(self, band_count: int) -> Sequence[float]:
+        """For three bands this is the paper's 8 : 2 : 1."""
+        return [1.0, *(0.5 ** (band + 1) for band in range(1, band_count))]
+
+
+class RO(RobustStrategy):
+    """Guards against a number of periods at the outermost band."""
+
+    budget: NonNegativeInt | Literal["auto"] | None = None
+    budget_hours: NonNegativeFloat | None = None
+    per_series: dict[str, NonNegativeInt] = Field(default_factory=dict)
+    per_series_hours: dict[str, NonNegativeFloat] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._require_one_of("budget", "budget_hours", "preset")
+        return self
+
+    def stated(self) -> Stated | None:
+        if self.budget is not None:
+            return None if self.budget == "auto" else ((self.budget,), False)
+        return (RO_PRESET_HOURS[self.preset] if self.preset else (self.budget_hours or 0.0,), True)
+
+    def stated_by_series(self) -> dict[str, Stated]:
+        return _by_series(
+            {name: (periods,) for name, periods in self.per_series.items()},
+            {name: (hours,) for name, hours in self.per_series_hours.items()},
+        )
+
+    def on_bands(self, budgets: Sequence[float], band_count: int) -> Sequence[float]:
+        return [0] * (band_count - 1) + [budgets[0]]
+
+    def auto_shares(self, band_count: int) -> Sequence[float]:
+        return self.on_bands([1.0], band_count)

@@ -1,0 +1,99 @@
+"""A study's history or bands, loaded and checked against what its assets and markets need."""
+
+import datetime as dt
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from rvppsim.data.assemble import check_magnitude, load_table
+from rvppsim.data.history import CLEARED_PRICES, FORECAST_SUFFIX
+from rvppsim.data.sources import FileOptions
+from rvppsim.days import Columns, Day
+from rvppsim.errors import InputError, MissingDataError, suggest
+from rvppsim.uncertainty.bands import Bands, UncertainSeries, band_columns, bands_from_table
+from rvppsim.uncertainty.sample_source import ACTIVATION_SHARES, IMBALANCE_PRICES, without_idle_prices
+
+
+def history_columns(series: Sequence[UncertainSeries], recorded: Sequence[str]) -> list[str]:
+    names = [one.name for one in series]
+    return [*names, *(name + FORECAST_SUFFIX for name in names), *recorded]
+
+
+def check_history(frame: pd.DataFrame, series: Sequence[UncertainSeries], source: str) -> None:
+    """Refuse a table that lacks a series, or whose numbers cannot be what its columns say."""
+    _require_columns(frame, series, source)
+    for one in series:
+        for name in (one.name, one.name + FORECAST_SUFFIX):
+            if name in frame and one.name not in CLEARED_PRICES:
+                check_magnitude(frame[name], one.maximum, f"{source}: '{name}'")
+    present = [name for name in IMBALANCE_PRICES if name in frame]
+    if len(present) == 1:
+        (absent,) = set(IMBALANCE_PRICES) - set(present)
+        raise InputError(f"{source}: there is '{present[0]}' but no '{absent}'. For a single price, give it as both.")
+    for name in ACTIVATION_SHARES:
+        wrong = frame[name][(frame[name] < 0) | (frame[name] > 1 + 1e-9)] if name in frame else ()
+        if len(wrong):
+            raise InputError(
+                f"{source}: '{name}' is {wrong.iloc[0]:g} at {wrong.index[0].isoformat()}. "
+                "A share runs from 0 to 1: divide a percentage by 100."
+            )
+
+
+def load_bands(
+    table: Path | pd.DataFrame,
+    series: Sequence[UncertainSeries],
+    timezone: str,
+    period_minutes: int,
+    options: FileOptions,
+) -> tuple[Day, dict[str, Bands]]:
+    source = name_of(table, "The bands table")
+    frame = load_table(table, timezone, period_minutes, band_columns(series), options, fill_gaps=False)
+    _require_columns(frame, series, source)
+    for one in series:
+        if one.name not in CLEARED_PRICES:
+            check_magnitude(frame[one.name], one.maximum, f"{source}: '{one.name}'")
+    day = Day(only_date(frame, source), timezone, period_minutes)
+    return day, {one.name: bands_from_table(frame, one, day, source) for one in series}
+
+
+def only_date(frame: pd.DataFrame, source: str) -> dt.date:
+    first, last = frame.index[0], frame.index[-1]
+    if first.date() != last.date():
+        raise InputError(
+            f"{source}: it runs from {first.isoformat()} to {last.isoformat()}, but must hold one local day. "
+            "Check the study's timezone, or cut the file to one day."
+        )
+    return first.date()
+
+
+def name_of(table: Path | pd.DataFrame, otherwise: str) -> str:
+    return otherwise if isinstance(table, pd.DataFrame) else str(table)
+
+
+def complete_day(values: Columns, day: Day) -> Columns:
+    """A recorded day that can be settled. Forecasts may have holes, and so may the price of no activation."""
+    values = without_idle_prices(values)
+    holes = {name: np.isnan(one) for name, one in values.items() if not name.endswith(FORECAST_SUFFIX)}
+    lacking = [name for name, hole in holes.items() if hole.any()]
+    if len(lacking) == len(holes) and all(hole.all() for hole in holes.values()):
+        raise MissingDataError(f"The data has nothing for {day.date}.")
+    if lacking:
+        hole = holes[lacking[0]]
+        others = f" So do {', '.join(lacking[1:])}." if lacking[1:] else ""
+        raise MissingDataError(
+            f"'{lacking[0]}' lacks {hole.sum()} of {len(day)} periods on {day.date}, "
+            f"from {day.times[hole.argmax()]:%H:%M}.{others}"
+        )
+    return values
+
+
+def _require_columns(frame: pd.DataFrame, series: Sequence[UncertainSeries], source: str) -> None:
+    for one in series:
+        if one.name not in frame:
+            hint = suggest(one.name, frame.attrs.get("other_columns", ()))
+            raise InputError(
+                f"{source}: there is no column '{one.name}', which the study needs. "
+                + (f"{hint} If so, rename it." if hint.endswith("?") else "Add it, or rename the one that holds it.")
+            )

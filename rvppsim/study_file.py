@@ -1,0 +1,252 @@
+"""A study file becomes objects."""
+
+import glob
+import hashlib
+import importlib
+import inspect
+import re
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeVar
+
+import cloudpickle
+
+from rvppsim.assets.base import Asset
+from rvppsim.assets.battery import Battery
+from rvppsim.assets.demand import Demand
+from rvppsim.assets.hydro import Hydro
+from rvppsim.assets.renewable import Solar, Wind
+from rvppsim.data.sources import DataSettings
+from rvppsim.data.study_text import read_toml
+from rvppsim.errors import InputError, RvppsimError, suggest
+from rvppsim.limits import MAX_ASSETS, check_limit
+from rvppsim.markets.day_ahead import DayAheadMarket
+from rvppsim.markets.imbalance import ImbalanceMarket
+from rvppsim.markets.reserve import ReserveMarket
+from rvppsim.optimization.portfolio import Grid
+from rvppsim.optimization.solver import Solver
+from rvppsim.settings import Settings
+from rvppsim.strategies.base import Deterministic, PerfectForesight, Strategy
+from rvppsim.strategies.robust import MBRO, RO
+from rvppsim.strategies.stochastic import Stochastic
+from rvppsim.study import Dispatch, Study
+from rvppsim.uncertainty.calibration import Calibration, Percentiles
+from rvppsim.uncertainty.forecast_errors import ForecastErrors
+from rvppsim.uncertainty.samplers import Bootstrap, GaussianCopula, Sampler, Scenarios, WithinBands
+
+STUDY_FORMAT = 1
+ASSETS: dict[str, type[Asset]] = {
+    "wind": Wind,
+    "solar": Solar,
+    "hydro": Hydro,
+    "battery": Battery,
+    "demand": Demand,
+}
+STRATEGIES: dict[str, type[Strategy]] = {
+    "deterministic": Deterministic,
+    "ro": RO,
+    "mbro": MBRO,
+    "stochastic": Stochastic,
+    "perfect_foresight": PerfectForesight,
+}
+METHODS: dict[str, type[Calibration]] = {"forecast": ForecastErrors, "percentiles": Percentiles}
+SAMPLERS: dict[str, type[Sampler]] = {
+    "bootstrap": Bootstrap,
+    "copula": GaussianCopula,
+    "bands": WithinBands,
+    "scenarios": Scenarios,
+}
+MARKETS: dict[str, type[Settings]] = {
+    "day_ahead": DayAheadMarket,
+    "reserve": ReserveMarket,
+    "imbalance": ImbalanceMarket,
+}
+_PLAIN_TABLES: dict[str, type[Settings]] = {"grid": Grid, "dispatch": Dispatch, "solver": Solver}
+_TABLES = ("data", "uncertainty", "markets", "assets", "strategies", "sampler", *_PLAIN_TABLES)
+_VALUES = ("format", "timezone", "period_minutes")
+# Values that are one of a few words, so their case does not matter.
+_WORDS = ("preset", "budget", "budgets", "solve", "formulation")
+
+T = TypeVar("T")
+
+
+def load_study(path: str | Path) -> Study:
+    """Read a TOML study. A `module:Class` in it runs that module's code."""
+    path = Path(path)
+    if path.is_dir() and (path / "study.toml").is_file():
+        path = path / "study.toml"
+    document = read_toml(path)
+    try:
+        return study_from_document(document, path.parent)
+    except InputError as error:
+        raise type(error)(f"{path}: {error}") from error.__cause__
+
+
+def study_from_document(document: dict[str, Any], folder: Path, **given: Any) -> Study:
+    return _Reader(folder).study(_tidy_keys(document, "the top level"), given)
+
+
+class _Reader:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
+    def study(self, top: dict[str, Any], given: dict[str, Any]) -> Study:
+        for key in top.keys() - {*_TABLES, *_VALUES}:
+            raise InputError(f"unknown key '{key}'. {suggest(key, [*_VALUES, *_TABLES])}")
+        if top.get("format", STUDY_FORMAT) != STUDY_FORMAT:
+            raise InputError(f"it is in format {top['format']}, and this rvppsim reads {STUDY_FORMAT}. Upgrade it.")
+        values = given | {key: top[key] for key in ("timezone", "period_minutes") if key in top}
+        values["data"] = self._data(top.get("data", {}))
+        for key, kind in _PLAIN_TABLES.items():
+            values[key] = _construct(kind, _tidy_keys(top.get(key, {}), f"[{key}]"), f"[{key}]")
+        for key, table in _tidy_keys(top.get("markets", {}), "[markets]").items():
+            if key not in MARKETS:
+                raise InputError(f"[markets]: unknown market '{key}'. {suggest(key, MARKETS)}")
+            values[key] = self._typed(table, f"[markets.{key}]", {key: MARKETS[key]}, MARKETS[key], default=key)
+        uncertainty = _tidy_keys(top.get("uncertainty", {}), "[uncertainty]")
+        values["uncertainty"] = self._calibration(uncertainty, "[uncertainty]")
+        assets = _table(top.get("assets", {}), "[assets]")
+        check_limit("Assets", len(assets), MAX_ASSETS, "Merge assets of one kind.")
+        values["assets"] = [
+            self._typed(table, f"[assets.{name}]", ASSETS, Asset, name=name) for name, table in assets.items()
+        ]
+        if "strategies" in top:
+            strategies = _table(top["strategies"], "[strategies]")
+            values["strategies"] = [self._strategy(name, table, uncertainty) for name, table in strategies.items()]
+        sampler = _tidy_keys(top.get("sampler", {}), "[sampler]")
+        files = sampler.pop("files", None)
+        if files is None and str(sampler.get("type")).lower() != "scenarios":
+            values["sampler"] = self._typed(sampler, "[sampler]", SAMPLERS, Sampler) if sampler else None
+            return Study(folder=self._folder, **values)
+        study = Study(folder=self._folder, **values)
+        days = [study.read_table(path) for path in self._scenario_files(files)]
+        return study.replace(sampler=self._typed(sampler, "[sampler]", SAMPLERS, Sampler, "scenarios", days=days))
+
+    def _data(self, table: Any) -> DataSettings:
+        values = _tidy_keys(table, "[data]")
+        if isinstance(values.get("series"), dict):
+            values["series"] = {
+                name: _tidy_keys(source, f"[data.series.{name}]") if isinstance(source, dict) else source
+                for name, source in values["series"].items()
+            }
+        return _construct(DataSettings, values, "[data]")
+
+    def _scenario_files(self, pattern: Any) -> list[Path]:
+        found = sorted(glob.glob(pattern, root_dir=self._folder)) if isinstance(pattern, str) else []  # noqa: PTH207
+        if not found:
+            raise InputError(f"[sampler]: 'files' ({pattern}) matches no file. Give a pattern such as \"days/*.csv\".")
+        return [self._folder / name for name in found]
+
+    def _calibration(self, table: dict[str, Any], where: str) -> Calibration:
+        values = dict(table)
+        kind = self._resolve(values.pop("method", "forecast"), f"{where} method", METHODS, Calibration)
+        if isinstance(values.get("forecaster"), str):
+            maker = self._resolve(values["forecaster"], f"{where} forecaster", {}, object)
+            options = _table(values.pop("forecaster_options", {}), f"{where} forecaster_options")
+            values["forecaster"] = _construct(maker, options, f"{where} forecaster")
+        return _construct(kind, values, where)
+
+    def _strategy(self, name: str, table: Any, study_uncertainty: dict[str, Any]) -> Strategy:
+        where = f"[strategies.{name}]"
+        values = _tidy_keys(table, where)
+        if "uncertainty" in values:
+            where_own = f"[strategies.{name}.uncertainty]"
+            own = _tidy_keys(values["uncertainty"], where_own)
+            method = str(study_uncertainty.get("method", "forecast")).lower()
+            # Another method has other settings, so nothing is inherited by it.
+            inherited = study_uncertainty if str(own.get("method", method)).lower() == method else {}
+            values["uncertainty"] = self._calibration(inherited | own, where_own)
+        return self._typed(values, where, STRATEGIES, Strategy, name=name)
+
+    def _typed(
+        self,
+        table: Any,
+        where: str,
+        known: Mapping[str, type[T]],
+        base: Any,
+        default: str | None = None,
+        **more: Any,
+    ) -> T:
+        values = _tidy_keys(table, where)
+        word = values.pop("type", default)
+        if word is None:
+            raise InputError(f"{where}: 'type' is missing. Add one of {', '.join(known)}, or module:Class.")
+        for key in values.keys() & more.keys():
+            raise InputError(f"{where}: '{key}' cannot be set here. Remove it.")
+        return _construct(self._resolve(word, f"{where} type", known, base), values | more, where)
+
+    def _resolve(self, word: Any, where: str, known: Mapping[str, type[T]], base: Any) -> type[T]:
+        word = str(word).strip()
+        if ":" not in word:
+            if _tidy(word) not in known:
+                hint = f"{suggest(word, known)} " if known else ""
+                raise InputError(f"{where}: unknown name '{word}'. {hint}Your own class is written module:Class.")
+            return known[_tidy(word)]
+        module_name, _, class_name = word.partition(":")
+        try:
+            module = self._import(module_name)
+        except Exception as error:
+            raise InputError(
+                f"{where}: '{module_name}' could not be imported ({type(error).__name__}: {error}). "
+                f"Put {module_name}.py beside the study, or install it, and check that it runs."
+            ) from error
+        classes = {name: value for name, value in vars(module).items() if inspect.isclass(value)}
+        if class_name not in classes:
+            raise InputError(f"{where}: '{module_name}' has no class '{class_name}'. {suggest(class_name, classes)}")
+        if not issubclass(classes[class_name], base):
+            raise InputError(f"{where}: '{word}' must be a subclass of rvppsim.{base.__name__}.")
+        return classes[class_name]
+
+    def _import(self, name: str) -> ModuleType:
+        """A file beside the study comes first. It travels to workers by value, since they may lack it."""
+        path = (self._folder / f"{name.replace('.', '/')}.py").resolve()
+        if not path.is_file():
+            return importlib.import_module(name)
+        # Two studies may each have their own module of this name, and a file may be edited between loads.
+        unique = f"{name.replace('.', '_')}_{hashlib.sha256(path.read_bytes()).hexdigest()[:12]}"
+        if unique not in sys.modules:
+            module = ModuleType(unique)
+            module.__file__ = str(path)
+            before = set(sys.modules)
+            sys.modules[unique] = module
+            sys.path.insert(0, str(path.parent))
+            try:
+                exec(compile(path.read_bytes(), path, "exec"), vars(module))
+            except BaseException:
+                del sys.modules[unique]
+                raise
+            finally:
+                sys.path.remove(str(path.parent))
+            for imported in (sys.modules[new] for new in set(sys.modules) - before):
+                if Path(getattr(imported, "__file__", None) or "/").parent == path.parent:
+                    cloudpickle.register_pickle_by_value(imported)
+        return sys.modules[unique]
+
+
+def _construct(kind: type[T], values: dict[str, Any], where: str) -> T:
+    try:
+        return kind(**values)
+    except (RvppsimError, TypeError) as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def _tidy(word: str) -> str:
+    return re.sub(r"[\s-]+", "_", word.strip().lower())
+
+
+def _table(value: Any, where: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InputError(f"{where} must be a table of settings, but is {value!r}. Put it under its own heading.")
+    return value
+
+
+def _tidy_keys(table: Any, where: str) -> dict[str, Any]:
+    """Keys without regard to case or spaces. The names of assets, strategies and series keep theirs."""
+    tidy: dict[str, Any] = {}
+    for key, value in _table(table, where).items():
+        if _tidy(key) in tidy:
+            raise InputError(f"{where} has '{_tidy(key)}' twice, spelled in two ways. Keep one.")
+        tidy[_tidy(key)] = _tidy(value) if _tidy(key) in _WORDS and isinstance(value, str) else value
+    return tidy

@@ -1,0 +1,79 @@
+"""Bands around a forecast, from the errors that it made on earlier days."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from rvppsim.data.history import Past
+from rvppsim.days import Floats
+from rvppsim.uncertainty.bands import Bands, UncertainSeries
+from rvppsim.uncertainty.calibration import LevelledCalibration, percentiles_by_period
+from rvppsim.uncertainty.forecaster import Forecaster, RegressionForecaster
+
+_POOLED_MINUTES = 60
+_KNOTS = 9
+_MAX_RESCALE = 3.0
+
+
+class ForecastErrors(LevelledCalibration):
+    """The reference is the `<series>_forecast` column, or else the forecaster's own.
+
+    Bands are percentiles of the window's errors, `levels` either side of their median, within an hour
+    of the same time of day. Each error is first resized from its own forecast level to today's. Past
+    forecasts are remade from what was known at their own gates, so the errors are out of sample.
+    """
+
+    window_days: int = Field(60, ge=2, le=3660)
+    levels: tuple[float, ...] = (25, 40, 48)
+    forecaster: Any = RegressionForecaster()
+
+    @field_validator("forecaster")
+    @classmethod
+    def _wrap_regressor(cls, given: Any) -> Forecaster:
+        return given if isinstance(given, Forecaster) else RegressionForecaster(regressor=given)
+
+    def fit(self, past: Past, series: UncertainSeries) -> Bands:
+        slots = past.day.slots
+        forecast = functools.partial(self._on_clock, series=series)
+        key = (self.forecaster.identity, series)
+        made = np.array([past.at_earlier_gate(back, key, forecast) for back in range(self.window_days, -1, -1)])
+        published = past.forecast(series.name)
+        reference = series.clip(np.where(np.isnan(published), made[-1, slots], published))
+        earlier = made[:-1, slots]
+        errors = past.days(series.name, self.window_days) - earlier
+        self.require_days(errors, past, f"Forecast errors of '{series.name}'")
+
+        scale = _rescaling(errors, earlier, reference)
+        reach = max(_POOLED_MINUTES // past.day.period_minutes, 1)
+        padded = np.pad(errors * scale, ((0, 0), (reach, reach)), constant_values=np.nan)
+        pooled = np.vstack([padded[:, shift : shift + len(slots)] for shift in range(2 * reach + 1)])
+        levels = np.array(self.levels)
+        low, high = (
+            reference + percentiles_by_period(pooled, 50 + sign * levels) if side in series.sides else pooled[:0]
+            for side, sign in (("low", -1), ("high", 1))
+        )
+        return Bands(reference, low, high, earlier, scale)
+
+    def _on_clock(self, past: Past, series: UncertainSeries) -> Floats:
+        """The forecast for `past.day` on a 24-hour clock."""
+        published = past.on_clock(f"{series.name}_forecast", 1)[0]
+        if np.isfinite(published).all():
+            return series.clip(published)
+        return series.clip(np.where(np.isnan(published), self.forecaster.checked(past, series), published))
+
+
+def _rescaling(errors: Floats, earlier: Floats, reference: Floats) -> Floats:
+    """The typical error at today's level, over the typical error at each past day's level."""
+    known = np.isfinite(errors)
+    level, size = earlier[known], np.abs(errors[known])
+    knots = np.linspace(*np.percentile(level, [1, 99]), _KNOTS)
+    if knots[-1] - knots[0] < 1e-9 or not size.any():
+        return np.ones_like(errors)
+    weights = np.exp(-0.5 * ((level - knots[:, None]) / (knots[1] - knots[0])) ** 2)
+    # A day's worth of average errors steadies the levels that were seldom seen.
+    prior = errors.shape[1]
+    typical = (weights @ size + prior * size.mean()) / (weights.sum(axis=1) + prior)
+    ratio = np.interp(reference, knots, typical) / np.interp(np.nan_to_num(earlier), knots, typical)
+    return np.clip(ratio, 1 / _MAX_RESCALE, _MAX_RESCALE)

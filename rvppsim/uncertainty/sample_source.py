@@ -1,0 +1,115 @@
+"""What samples are drawn from: past days' errors, taken jointly, around today's references."""
+
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from rvppsim.data.history import FORECAST_SUFFIX, Past
+from rvppsim.days import Columns, Day, Floats, resample
+from rvppsim.errors import MissingDataError
+from rvppsim.uncertainty.bands import Bands, UncertainSeries
+from rvppsim.uncertainty.calibration import percentiles_by_period
+
+IMBALANCE_PRICES = ("imbalance_long_price", "imbalance_short_price")
+ACTIVATION_SHARES = ("activation_up_share", "activation_down_share")
+ACTIVATION_PRICES = ("activation_up_price", "activation_down_price")
+# These follow the day-ahead price, so it is their distance from it that is sampled.
+_SPREADS = (*IMBALANCE_PRICES, *ACTIVATION_PRICES)
+_DARK_SHARE = 1e-3
+
+
+@dataclass(frozen=True)
+class SampleSource:
+    """Everything that a sampler may use for one day.
+
+    `errors` has, for each column, a row for each of `dates` and a value for each period of `day`.
+    A study with only bands has no dates.
+    """
+
+    day: Day
+    series: Sequence[UncertainSeries]
+    bands: Mapping[str, Bands]
+    dates: tuple[dt.date, ...] = ()
+    errors: Columns = field(default_factory=dict)
+
+    def references(self) -> Columns:
+        return {name: resample(bands.reference, len(self.day)) for name, bands in self.bands.items()}
+
+    @cached_property
+    def ranked_errors(self) -> dict[str, tuple[Floats, Floats]]:
+        """Each column's errors in order, and their normal scores scaled to unit length, by period."""
+        ranked = {}
+        for name, errors in self.errors.items():
+            scores = ndtri(pd.DataFrame(errors).rank().to_numpy() / (len(errors) + 1))
+            scores -= scores.mean(axis=0)
+            ranked[name] = np.sort(errors, axis=0), scores / np.maximum(np.linalg.norm(scores, axis=0), 1e-9)
+        return ranked
+
+    def require_days(self) -> None:
+        if len(self.dates) < 2:
+            raise MissingDataError(
+                f"Samples for {self.day.date} need at least 2 earlier days with every column complete, and the "
+                f"window has {len(self.dates)}. Use a history with fewer gaps, or the sampler 'bands'."
+            )
+
+    def past_day(self, position: int) -> Columns:
+        """Today with the errors of one past day."""
+        return self.with_errors({name: errors[position] for name, errors in self.errors.items()})
+
+    def with_errors(self, errors: Columns) -> Columns:
+        """Today's references plus these errors, within physical limits and dark at night."""
+        references = self.references()
+        values = dict(errors)
+        for series in self.series:
+            reference = references[series.name]
+            dark = series.daylight & (reference <= _DARK_SHARE * min(series.maximum, 1e6))
+            for name in {series.name, series.name + FORECAST_SUFFIX} & errors.keys():
+                drawn = series.clip(reference + errors[name])
+                values[name] = np.where(dark, np.minimum(drawn, reference), drawn)
+        for name in errors.keys() & _SPREADS:
+            values[name] = values["dam_price"] + errors[name]
+        return values
+
+
+def without_idle_prices(values: Columns) -> Columns:
+    """An activation price is blank where nothing was activated. No money depends on what stands in."""
+    filled = dict(values)
+    for share, price in zip(ACTIVATION_SHARES, ACTIVATION_PRICES, strict=True):
+        if price in values:
+            idle = np.isnan(values[price]) & (values.get(share, 0) == 0)
+            filled[price] = np.where(idle, values.get("dam_price", np.nan), values[price])
+    return filled
+
+
+def source_from_past(
+    past: Past,
+    series: Sequence[UncertainSeries],
+    bands: Mapping[str, Bands],
+    extras: Sequence[str],
+    window_days: int,
+) -> SampleSource:
+    """The window's complete days. `past` may have shorter periods than the bands."""
+    periods = len(past.day)
+    errors: Columns = {}
+    for one in series:
+        own = bands[one.name]
+        earlier = resample(own.reference if own.earlier_references is None else own.earlier_references, periods)
+        scale: Floats | float = 1.0 if own.error_scale is None else resample(own.error_scale, periods)
+        errors[one.name] = (past.days(one.name, window_days) - earlier) * scale
+        if one.name + FORECAST_SUFFIX in past.columns:
+            # The forecast that dispatch works with is drawn together with what it forecasts.
+            offset = past.days(one.name + FORECAST_SUFFIX, window_days) - earlier
+            usual = percentiles_by_period(errors[one.name], [50])[0]
+            errors[one.name + FORECAST_SUFFIX] = np.where(np.isnan(offset), usual, offset)
+    recorded = {name: past.days(name, window_days) for name in ("dam_price", *extras) if name in past.columns}
+    for name, rows in without_idle_prices(recorded).items():
+        if name != "dam_price":
+            errors[name] = rows - recorded["dam_price"] if name in _SPREADS else rows
+    complete = np.flatnonzero(np.all([np.isfinite(rows).all(axis=1) for rows in errors.values()], axis=0))
+    dates = tuple(past.day.date - dt.timedelta(window_days - int(row)) for row in complete)
+    return SampleSource(past.day, series, bands, dates, {name: rows[complete] for name, rows in errors.items()})

@@ -1,0 +1,113 @@
+"""Ways to draw the days that a bid is tested on."""
+
+from abc import abstractmethod
+from typing import ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+from scipy.special import ndtr
+
+from rvppsim.days import MINUTES_PER_DAY, Columns, Floats, resample
+from rvppsim.errors import InputError
+from rvppsim.limits import MAX_SAMPLES
+from rvppsim.settings import Settings
+from rvppsim.uncertainty.sample_source import SampleSource, without_idle_prices
+
+
+class Sampler(Settings):
+    """Draws one possible day. A subclass writes `draw`, and takes all its randomness from `rng`."""
+
+    # Whether the draws rest on the window's days, so that intervals must allow for how few they are.
+    uses_past_days: ClassVar[bool] = True
+
+    @abstractmethod
+    def draw(self, source: SampleSource, rng: np.random.Generator, number: int) -> Columns:
+        """Sample `number`: a value for every period of `source.day`, for every series."""
+
+    def sample(self, source: SampleSource, seed: int, number: int) -> Columns:
+        """The same draw for the same seed, day and number, whoever asks and in whatever order."""
+        if self.uses_past_days:
+            source.require_days()
+        values = self.draw(source, np.random.default_rng([seed, source.day.date.toordinal(), number]), number)
+        for name in {series.name for series in source.series} | values.keys():
+            if np.shape(values.get(name, ())) != (len(source.day),) or not np.isfinite(values[name]).all():
+                raise InputError(
+                    f"{type(self).__name__}: sample {number} of '{name}' is not {len(source.day)} finite numbers. "
+                    "Give every series a value for each period."
+                )
+        return values | {series.name: series.clip(values[series.name]) for series in source.series}
+
+
+class Bootstrap(Sampler):
+    """One whole past day's errors, for all series at once, which keeps every dependence between them."""
+
+    def draw(self, source: SampleSource, rng: np.random.Generator, number: int) -> Columns:
+        return source.past_day(int(rng.integers(len(source.dates))))
+
+
+class GaussianCopula(Sampler):
+    """New days with the past's errors as marginals, and their rank correlation over time and between series."""
+
+    def draw(self, source: SampleSource, rng: np.random.Generator, number: int) -> Columns:
+        days = len(source.dates)
+        # A random mix of the days' normal scores has exactly their correlation, with no matrix to factor.
+        mix = rng.standard_normal(days)
+        drawn = {}
+        for name, (ordered, scores) in source.ranked_errors.items():
+            rank = np.minimum((ndtr(mix @ scores) * days).astype(np.intp), days - 1)
+            drawn[name] = np.take_along_axis(ordered, rank[None], axis=0)[0]
+        return source.with_errors(drawn)
+
+
+class WithinBands(Sampler):
+    """Independent draws for each series and period, so errors cancel over a day more than real ones do.
+
+    Each gap between neighbouring levels, the reference included, is equally likely, and the value is
+    uniform inside it. Nothing is activated, and imbalance is settled at its expected prices.
+    """
+
+    uses_past_days: ClassVar[bool] = False
+
+    def draw(self, source: SampleSource, rng: np.random.Generator, number: int) -> Columns:
+        values = {}
+        for name, bands in source.bands.items():
+            levels = resample(np.array([*bands.low[::-1], bands.reference, *bands.high]), len(source.day))
+            values[name] = _between_levels(levels, rng.random(len(source.day)))
+        return values
+
+
+def _between_levels(levels: Floats, share: Floats) -> Floats:
+    position = share * (len(levels) - 1)
+    below, periods = position.astype(np.intp), np.arange(len(share))
+    lower, upper = levels[below, periods], levels[np.minimum(below + 1, len(levels) - 1), periods]
+    return lower + (position - below) * (upper - lower)
+
+
+class Scenarios(Sampler):
+    """The user's own days, taken in turn and aligned by local time.
+
+    Each is a table like a history's, of one whole day, indexed by time at the dispatch period.
+    """
+
+    uses_past_days: ClassVar[bool] = False
+
+    days: tuple[pd.DataFrame, ...] = Field(min_length=1, max_length=MAX_SAMPLES)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for number, table in enumerate(self.days):
+            if not isinstance(table.index, pd.DatetimeIndex) or table.index.normalize().nunique() != 1:
+                raise ValueError(f"scenario {number} is not one day indexed by time. Give one table for each day.")
+        return self
+
+    def draw(self, source: SampleSource, rng: np.random.Generator, number: int) -> Columns:
+        table, day = self.days[number % len(self.days)], source.day
+        if table.index.tz is not None:
+            table = table.tz_convert(day.timezone)
+        if not table.index.equals(day.times):
+            slots = (table.index.hour * 60 + table.index.minute) // day.period_minutes
+            on_clock = table.groupby(slots).mean().reindex(range(MINUTES_PER_DAY // day.period_minutes))
+            # Bridges the hour that a spring day lacks.
+            table = on_clock.ffill(limit=60 // day.period_minutes).iloc[day.slots]
+        return without_idle_prices({name: table[name].to_numpy(float) for name in table.columns})
