@@ -208,6 +208,7 @@ def download(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The history to write.")] = Path("history.csv"),
     overwrite: Annotated[bool, _option("--overwrite", help="Replace the file if it exists.")] = False,
     period_minutes: Annotated[int, typer.Option(help="The length of its periods.")] = 15,
+    reserve_unit: Annotated[str | None, _option(help="If reserve prices are not in EUR/MW per period.")] = None,
     cache: Annotated[Path | None, _option(metavar="DIR", help="Where answers are kept for next time.")] = None,
 ) -> None:
     """Build a history from ENTSO-E, with the token in ENTSOE_API_KEY."""
@@ -216,7 +217,7 @@ def download(
 
     if out.exists() and not overwrite:
         raise rvppsim.InputError(f"{out} exists already. Choose another --out, or add --overwrite.")
-    history = rvppsim.download_history(zone, first, last, period_minutes=period_minutes, cache=cache)
+    history = rvppsim.download_history(zone, first, last, period_minutes=period_minutes, cache=cache, reserve_unit=reserve_unit)
     write_atomically(out, csv_text(history.reset_index()))
     print(f"Wrote {out}: {len(history):,} periods of {', '.join(history.columns)}.")
 

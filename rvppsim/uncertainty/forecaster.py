@@ -1,16 +1,29 @@
 """Forecasts for a series that has none, from what is known at the gate."""
 
+import copy
 import uuid
 from abc import abstractmethod
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from pydantic import field_validator
 
 from rvppsim.data.history import Past
-from rvppsim.days import Floats
+from rvppsim.days import MINUTES_PER_DAY, Floats
+from rvppsim.errors import InputError, RvppsimError
 from rvppsim.settings import Settings
 from rvppsim.uncertainty.bands import UncertainSeries
+from rvppsim.uncertainty.features import features, fit_curve
+
+_TRAINING_DAYS = 150
+_MIN_TRAINING_DAYS = 5
+_HALF_LIFE_DAYS = 35
+_NEIGHBOUR_HOURS = 2.5
+_FAR_HOUR_WEIGHT = 0.07
+# In days' worth of data. The day-ahead price is far easier to explain than the other series.
+_PRICE_PENALTY, _OTHER_PENALTY = 1.5, 10.0
+_RANGE_DAYS = 60
 
 
 class Forecaster(Settings):
@@ -26,13 +39,83 @@ class Forecaster(Settings):
         return uuid.uuid4().hex
 
     def checked(self, past: Past, series: UncertainSeries) -> Floats:
-        predicted = np.asarray(self.predict(past, series), dtype=float)
+        slots = MINUTES_PER_DAY // past.day.period_minutes
+        if np.isnan(past.on_clock(series.name, _TRAINING_DAYS)).all():
+            return np.full(slots, np.nan)
+        where = f"The forecast of '{series.name}' for {past.day.date}"
+        try:
+            predicted = np.asarray(self.predict(past, series), dtype=float)
+        except RvppsimError:
+            raise
+        except Exception as error:
+            raise InputError(f"{where} failed with {type(error).__name__}: {error}") from error
+        if predicted.shape != (slots,) or np.isinf(predicted).any():
+            raise InputError(f"{where} is not {slots} numbers. Return one for each period of a 24-hour clock.")
         return predicted
 
 
 class RegressionForecaster(Forecaster):
+    """A regression on the series' own past, the weekday and the study's forecast columns, refitted daily.
+
+    By default it is a ridge regression for each hour, which borrows from its neighbours and favours
+    recent days. `regressor` replaces that with anything that has scikit-learn's `fit` and `predict`.
+    """
+
     regressor: Any = None
 
+    @field_validator("regressor")
+    @classmethod
+    def _check_regressor(cls, given: Any) -> Any:
+        if given is not None and (isinstance(given, type) or not (hasattr(given, "fit") and hasattr(given, "predict"))):
+            raise ValueError("'forecaster' must be a Forecaster, or an object with fit and predict, such as Ridge().")
+        return given
+
     def predict(self, past: Past, series: UncertainSeries) -> Floats:
-        rows = past.on_clock(series.name, 8)
-        return np.nanmean(rows, axis=0)
+        target = past.on_clock(series.name, _TRAINING_DAYS + 1)
+        known = np.isfinite(target)
+        if known.all(axis=1).sum() < _MIN_TRAINING_DAYS:
+            return np.full(target.shape[1], np.nan)
+        first = int(known.any(axis=1).argmax())
+        target, known = target[first:], known[first:]
+        weights = known * 0.5 ** (np.arange(len(target))[::-1, None] / _HALF_LIFE_DAYS)
+        is_energy_price = series.hurts == "both"
+        inputs = features(past, series.name, target, weights, supply_curve=is_energy_price)
+        if self.regressor is not None:
+            hours = np.broadcast_to(np.linspace(0, 24, target.shape[1], endpoint=False), target.shape)
+            inputs = np.concatenate([inputs, hours[..., None]], axis=-1)
+            regressor = copy.deepcopy(self.regressor)
+            regressor.fit(inputs[known], target[known])
+            return np.ravel(regressor.predict(inputs[-1]))
+
+        ridge = _HourlyRidge(inputs, target, _PRICE_PENALTY if is_energy_price else _OTHER_PENALTY)
+        misses = np.abs(np.nan_to_num(target) - ridge.fitted(weights))
+        # Huber's weights, so that a few spikes do not bend the fit.
+        fitted = ridge.fitted(weights * np.minimum(1, (1.5 * np.median(misses[known]) + 1e-9) / (misses + 1e-9)))
+        if is_energy_price:
+            # Prices pile up at zero and at the cost of gas, which no straight line can follow.
+            fitted = fit_curve(fitted, target, weights)
+        recent = target[known.any(axis=1)][-_RANGE_DAYS:]
+        return np.clip(fitted[-1], *np.nanpercentile(recent, [1, 100]))
+
+
+class _HourlyRidge:
+    def __init__(self, inputs: Floats, target: Floats, penalty: float) -> None:
+        flat = inputs.reshape(target.size, -1)
+        scaled = (inputs - flat.mean(axis=0)) / (flat.std(axis=0) + 1e-9)
+        self._days, self._slots = target.shape
+        self._inputs = self._by_hour(np.concatenate([scaled, np.ones((*target.shape, 1))], axis=-1))
+        self._target = self._by_hour(np.nan_to_num(target)[..., None])
+        self._penalty = np.diag([*[penalty] * flat.shape[1], 1e-9]) * self._slots / 24
+        distance = np.subtract.outer(np.arange(24), np.arange(24))
+        kernel = np.exp(-0.5 * (distance / _NEIGHBOUR_HOURS) ** 2) + _FAR_HOUR_WEIGHT
+        self._kernel = kernel / kernel.sum(axis=1, keepdims=True)
+
+    def fitted(self, weights: Floats) -> Floats:
+        weighted = (self._inputs * self._by_hour(weights[..., None])).transpose(0, 2, 1)
+        gram, moments = (np.tensordot(self._kernel, weighted @ side, 1) for side in (self._inputs, self._target))
+        by_hour = self._inputs @ np.linalg.solve(gram + self._penalty, moments)
+        return by_hour.reshape(24, self._days, -1).transpose(1, 0, 2).reshape(self._days, self._slots)
+
+    def _by_hour(self, table: Floats) -> Floats:
+        width = table.shape[-1]
+        return table.reshape(self._days, 24, -1, width).transpose(1, 0, 2, 3).reshape(24, -1, width)
