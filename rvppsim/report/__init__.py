@@ -1,0 +1,1 @@
+"""Figures of a result, and the HTML page that holds them."""

@@ -1,0 +1,165 @@
+"""The uncertainty that bids planned for, against what happened."""
+
+from collections.abc import Collection
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from rvppsim.evaluation.results import BidResult, EvaluationResult
+from rvppsim.report.lineup import Lineup
+from rvppsim.report.style import (
+    INK,
+    Look,
+    Spec,
+    clock_axis,
+    clock_labels,
+    hover,
+    make_figure,
+    row_axis,
+    translucent,
+    value_axis,
+    with_menu,
+)
+
+_MAX_SERIES = 8
+_PRICES = {
+    "dam_price": ("Day-ahead price", "EUR/MWh"),
+    "reserve_up_price": ("Up reserve price", "EUR/MW/h"),
+    "reserve_down_price": ("Down reserve price", "EUR/MW/h"),
+}
+
+
+def _name(series: str) -> str:
+    return _PRICES[series][0] if series in _PRICES else series
+
+
+def _unit(series: str, assets: Collection[str]) -> str:
+    if series in _PRICES:
+        return _PRICES[series][1]
+    return "MW" if series in assets else "unit of the data"
+
+
+def _robust_first(lineup: Lineup, table: pd.DataFrame, worst_cases: pd.DataFrame) -> list[tuple[Look, pd.DataFrame]]:
+    """A menu opens on its first choice, which should have worst-case periods to show."""
+    robust = set(worst_cases["strategy"][worst_cases["band"] > 0].unique())
+    return sorted(lineup.split(table), key=lambda part: part[0].name not in robust)
+
+
+def coverage(lineup: Lineup, result: EvaluationResult) -> go.Figure:
+    table = result.coverage
+    series = list(table["series"].unique())
+    choices = {}
+    for look, own in _robust_first(lineup, table, result.worst_cases):
+        shares = own.pivot(index="series", columns="band", values="share_inside").reindex(series)
+        choices[look.title] = [
+            {
+                "type": "heatmap",
+                "x": list(shares.columns),
+                "y": list(range(len(series))),
+                "z": (100 * shares).to_numpy(float).tolist(),
+                "zmin": 0,
+                "zmax": 100,
+                "colorscale": [[0, "#ffffff"], [0.5, "#eef2f7"], [1, "#a9bfd8"]],
+                "showscale": False,
+                "xgap": 3,
+                "ygap": 3,
+                "texttemplate": "%{z:.0f} %",
+                "textfont": {"color": INK, "size": 12},
+                "hoverinfo": "skip",
+            }
+        ]
+    traces, menus = with_menu(choices)
+    return make_figure(
+        "Band coverage",
+        "The share of periods in which the recorded value stayed inside each band, on the sides that it has.",
+        traces,
+        value_axis("Band (1 is innermost)", dtick=1, showgrid=False),
+        row_axis([_name(one) for one in series]),
+        64 + 30 * len(series),
+        updatemenus=menus,
+        showlegend=False,
+    )
+
+
+def bands(lineup: Lineup, result: BidResult) -> dict[str, go.Figure]:
+    """A figure for each price and for the largest of the other series."""
+    table = result.bands[~result.bands["strategy"].isin(result.run["yardsticks"])]
+    if table.empty:
+        return {}
+    worst = result.worst_cases[result.worst_cases["band"] > 0]
+    sizes = table.groupby("series", sort=False)["reference"].max().sort_values(ascending=False, kind="stable")
+    names = [name for name in _PRICES if name in sizes] + [name for name in sizes.index if name not in _PRICES]
+    assets = set(result.schedule["asset"].unique())
+    found = {}
+    for series in names[:_MAX_SERIES]:
+        parts = _robust_first(lineup, table[table["series"] == series], worst)
+        found[f"bands:{series}"] = _series_figure(
+            series, _unit(series, assets), parts, worst[worst["series"] == series]
+        )
+    return found
+
+
+def _series_figure(series: str, unit: str, parts: list[tuple[Look, pd.DataFrame]], worst: pd.DataFrame) -> go.Figure:
+    times = parts[0][1]["time"]
+    clock = pd.Series(clock_labels(times), index=times)
+    reading = f"%{{x}}: %{{y:,.2f}} {unit}"
+    choices = {}
+    for look, own in parts:
+        lines = [_line("Reference", own["reference"], reading, {"color": look.colour, "width": 2})]
+        if own["actual"].notna().any():
+            lines.append(_line("What happened", own["actual"], reading, {"color": INK, "width": 1.5}))
+        traces = [trace | {"x0": clock.iloc[0]} for trace in (*_shades(look, own), *lines)]
+        moved = worst[worst["strategy"] == look.name]
+        if len(moved):
+            traces.append(_worst_marks(look, moved, list(clock[moved["time"]]), reading))
+        choices[look.title] = traces
+    traces, menus = with_menu(choices)
+    return make_figure(
+        f"Bands: {_name(series)}",
+        "Outer bands are paler. Dots are the worst case that a robust bid plans for.",
+        traces,
+        clock_axis(times),
+        value_axis(f"{'Price' if series in _PRICES else 'Power' if unit == 'MW' else 'Value'} ({unit})"),
+        260,
+        updatemenus=menus,
+    )
+
+
+def _line(name: str, values: pd.Series, reading: str, line: Spec) -> Spec:
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "name": name,
+        "y": values.to_numpy(float),
+        "line": line | {"shape": "hvh"},
+        "hovertemplate": hover(name, reading),
+    }
+
+
+def _shades(look: Look, own: pd.DataFrame) -> list[Spec]:
+    """Edges from the lowest to the highest, each filled down to the one before it."""
+    sides = {
+        side: [own[column] for column in own if column.startswith(f"{side}_") and own[column].notna().any()]
+        for side in ("low", "high")
+    }
+    edges = [*reversed(sides["low"]), own["reference"], *sides["high"]]
+    fills = [*range(len(sides["low"]), 0, -1), *range(1, len(sides["high"]) + 1)]
+    traces = [
+        _line(str(edge.name), edge, "%{x}: %{y:,.2f}", {"width": 0}) | {"showlegend": False} for edge in edges if fills
+    ]
+    for trace, band in zip(traces[1:], fills, strict=True):
+        trace |= {"fill": "tonexty", "fillcolor": translucent(look.colour, 0.36 / band)}
+    return traces
+
+
+def _worst_marks(look: Look, moved: pd.DataFrame, clock: list[str], reading: str) -> Spec:
+    return {
+        "type": "scatter",
+        "mode": "markers",
+        "name": "Worst case",
+        "x": clock,
+        "y": moved["worst_value"].to_numpy(float),
+        "customdata": moved["band"].to_numpy(int),
+        "marker": {"color": look.colour, "size": 6, "line": {"color": INK, "width": 1}},
+        "hovertemplate": hover("Worst case", reading + ", band %{customdata}"),
+    }

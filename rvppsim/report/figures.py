@@ -1,0 +1,70 @@
+"""Which figures a result gets."""
+
+import plotly.graph_objects as go
+
+from rvppsim.evaluation.results import BidResult, EvaluationResult, TuneResult
+from rvppsim.evaluation.statistics import profits_by_strategy
+from rvppsim.report import band_figures, profit_figures, risk_figures, schedule_figures
+from rvppsim.report.lineup import Lineup
+
+# Quartiles of fewer outcomes say nothing.
+_MIN_OUTCOMES = 5
+
+
+def figures(result: BidResult) -> dict[str, go.Figure]:
+    """The figures of the result's report, by name. Each has a title and a caption on how to read it.
+
+    Only those that apply are there:
+
+    | name                                      | needs                                        |
+    | ----------------------------------------- | -------------------------------------------- |
+    | profit, items                             |                                              |
+    | differences, frontier                     | several strategies, and days or samples      |
+    | distribution, tails                       | five days or samples                         |
+    | cumulative, cumulative_gap                | several days; the gap, several strategies    |
+    | imbalance, coverage                       | settled bids; coverage, a recorded day       |
+    | bands:<series>                            | one day; prices, then the largest, up to 8   |
+    | energy_bids, energy_schedule              | one day; the schedule, an asset              |
+    | reserve_bids, reserve_schedule            | one day, and reserve on offer                |
+    """
+    lineup = Lineup.of(result)
+    found = _of_evaluation(lineup, result) if isinstance(result, EvaluationResult) else _of_bids(lineup)
+    arguments = result.run["arguments"]
+    if arguments["first_day"] == arguments["last_day"]:
+        found |= band_figures.bands(lineup, result) | schedule_figures.schedules(lineup, result)
+    return found
+
+
+def _of_bids(lineup: Lineup) -> dict[str, go.Figure]:
+    # A bid's summary states costs as positive amounts.
+    signs = {"revenue_eur": 1, "operating_cost_eur": -1, "robust_cost_eur": -1, "stored_energy_eur": 1}
+    items_eur = lineup.summary[list(signs)].mul(list(signs.values()))
+    return {"profit": profit_figures.promised(lineup), "items": profit_figures.by_item(lineup, items_eur, "EUR")}
+
+
+def _of_evaluation(lineup: Lineup, result: EvaluationResult) -> dict[str, go.Figure]:
+    results = result.results[["strategy", "day", "profit_eur", "compared"]]
+    profits_eur = profits_by_strategy(results)
+    days = list(results["day"][results["compared"]].unique())
+    outcomes = profits_eur[lineup.leader.name].size
+    cases = "days" if outcomes == len(days) else "samples"
+    items = [name for name in result.results if name.endswith("_eur") and "profit" not in name]
+    has_rivals = sum(not look.is_yardstick for look in lineup.looks) > 1
+
+    found = {"profit": profit_figures.promised_and_realized(lineup)}
+    if outcomes > 1 and has_rivals:
+        found["differences"] = profit_figures.differences(lineup, result.comparisons)
+    if outcomes >= _MIN_OUTCOMES:
+        found["distribution"] = risk_figures.distribution(lineup, profits_eur, cases)
+        found["tails"] = risk_figures.tails(lineup, profits_eur, cases)
+    if len(days) > 1:
+        found["cumulative"] = profit_figures.cumulative(lineup, days, profits_eur)
+        if has_rivals:
+            found["cumulative_gap"] = profit_figures.cumulative_gap(lineup, days, profits_eur)
+    found["items"] = profit_figures.by_item(lineup, lineup.summary[items], "EUR a day")
+    found["imbalance"] = risk_figures.imbalance(lineup, result.imbalance)
+    if outcomes > 1 and has_rivals:
+        found["frontier"] = risk_figures.frontier(lineup, result.frontier if isinstance(result, TuneResult) else None)
+    if len(result.coverage):
+        found["coverage"] = band_figures.coverage(lineup, result)
+    return found

@@ -1,0 +1,208 @@
+"""What each strategy promised and earned, how they differ, and where the money came from."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from rvppsim.days import Floats
+from rvppsim.evaluation.statistics import CONFIDENCE
+from rvppsim.report.lineup import Lineup
+from rvppsim.report.style import (
+    INK,
+    PART_COLOURS,
+    Spec,
+    hover,
+    label,
+    make_figure,
+    row_axis,
+    rows_height_px,
+    value_axis,
+)
+
+INTERVAL = f"{CONFIDENCE * 100:.0f} % interval"
+_MAX_DAYS_DRAWN = 400
+_ITEM_NAMES = {"day_ahead_eur": "Day-ahead"}
+
+
+def _bars(lineup: Lineup) -> list[Spec]:
+    return [
+        {
+            "type": "bar",
+            "orientation": "h",
+            "name": label(look.title),
+            "x": [profit_eur],
+            "y": [row],
+            "width": 0.62,
+            "marker": look.bar,
+            "showlegend": False,
+            "hovertemplate": hover(look.title, "%{x:,.0f} EUR"),
+        }
+        for row, (look, profit_eur) in enumerate(zip(lineup.looks, lineup.summary["profit_eur"], strict=True))
+    ]
+
+
+def _amounts(lineup: Lineup) -> Spec:
+    """Layout that prints each profit in the right margin, where no mark can cover it."""
+    texts = [f"{profit_eur:z,.0f}" for profit_eur in lineup.summary["profit_eur"]]
+    width_px = 12 + 9 * max(map(len, texts))
+    place = {"xref": "paper", "x": 1, "xanchor": "right", "xshift": width_px, "showarrow": False}
+    annotations = [{"text": f"<b>{text}</b>", "y": row, **place} for row, text in enumerate(texts)]
+    return {"annotations": annotations, "margin_r": width_px}
+
+
+def row_marks(name: str, amounts_eur: pd.Series, symbol: str = "diamond") -> Spec:
+    """One mark on each row of a figure with a row for each strategy."""
+    return {
+        "type": "scatter",
+        "mode": "markers",
+        "name": name,
+        "x": list(amounts_eur),
+        "y": list(range(len(amounts_eur))),
+        "marker": {"symbol": symbol, "size": 10, "color": "white", "line": {"color": INK, "width": 1.6}},
+        "hovertemplate": hover(name, "%{x:,.0f} EUR"),
+    }
+
+
+def _whiskers(mean: float, low: float, high: float, colour: str) -> Spec:
+    return {"array": [high - mean], "arrayminus": [mean - low], "color": colour, "thickness": 1.5, "width": 5}
+
+
+def promised(lineup: Lineup) -> go.Figure:
+    return make_figure(
+        "Promised profit",
+        "Each bar is what a bid earns in the case that its strategy planned for, not what it will earn.",
+        _bars(lineup),
+        value_axis("Promised profit (EUR)"),
+        lineup.axis,
+        rows_height_px(len(lineup.looks)),
+        barmode="overlay",
+        showlegend=False,
+        **_amounts(lineup),
+    )
+
+
+def promised_and_realized(lineup: Lineup) -> go.Figure:
+    bars, reading = _bars(lineup), "Bars are realized"
+    if lineup.summary["profit_low_eur"].notna().all():
+        reading += f", with their {INTERVAL}"
+        for bar, row in zip(bars, lineup.summary.itertuples(), strict=True):
+            bar["error_x"] = _whiskers(row.profit_eur, row.profit_low_eur, row.profit_high_eur, INK)
+    return make_figure(
+        "Promised against realized profit",
+        f"{reading}. A diamond further right promised too much.",
+        [*bars, row_marks("Promised", lineup.summary["promised_profit_eur"])],
+        value_axis("Profit (EUR a day)"),
+        lineup.axis,
+        rows_height_px(len(bars)),
+        barmode="overlay",
+        **_amounts(lineup),
+    )
+
+
+def differences(lineup: Lineup, comparisons: pd.DataFrame) -> go.Figure:
+    """The leader against each other strategy that could be bid."""
+    pairs = comparisons[comparisons["strategy"] == lineup.leader.name].set_index("other")
+    rivals = [look for look in lineup.looks if look.name in pairs.index and not look.is_yardstick]
+    traces = []
+    for row, look in enumerate(rivals):
+        pair = pairs.loc[look.name]
+        span = (pair.difference_low_eur, pair.difference_high_eur)
+        finding = "beyond chance" if pair.distinguishable else "cannot be told apart"
+        traces.append(
+            {
+                "type": "scatter",
+                "mode": "markers",
+                "name": label(look.title),
+                "x": [pair.difference_eur],
+                "y": [row],
+                "marker": {
+                    "size": 11,
+                    "color": look.colour if pair.distinguishable else "white",
+                    "line": {"color": look.colour, "width": 2},
+                },
+                "error_x": _whiskers(pair.difference_eur, *span, look.colour),
+                "hovertemplate": hover(
+                    look.title, f"%{{x:,.0f}} EUR behind ({span[0]:,.0f} to {span[1]:,.0f})<br>{finding}"
+                ),
+            }
+        )
+    return make_figure(
+        f"The lead of '{lineup.leader.name}' over each other strategy",
+        f"Paired differences, each with its {INTERVAL}. A hollow dot's interval reaches zero: the two cannot be "
+        "told apart.",
+        traces,
+        value_axis("Lead (EUR a day)", rangemode="tozero", zerolinecolor=INK),
+        row_axis([look.title for look in rivals]),
+        rows_height_px(len(rivals)),
+        showlegend=False,
+    )
+
+
+def by_item(lineup: Lineup, items_eur: pd.DataFrame, unit: str) -> go.Figure:
+    """`items_eur` has the lineup's rows and a column for each item, in which income is positive."""
+    traces = []
+    for position, column in enumerate(items_eur):
+        if items_eur[column].abs().max() >= 0.5:
+            name = _ITEM_NAMES.get(column, column.removesuffix("_eur").replace("_", " ").capitalize())
+            traces.append(
+                {
+                    "type": "bar",
+                    "orientation": "h",
+                    "name": label(name),
+                    "x": list(items_eur[column]),
+                    "y": list(range(len(items_eur))),
+                    "width": 0.62,
+                    "marker": {"color": PART_COLOURS[(position + 1) % len(PART_COLOURS)], "line": {"color": "white"}},
+                    "hovertemplate": hover(name, "%{x:,.0f} EUR"),
+                }
+            )
+    return make_figure(
+        "Profit by item",
+        "Income stacks to the right and costs to the left. The diamond is their sum.",
+        [*traces, row_marks("Profit", lineup.summary["profit_eur"])],
+        value_axis(f"Income and cost ({unit})"),
+        lineup.axis,
+        rows_height_px(len(lineup.looks)),
+        barmode="relative",
+    )
+
+
+def cumulative(lineup: Lineup, days: list[str], profits_eur: Mapping[str, Floats]) -> go.Figure:
+    return _running_totals(
+        "Cumulative profit",
+        "Each line adds up a strategy's daily profit, averaged over samples if there are any.",
+        "Cumulative profit (EUR)",
+        lineup,
+        days,
+        profits_eur,
+    )
+
+
+def cumulative_gap(lineup: Lineup, days: list[str], profits_eur: Mapping[str, Floats]) -> go.Figure:
+    leading_eur = profits_eur[lineup.leader.name]
+    return _running_totals(
+        f"Cumulative profit against '{lineup.leader.name}'",
+        "A steady slope is a lasting difference. A jump is a single day, and may be luck.",
+        "Cumulative difference (EUR)",
+        lineup,
+        days,
+        {look.name: profits_eur[look.name] - leading_eur for look in lineup.looks if not look.is_yardstick},
+    )
+
+
+def _running_totals(
+    title: str, caption: str, quantity: str, lineup: Lineup, days: list[str], amounts_eur: Mapping[str, Floats]
+) -> go.Figure:
+    drawn = np.linspace(0, len(days) - 1, min(len(days), _MAX_DAYS_DRAWN)).round().astype(int)
+    traces = [
+        lineup.line(look, "%{x|%d %b %Y}: %{y:,.0f} EUR")
+        | {"x": [days[day] for day in drawn], "y": amounts_eur[look.name].mean(axis=1).cumsum()[drawn]}
+        for look in lineup.looks
+        if look.name in amounts_eur
+    ]
+    # Left to itself, plotly marks hours on an axis of a few days.
+    whole_days = {"dtick": 86_400_000} if (pd.Timestamp(days[-1]) - pd.Timestamp(days[0])).days < 5 else {}
+    xaxis = value_axis("Delivery day", type="date", **whole_days)
+    return make_figure(title, caption + lineup.hidden_note, traces, xaxis, value_axis(quantity))

@@ -1,0 +1,142 @@
+"""How widely profit varies, what its tail costs, and when the portfolio is out of balance."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from rvppsim.days import Floats
+from rvppsim.evaluation.statistics import TAIL_SHARE
+from rvppsim.report.lineup import Lineup
+from rvppsim.report.profit_figures import row_marks
+from rvppsim.report.style import (
+    GREY,
+    INK,
+    Spec,
+    hover,
+    label,
+    make_figure,
+    rows_height_px,
+    translucent,
+    value_axis,
+)
+
+TAIL = f"worst {TAIL_SHARE * 100:.0f} %"
+_MAX_STEPS = 200
+
+
+def distribution(lineup: Lineup, profits_eur: Mapping[str, Floats], cases: str) -> go.Figure:
+    traces = []
+    for row, look in enumerate(lineup.looks):
+        levels = np.percentile(profits_eur[look.name], [5, 25, 50, 75, 95])
+        keys = ("lowerfence", "q1", "median", "q3", "upperfence")
+        traces.append(
+            {
+                "type": "box",
+                "orientation": "h",
+                "name": label(look.title),
+                "y": [row],
+                **{key: [level] for key, level in zip(keys, levels, strict=True)},
+                "width": 0.55,
+                "line": {"color": look.colour, "width": 1.6},
+                "fillcolor": translucent(look.colour, 0.08 if look.is_yardstick else 0.4),
+                "showlegend": False,
+                # Plotly would call the whiskers the minimum and the maximum.
+                "hoverinfo": "skip",
+            }
+        )
+    traces.append(row_marks(f"Mean of the {TAIL} (CVaR)", lineup.summary["cvar_eur"], "triangle-left"))
+    traces.append(row_marks("Worst", lineup.summary["worst_profit_eur"], "x-thin"))
+    return make_figure(
+        "Distribution of profit",
+        f"A box holds the middle half of the {cases} around the median; whiskers hold 90 %.",
+        traces,
+        value_axis("Profit (EUR a day)"),
+        lineup.axis,
+        max(rows_height_px(len(lineup.looks)), 240),
+    )
+
+
+def tails(lineup: Lineup, profits_eur: Mapping[str, Floats], cases: str) -> go.Figure:
+    traces = []
+    for look in lineup.looks:
+        ordered = np.sort(profits_eur[look.name], axis=None)
+        ranks = np.linspace(0, len(ordered) - 1, min(len(ordered), _MAX_STEPS)).round().astype(int)
+        line = lineup.line(look, f"%{{y:.1f}} % of {cases} earned %{{x:,.0f}} EUR or less", "hv")
+        traces.append(line | {"x": ordered[ranks], "y": 100 * (ranks + 1) / len(ordered)})
+    shade = {"type": "rect", "xref": "paper", "x0": 0, "x1": 1, "y0": 0, "y1": 100 * TAIL_SHARE, "layer": "below"}
+    return make_figure(
+        "The chance of a bad day",
+        f"Further right is better. The shaded strip is the {TAIL} of {cases}.{lineup.hidden_note}",
+        traces,
+        value_axis("Profit (EUR a day)"),
+        value_axis(f"{cases.capitalize()} at or below (%)", range=[0, 102]),
+        shapes=[shade | {"fillcolor": translucent(GREY, 0.15), "line": {"width": 0}}],
+    )
+
+
+def frontier(lineup: Lineup, tuned: pd.DataFrame | None) -> go.Figure:
+    """`tuned` is the frontier table of a tuning."""
+    traces: list[Spec] = [
+        {
+            "type": "scatter",
+            "mode": "markers",
+            "name": label(look.title, 32),
+            "x": [row.cvar_eur],
+            "y": [row.profit_eur],
+            "marker": {
+                "color": look.colour,
+                "symbol": look.symbol,
+                "size": 12,
+                "line": {"width": 2 * look.is_yardstick},
+            },
+            # A yardstick lies so far out that it would squeeze the choices into a corner.
+            "visible": "legendonly" if look.is_yardstick else True,
+            "hovertemplate": hover(look.title, "Mean %{y:,.0f} EUR<br>CVaR %{x:,.0f} EUR"),
+        }
+        for look, row in zip(lineup.looks, lineup.summary.itertuples(), strict=True)
+    ]
+    caption = (
+        "Up earns more, and right is safer." + " Click the legend to add the yardstick." * lineup.looks[-1].is_yardstick
+    )
+    if tuned is not None:
+        caption += " The ring marks the choice, and a line joins the candidates that no other beats on both."
+        ring = {"symbol": "circle-open", "size": 24, "color": INK, "line": {"width": 2}}
+        edge = _guide("Frontier", tuned[tuned["on_frontier"]].sort_values("cvar_eur"))
+        traces.insert(0, edge | {"mode": "lines", "line": {"color": GREY, "width": 1.5}})
+        traces.append(_guide("Chosen", tuned[tuned["chosen"]]) | {"mode": "markers", "marker": ring})
+    return make_figure(
+        "Profit against risk",
+        caption,
+        traces,
+        value_axis(f"Mean of the {TAIL}, CVaR (EUR a day)"),
+        value_axis("Mean profit (EUR a day)"),
+    )
+
+
+def _guide(name: str, points: pd.DataFrame) -> Spec:
+    place = {"x": list(points["cvar_eur"]), "y": list(points["profit_eur"])}
+    return {"type": "scatter", "name": name, "hoverinfo": "skip", "showlegend": False, **place}
+
+
+def imbalance(lineup: Lineup, table: pd.DataFrame) -> go.Figure:
+    traces = [
+        lineup.line(look, f"%{{customdata:.2f}} MWh {side} in the hour from %{{x}}:00", "hvh")
+        | {
+            "x": own["hour"].to_numpy(int),
+            "y": sign * own[f"{side}_mwh"].to_numpy(float),
+            "customdata": own[f"{side}_mwh"].to_numpy(float),
+            "showlegend": sign > 0,
+        }
+        for look, own in lineup.split(table)
+        for side, sign in (("long", 1), ("short", -1))
+    ]
+    hours = list(range(0, 24, 4))
+    return make_figure(
+        "Imbalance by time of day",
+        f"Above zero is surplus energy (long), and below is missing energy (short).{lineup.hidden_note}",
+        traces,
+        value_axis("Local time", tickvals=hours, ticktext=[f"{hour:02}:00" for hour in hours], zeroline=False),
+        value_axis("Mean imbalance (MWh)"),
+    )

@@ -1,0 +1,102 @@
+"""One day's bids, and the assets that are to deliver them."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from rvppsim.evaluation.results import BidResult
+from rvppsim.report.lineup import Lineup
+from rvppsim.report.style import (
+    INK,
+    PART_COLOURS,
+    Spec,
+    clock_axis,
+    hover,
+    label,
+    make_figure,
+    value_axis,
+    with_menu,
+)
+
+# Columns with the sign that each is drawn with.
+Signed = Mapping[str, int]
+
+_RESERVE = {"reserve_up_mw": 1, "reserve_down_mw": -1}
+_READING = "%{x}: %{y:,.2f} MW"
+
+
+def schedules(lineup: Lineup, result: BidResult) -> dict[str, go.Figure]:
+    """Reserve is drawn only if some strategy offers any."""
+    has_reserve = result.bids[list(_RESERVE)].to_numpy(float).any()
+    found = {
+        "energy_bids": _bids("Day-ahead bids", "Above zero sells, and below zero buys.", lineup, result, {"dam_mw": 1})
+    }
+    if has_reserve:
+        caption = "Up reserve is above zero, and down reserve below."
+        found["reserve_bids"] = _bids("Reserve bids", caption, lineup, result, _RESERVE)
+    if len(result.schedule):
+        caption = "Output stacks above zero and consumption below. The line is the day-ahead bid."
+        found["energy_schedule"] = _stack("Energy schedule", caption, lineup, result, {"power_mw": 1}, {"dam_mw": 1})
+        if has_reserve:
+            caption = "Up reserve stacks above zero and down reserve below. The lines are the bid."
+            found["reserve_schedule"] = _stack("Reserve schedule", caption, lineup, result, _RESERVE, _RESERVE)
+    return found
+
+
+def _time_axis(result: BidResult) -> Spec:
+    return clock_axis(result.bids["time"].drop_duplicates())
+
+
+def _signed(trace: Spec, rows: pd.DataFrame, columns: Signed, xaxis: Spec) -> list[Spec]:
+    """A trace for each column, under one entry of the legend."""
+    start = xaxis["categoryarray"][0]
+    return [
+        trace | {"x0": start, "y": sign * rows[column].to_numpy(float), "showlegend": sign > 0}
+        for column, sign in columns.items()
+    ]
+
+
+def _bids(title: str, caption: str, lineup: Lineup, result: BidResult, columns: Signed) -> go.Figure:
+    xaxis = _time_axis(result)
+    traces = [
+        trace
+        for look, own in lineup.split(result.bids)
+        for trace in _signed(lineup.line(look, _READING, "hvh"), own, columns, xaxis)
+    ]
+    return make_figure(title, caption + lineup.hidden_note, traces, xaxis, value_axis("Bid (MW)"))
+
+
+def _stack(title: str, caption: str, lineup: Lineup, result: BidResult, columns: Signed, bid: Signed) -> go.Figure:
+    xaxis, schedule, choices = _time_axis(result), _small_assets_merged(result.schedule), {}
+    colours = dict(zip(schedule["asset"].unique(), PART_COLOURS, strict=False))
+    for look, own in lineup.split(schedule):
+        traces = []
+        for asset, rows in own.groupby("asset", sort=False):
+            if rows[list(columns)].to_numpy(float).any():
+                bar = {
+                    "type": "bar",
+                    "name": label(asset, 32),
+                    "legendgroup": f"asset {asset}",
+                    "marker": {"color": colours[asset], "line": {"width": 0}},
+                    "hovertemplate": hover(asset, _READING),
+                }
+                traces += _signed(bar, rows, columns, xaxis)
+        line = look.line(_READING) | {"name": "Bid", "line": {"color": INK, "width": 1.5, "shape": "hvh"}}
+        choices[look.title] = traces + _signed(line, result.bids[result.bids["strategy"] == look.name], bid, xaxis)
+    traces, menus = with_menu(choices)
+    return make_figure(
+        title, caption, traces, xaxis, value_axis("Power (MW)"), barmode="relative", bargap=0, updatemenus=menus
+    )
+
+
+def _small_assets_merged(schedule: pd.DataFrame) -> pd.DataFrame:
+    """No more assets than colours: the smallest become one, which comes last."""
+    columns = ["power_mw", *_RESERVE]
+    sizes = schedule[columns].abs().sum(axis=1).groupby(schedule["asset"], sort=False).sum()
+    if len(sizes) <= len(PART_COLOURS):
+        return schedule
+    large = sizes.nlargest(len(PART_COLOURS) - 1).index
+    is_large = schedule["asset"].isin(large)
+    rest = schedule[~is_large].groupby(["strategy", "time"], sort=False)[columns].sum().reset_index()
+    return pd.concat([schedule[is_large], rest.assign(asset=f"{len(sizes) - len(large)} other assets, net")])

@@ -1,0 +1,187 @@
+"""The look that all figures share: colours, layout, axes, and users' names as plotly text."""
+
+import html
+import textwrap
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+
+# A plotly trace or axis as a dict, which plotly validates once where it validates an object twice.
+Spec = dict[str, Any]
+
+INK = "#1c2530"
+GREY = "#76808c"
+# Okabe and Ito's colours, then Paul Tol's. Past the sixth, dashes and symbols also tell strategies apart.
+STRATEGY_COLOURS = (
+    *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#332288"),
+    *("#999933", "#882255", "#44aa99", "#aa4499", "#117733", "#cc6677", "#664400"),
+)
+# Lighter colours, mostly Tol's, so that an asset or an item is not taken for a strategy.
+PART_COLOURS = ("#eedd88", "#77aadd", "#44bb99", "#ee8866", "#ffaabb", "#99ddff", "#bbcc33", "#9988bb", "#cccccc")
+TITLE_HEIGHT_PX = 100
+
+_SYMBOLS = ("circle", "square", "triangle-up", "cross", "triangle-down", "x", "pentagon", "hexagram", "bowtie")
+_DASHES = ("solid", "dashdot", "longdash")
+_AXIS = {
+    "automargin": True,
+    "gridcolor": "#e8ebef",
+    "zerolinecolor": "#aab2bc",
+    "ticks": "",
+    "title": {"font": {"size": 12, "color": "#56616e"}, "standoff": 8},
+}
+_TEMPLATE = {
+    "layout": {
+        "font": {"family": "system-ui, 'Segoe UI', Helvetica, Arial, sans-serif", "size": 12, "color": INK},
+        "paper_bgcolor": "white",
+        "plot_bgcolor": "white",
+        "colorway": STRATEGY_COLOURS,
+        "xaxis": _AXIS,
+        "yaxis": _AXIS,
+        "hoverlabel": {"bgcolor": "white", "font": {"color": INK}, "align": "left"},
+        # Placed against the container, a legend gets a margin of its own and never covers data.
+        "legend": {"orientation": "h", "xref": "container", "x": 0, "yref": "container", "y": 0, "yanchor": "bottom"},
+        "title": {"xref": "container", "x": 0.01, "yref": "container", "y": 1, "yanchor": "top", "pad": {"t": 24}},
+    }
+}
+# Plotly reads tags, entities, %{templates} and $TeX$ in any text.
+_ESCAPES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "%": "&#37;", "$": "&#36;"})
+_LABEL_WIDTH = 22
+
+
+def escape(text: str) -> str:
+    """Text that plotly shows as it is, in a label or in a hover template."""
+    return text.translate(_ESCAPES)
+
+
+def unescape(text: str) -> str:
+    """The plain words of plotly text."""
+    return html.unescape(text.replace("<br>", " "))
+
+
+def label(text: str, width: int = _LABEL_WIDTH, lines: int = 2) -> str:
+    """Escaped text on a few short lines. What does not fit is cut from the middle, since names differ at the end."""
+    wrapped = textwrap.wrap(text, width)
+    if len(wrapped) > lines:
+        wrapped = [*wrapped[: lines - 1], "…" + text[1 - width :]]
+    return "<br>".join(map(escape, wrapped))
+
+
+def hover(name: str, template: str) -> str:
+    """A hover template that opens with a name."""
+    return f"<b>{label(name, 40, 4)}</b><br>{template}<extra></extra>"
+
+
+def translucent(colour: str, opacity: float) -> str:
+    red, green, blue = bytes.fromhex(colour[1:])
+    return f"rgba({red},{green},{blue},{opacity:.2f})"
+
+
+@dataclass(frozen=True)
+class Look:
+    """How one strategy is drawn, in every figure."""
+
+    name: str
+    colour: str
+    symbol: str
+    dash: str
+    is_yardstick: bool
+
+    @property
+    def title(self) -> str:
+        return self.name + " (yardstick)" * self.is_yardstick
+
+    @property
+    def bar(self) -> Spec:
+        """The marker of a bar: hatched for a yardstick."""
+        hatch = {"shape": "/", "bgcolor": "#eef0f3", "fgcolor": "#c3c9d1"}
+        return {"color": self.colour} | ({"pattern": hatch} if self.is_yardstick else {})
+
+    def line(self, hover_template: str, shape: str = "linear") -> Spec:
+        """A line trace that lacks only its data."""
+        return {
+            "type": "scatter",
+            "mode": "lines",
+            "name": label(self.title, 32),
+            "legendgroup": self.name,
+            "line": {"color": self.colour, "dash": self.dash, "width": 2, "shape": shape},
+            "hovertemplate": hover(self.title, hover_template),
+        }
+
+
+def strategy_looks(names: Sequence[str], yardsticks: Collection[str] = ()) -> dict[str, Look]:
+    """Colours go by the order of `names`. Yardsticks are grey and dotted, and take no colour."""
+    looks = {name: Look(name, GREY, "diamond-open", "dot", True) for name in names if name in yardsticks}
+    for position, name in enumerate(name for name in names if name not in yardsticks):
+        colour, symbol = STRATEGY_COLOURS[position % len(STRATEGY_COLOURS)], _SYMBOLS[position % len(_SYMBOLS)]
+        looks[name] = Look(name, colour, symbol, _DASHES[position // 6 % len(_DASHES)], False)
+    return {name: looks[name] for name in names}
+
+
+def value_axis(title: str, **more: Any) -> Spec:
+    return {"title": {"text": escape(title)}, "tickangle": 0, **more}
+
+
+def row_axis(names: Sequence[str]) -> Spec:
+    """Names from the top down, at y = 0, 1, …, so that two which are cut to the same label stay two rows."""
+    return {
+        "tickvals": list(range(len(names))),
+        "ticktext": [label(name) for name in names],
+        "ticklabelstandoff": 6,
+        "range": [len(names) - 0.5, -0.5],
+        "showgrid": False,
+        "zeroline": False,
+        "fixedrange": True,
+    }
+
+
+def rows_height_px(rows: int) -> int:
+    return 64 + rows * (42 if rows <= 8 else 32)
+
+
+def clock_labels(times: pd.Series) -> list[str]:
+    """The local clock time of each period of a day. The hour that comes twice carries its offset."""
+    clock = times.dt.strftime("%H:%M")
+    return list(clock.where(~clock.duplicated(keep=False), times.dt.strftime("%H:%M (UTC%z)")))
+
+
+def clock_axis(times: pd.Series) -> Spec:
+    """One step for each of a day's periods, however many it has. A trace gives labels, or the first one as `x0`."""
+    labels = clock_labels(times)
+    return value_axis(
+        f"Local time ({times.dt.tz})",
+        type="category",
+        categoryorder="array",
+        categoryarray=labels,
+        tickvals=[text for text in labels if text[3:] == "00" and int(text[:2]) % 4 == 0],
+        range=[-0.5, len(labels) - 0.5],
+    )
+
+
+def make_figure(
+    title: str, caption: str, traces: Sequence[Spec], xaxis: Spec, yaxis: Spec, height_px: int = 320, **layout: Any
+) -> go.Figure:
+    """A figure in the shared look. `caption` says how to read it, and both it and `title` are plain text."""
+    lines = "<br>".join(map(escape, textwrap.wrap(caption, 110, break_on_hyphens=False, break_long_words=False)))
+    shared = {
+        "template": _TEMPLATE,
+        "title": {"text": escape(title), "subtitle": {"text": lines}},
+        "height": height_px + TITLE_HEIGHT_PX,
+        "margin": {"l": 8, "r": 16, "t": TITLE_HEIGHT_PX, "b": 8},
+        "legend": {"tracegroupgap": 0, "traceorder": "normal"},
+        "showlegend": True,
+    }
+    return go.Figure(list(traces), shared | {"xaxis": xaxis, "yaxis": yaxis} | layout)
+
+
+def with_menu(choices: Mapping[str, Sequence[Spec]]) -> tuple[list[Spec], list[Spec]]:
+    """Traces, and the `updatemenus` that show one choice of them at a time, beginning with the first."""
+    owners = [name for name, own in choices.items() for _ in own]
+    traces = [{**trace, "visible": name == owners[0]} for name, own in choices.items() for trace in own]
+    buttons = [
+        {"label": escape(name), "method": "restyle", "args": [{"visible": [owner == name for owner in owners]}]}
+        for name in choices
+    ]
+    return traces, [{"buttons": buttons, "x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom"}]
