@@ -1,0 +1,121 @@
+"""The manual's code runs, its links resolve, and its reference matches the settings.
+
+A page's blocks are taken in order, in an empty folder. One with title="name" is written to that file.
+Python blocks share a namespace, `rvppsim` lines of bash blocks are run, and TOML must parse.
+"""
+
+import re
+import shlex
+import sys
+import tomllib
+from pathlib import Path
+from types import ModuleType
+
+import pytest
+
+import rvppsim as rv
+from rvppsim import cli, limits, study_file
+from rvppsim.data.sources import DataSettings, SeriesSource
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+FENCE = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
+REFERENCE = ROOT / "docs" / "study-file.md"
+# The settings behind each heading of the reference, whose tables include those of its parent heading.
+SETTINGS = {
+    **study_file.ASSETS,
+    **study_file.STRATEGIES,
+    **study_file.METHODS,
+    **study_file.MARKETS,
+    **study_file.SAMPLERS,
+    "grid": rv.Grid,
+    "dispatch": rv.Dispatch,
+    "solver": rv.Solver,
+}
+
+
+def page_name(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+def prose(page):
+    return FENCE.sub("", page.read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=page_name)
+def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = page.read_text(encoding="utf-8")
+    script = ModuleType("__main__")
+    for block in FENCE.finditer(text):
+        language, title, code = block.groups()
+        if language == "toml":
+            tomllib.loads(code)
+        if title:
+            Path(title).parent.mkdir(parents=True, exist_ok=True)
+            Path(title).write_text(code, encoding="utf-8")
+            monkeypatch.syspath_prepend(tmp_path)
+            monkeypatch.delitem(sys.modules, Path(title).stem, raising=False)
+        elif language == "python":
+            # Blank lines in front make a traceback point at the page's own line.
+            exec(compile("\n" * text.count("\n", 0, block.start(3)) + code, page, "exec"), vars(script))
+        elif language == "bash":
+            for line in code.replace("\\\n", " ").splitlines():
+                words = shlex.split(line, comments=True)
+                if words[:1] == ["rvppsim"]:
+                    assert not cli.app(words[1:], standalone_mode=False), line
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "examples" / "README.md"], ids=page_name)
+def test_relative_links_resolve(page):
+    broken = []
+    for link in re.findall(r"\]\((?!\w+:)([^)\s]+)\)", prose(page)):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(link)
+    assert not broken
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.+)$", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def documented_defaults(word):
+    """The default column by key, from the section whose heading has this word and from its parent."""
+    for chapter in re.split(r"^## ", prose(REFERENCE), flags=re.MULTILINE):
+        parent, *sections = re.split(r"^### ", chapter, flags=re.MULTILINE)
+        for section in (parent, *sections):
+            if re.search(rf"[`\[.]{word}[`\]]", section.partition("\n")[0]):
+                rows = re.findall(r"^\| (`.+?) \|.*?\| (.+?) \|", parent + section, re.MULTILINE)
+                return {key: default for keys, default in rows for key in re.findall(r"`(\w+)`", keys)}
+    raise AssertionError(f"No heading of the reference names {word}.")
+
+
+@pytest.mark.parametrize("word", SETTINGS)
+def test_every_setting_is_documented_with_its_default(word):
+    documented = documented_defaults(word)
+    # A study file gives these through a table's own name, and through `files`.
+    not_keys = () if word == "solver" else ("name", "days")
+    fields = {key: field for key, field in SETTINGS[word].model_fields.items() if key not in not_keys}
+    assert fields.keys() == documented.keys() - {"type", "method", "files", "forecaster_options"}
+    for key, field in fields.items():
+        if field.is_required():
+            assert documented[key] == "required", key
+        elif isinstance(field.default, bool | int | float | str | tuple):
+            stated = tomllib.loads(f"value = {documented[key].strip('`')}")["value"]
+            assert (tuple(stated) if isinstance(stated, list) else stated) == field.default, key
+        else:
+            assert documented[key] != "required" and not documented[key].startswith("`"), key
+
+
+def test_every_data_setting_is_documented():
+    text = prose(ROOT / "docs" / "data-formats.md")
+    assert not [key for key in DataSettings.model_fields | SeriesSource.model_fields if f"`{key}`" not in text]
+
+
+def test_every_limit_is_documented():
+    rows = re.findall(r"^\| `(MAX_\w+)` \| ([\d,]+) \|", prose(REFERENCE), re.MULTILINE)
+    stated = {name: int(size.replace(",", "")) for name, size in rows}
+    assert stated == {name: size for name, size in vars(limits).items() if name.startswith("MAX_")}
