@@ -16,6 +16,7 @@ from rvppsim.report.style import (
     hover,
     make_figure,
     row_axis,
+    rows_height_px,
     translucent,
     value_axis,
     with_menu,
@@ -75,7 +76,7 @@ def coverage(lineup: Lineup, result: EvaluationResult) -> go.Figure:
         traces,
         value_axis("Band (1 is innermost)", dtick=1, showgrid=False),
         row_axis([_name(one) for one in series]),
-        64 + 30 * len(series),
+        rows_height_px(len(series)),
         updatemenus=menus,
         showlegend=False,
     )

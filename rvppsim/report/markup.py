@@ -55,7 +55,7 @@ def table(frame: pd.DataFrame, colours: Mapping[str, str] | None = None) -> Html
         css_class = "prose" if max(map(len, cells), default=0) > _SHORT_CELL else ""
         if is_number or all(map(_SPAN.fullmatch, cells)):
             css_class = "number"
-        name, bracket, unit = str(heading).partition(" (")
+        name, bracket, unit = str(heading).replace(" %", "\N{NO-BREAK SPACE}%").partition(" (")
         heads.append(element("th", [Html(escape(name)), text("small", bracket + unit)], css_class))
         columns.append([element("td", [_swatch(cell, colours or {}), Html(escape(cell))], css_class) for cell in cells])
     rows = (element("tr", cells) for cells in zip(*columns, strict=True))

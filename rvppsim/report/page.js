@@ -19,7 +19,10 @@
       if (plot.layout.width !== width()) await Plotly.relayout(plot, { width: width() });
       const legend = plot.querySelector(".legend .bg");
       const wanted = height + (legend ? Math.round(legend.getAttribute("height")) : 0);
-      if (Math.abs(plot.layout.height - wanted) > LEGEND_ROW_PX) await Plotly.relayout(plot, { height: wanted });
+      if (Math.abs(plot.layout.height - wanted) <= LEGEND_ROW_PX) return;
+      await Plotly.relayout(plot, { height: wanted });
+      // Plotly gives a legend half the figure at most, so a long one may now grow again.
+      await fit();
     }
 
     const size = { width: width(), height: height + (layout.showlegend ? LEGEND_ROW_PX : 0) };

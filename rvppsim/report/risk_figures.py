@@ -64,7 +64,7 @@ def tails(lineup: Lineup, profits_eur: Mapping[str, Floats], cases: str) -> go.F
         ordered = np.sort(profits_eur[look.name], axis=None)
         ranks = np.linspace(0, len(ordered) - 1, min(len(ordered), _MAX_STEPS)).round().astype(int)
         line = lineup.line(look, f"%{{y:.1f}} % of {cases} earned %{{x:,.0f}} EUR or less", "hv")
-        traces.append(line | {"x": ordered[ranks], "y": 100 * (ranks + 1) / len(ordered)})
+        traces.append(line | {"x": np.r_[ordered[0], ordered[ranks]], "y": np.r_[0, 100 * (ranks + 1) / len(ordered)]})
     shade = {"type": "rect", "xref": "paper", "x0": 0, "x1": 1, "y0": 0, "y1": 100 * TAIL_SHARE, "layer": "below"}
     return make_figure(
         "The chance of a bad day",
@@ -137,6 +137,8 @@ def imbalance(lineup: Lineup, table: pd.DataFrame) -> go.Figure:
         "Imbalance by time of day",
         f"Above zero is surplus energy (long), and below is missing energy (short).{lineup.hidden_note}",
         traces,
-        value_axis("Local time", tickvals=hours, ticktext=[f"{hour:02}:00" for hour in hours], zeroline=False),
+        value_axis(
+            "Local time", tickvals=hours, ticktext=[f"{hour:02}:00" for hour in hours], tickangle=0, zeroline=False
+        ),
         value_axis("Mean imbalance (MWh)"),
     )

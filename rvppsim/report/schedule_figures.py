@@ -28,6 +28,8 @@ _READING = "%{x}: %{y:,.2f} MW"
 
 def schedules(lineup: Lineup, result: BidResult) -> dict[str, go.Figure]:
     """Reserve is drawn only if some strategy offers any."""
+    if result.bids.empty:  # A yardstick bids anew on each sample, and keeps no bid.
+        return {}
     has_reserve = result.bids[list(_RESERVE)].to_numpy(float).any()
     found = {
         "energy_bids": _bids("Day-ahead bids", "Above zero sells, and below zero buys.", lineup, result, {"dam_mw": 1})

@@ -30,6 +30,7 @@ _AXIS = {
     "gridcolor": "#e8ebef",
     "zerolinecolor": "#aab2bc",
     "ticks": "",
+    "ticklabelstandoff": 3,
     "title": {"font": {"size": 12, "color": "#56616e"}, "standoff": 8},
 }
 _TEMPLATE = {
@@ -121,7 +122,7 @@ def strategy_looks(names: Sequence[str], yardsticks: Collection[str] = ()) -> di
 
 
 def value_axis(title: str, **more: Any) -> Spec:
-    return {"title": {"text": escape(title)}, "tickangle": 0, **more}
+    return {"title": {"text": escape(title)}, **more}
 
 
 def row_axis(names: Sequence[str]) -> Spec:
@@ -138,7 +139,7 @@ def row_axis(names: Sequence[str]) -> Spec:
 
 
 def rows_height_px(rows: int) -> int:
-    return 64 + rows * (42 if rows <= 8 else 32)
+    return max(64 + rows * (42 if rows <= 8 else 32), 140)
 
 
 def clock_labels(times: pd.Series) -> list[str]:
@@ -153,6 +154,7 @@ def clock_axis(times: pd.Series) -> Spec:
     return value_axis(
         f"Local time ({times.dt.tz})",
         type="category",
+        tickangle=0,
         categoryorder="array",
         categoryarray=labels,
         tickvals=[text for text in labels if text[3:] == "00" and int(text[:2]) % 4 == 0],
