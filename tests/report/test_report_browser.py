@@ -1,0 +1,92 @@
+"""The page in a real browser, on a desktop and on a phone."""
+
+import shutil
+
+import pytest
+
+import rvppsim as rv
+from rvppsim.report.page import render_page
+
+sync_api = pytest.importorskip("playwright.sync_api")
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="chromium is not on PATH")
+
+FLAGS = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
+FLAGS += ["--disable-component-update", "--disable-sync"]
+DESKTOP, PHONE = {"width": 1280, "height": 800}, {"width": 390, "height": 800}
+# What is wrong with the page as it is laid out now.
+FAULTS = """() => {
+  const faults = document.documentElement.scrollWidth > innerWidth ? ["the page scrolls sideways"] : [];
+  for (const plot of document.querySelectorAll(".plot")) {
+    const box = (selector) => plot.querySelector(selector)?.getBoundingClientRect();
+    const [whole, area, legend] = [box(".main-svg"), box(".nsewdrag"), box(".legend")];
+    const marks = plot.querySelectorAll(".cartesianlayer :is(.trace path, .hm image)");
+    const name = plot.getAttribute("aria-label");
+    if (!marks.length || area.width < 100 || area.height < 40) faults.push(`${name} is not drawn`);
+    if (Math.abs(whole.width - plot.clientWidth) > 1) faults.push(`${name} does not fit its box`);
+    if (legend && legend.top < box(".g-xtitle").bottom - 1) faults.push(`the legend covers ${name}`);
+    if (legend && legend.right > whole.right + 1) faults.push(`the legend of ${name} is cut off`);
+  }
+  return faults;
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_api.sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS)
+
+
+@pytest.fixture
+def open_report(browser, tmp_path):
+    """Opens a result's page, and fails the test on any error, dialog or request for another file."""
+    path, page, complaints = tmp_path / "report.html", browser.new_page(viewport=DESKTOP), []
+    page.on("console", lambda message: message.type in ("error", "warning") and complaints.append(message.text))
+    page.on("pageerror", lambda error: complaints.append(error.message))
+    page.on("dialog", lambda dialog: (complaints.append(dialog.message), dialog.dismiss()))
+    page.on("request", lambda request: request.url == path.as_uri() or complaints.append(request.url))
+
+    def opened(result):
+        path.write_text(render_page(result), encoding="utf-8")
+        page.goto(path.as_uri())
+        page.wait_for_selector("body[data-drawn]", timeout=120_000)
+        return page
+
+    yield opened
+    page.close()
+    assert complaints == []
+
+
+def assert_drawn_at_both_widths(page, result):
+    assert page.locator(".js-plotly-plot").count() == len(rv.figures(result))
+    assert page.evaluate(FAULTS) == []
+    assert page.locator("figure").first.evaluate("figure => figure.getBoundingClientRect().bottom <= innerHeight")
+    page.set_viewport_size(PHONE)
+    page.evaluate("document.querySelectorAll('details').forEach(details => details.open = true)")
+    page.wait_for_function("() => [...document.querySelectorAll('.plot')].every(plot => plot.layout.width < 390)")
+    assert page.evaluate(FAULTS) == []
+
+
+@pytest.mark.parametrize("kind", ["backtested", "crowded"])
+def test_every_figure_is_drawn_at_both_widths(kind, request, open_report):
+    result = request.getfixturevalue(kind)
+    assert_drawn_at_both_widths(open_report(result), result)
+
+
+def test_names_stay_text_in_labels_menus_and_hover(hostile, open_report):
+    result, _ = hostile
+    page, names = open_report(result), result.run["strategies"][:3]
+    key_figure = page.locator(".plot").first
+    for row, name in enumerate(result.summary.query("not is_yardstick").nlargest(3, "profit_eur")["strategy"]):
+        key_figure.evaluate("(plot, row) => Plotly.Fx.hover(plot, [{curveNumber: row, pointNumber: 0}])", row)
+        sync_api.expect(key_figure.locator(".hovertext")).to_contain_text(name)
+    assert set(names) <= set(key_figure.locator(".ytick").all_text_contents())
+
+    schedule = page.locator("figure", has=page.get_by_role("heading", name="Energy schedule"))
+    assert schedule.locator(".legendtext").all_text_contents() == ["=1+1", "<!--<script>", "Bid"]
+    shown_bid = "plot => plot.calcdata.findLast(([first]) => first.trace.visible === true).map(point => point.y)"
+    for name in names[:2]:
+        schedule.locator("select").select_option(label=name)
+        bid_mw = result.bids["dam_mw"][result.bids["strategy"] == name]
+        assert schedule.locator(".plot").evaluate(shown_bid) == list(bid_mw)
+    assert_drawn_at_both_widths(page, result)
