@@ -14,7 +14,11 @@ from .assets.renewable import Wind as Wind
 from .data.download import download_history as download_history
 from .data.history import Past as Past
 from .data.read import read_series as read_series
+from .data.sources import DataSettings as DataSettings
 from .data.synthetic import synthetic_history as synthetic_history
+from .days import Columns as Columns
+from .days import Day as Day
+from .days import Floats as Floats
 from .errors import InputError as InputError
 from .errors import RvppsimError as RvppsimError
 from .errors import RvppsimWarning as RvppsimWarning

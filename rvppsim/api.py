@@ -55,7 +55,7 @@ def bid(
     loaded = _loaded(study)
     date = loaded.default_date() if day is None else parse_date(day)
     desk, chosen = Desk.of(loaded, "exact"), loaded.select(strategies)
-    runs.check_in_history(loaded, [date])
+    runs.check_dates(loaded, [date])
     desk.solver.check_usable()
     run = describe_run("bid", loaded, chosen, desk.solver, {"first_day": date, "last_day": date})
     return _kept(
@@ -189,6 +189,7 @@ def _kept(run: dict[str, Any], out: Out, overwrite: bool, work: Callable[[Result
         result = load_result(folder.path)
     else:
         result = work(folder)
+        folder.check_still_ours()
         save_result(result, folder.path)
     write_atomically(folder.path / REPORT_FILE, render_page(result))
     folder.discard_parts()

@@ -217,7 +217,9 @@ def download(
 
     if out.exists() and not overwrite:
         raise rvppsim.InputError(f"{out} exists already. Choose another --out, or add --overwrite.")
-    history = rvppsim.download_history(zone, first, last, period_minutes=period_minutes, cache=cache, reserve_unit=reserve_unit)
+    history = rvppsim.download_history(
+        zone, first, last, period_minutes=period_minutes, cache=cache, reserve_unit=reserve_unit
+    )
     write_atomically(out, csv_text(history.reset_index()))
     print(f"Wrote {out}: {len(history):,} periods of {', '.join(history.columns)}.")
 
@@ -235,7 +237,11 @@ def _run(command: Callable[..., Any], out: Path | None, label: str, *arguments: 
         """The default name comes from the run itself, so the same command finds its folder again."""
         return out or Path("results", f"{label}-{run['arguments']['first_day']}-{run['fingerprint'][:8]}")
 
-    result = command(*arguments, out=folder, **options)
+    try:
+        result = command(*arguments, out=folder, **options)
+    except KeyboardInterrupt:
+        print("Interrupted. Run the same command again to resume.", file=sys.stderr)
+        raise
     print_result(result)
     print(f"\nTables and report: {folder(result.run) / 'report.html'}")
 

@@ -3,6 +3,7 @@
 import datetime as dt
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from rvppsim.errors import InputError
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Indices = NDArray[np.intp]
 # One array for each named series, with a value for each period.
 Columns = dict[str, Floats]
@@ -19,14 +20,13 @@ MINUTES_PER_DAY = 24 * 60
 
 
 def parse_date(value: str | dt.date) -> dt.date:
-    if isinstance(value, dt.datetime):
-        return value.date()
-    if isinstance(value, dt.date):
-        return value
     try:
-        return dt.date.fromisoformat(value.strip())
+        date = dt.date.fromisoformat(str(value.date() if isinstance(value, dt.datetime) else value).strip())
     except ValueError:
         raise InputError(f"'{value}' is not a date. Write year-month-day, such as 2025-12-01.") from None
+    if not 1900 <= date.year <= 2200:
+        raise InputError(f"'{value}' is not between 1900 and 2200. Check the year.")
+    return date
 
 
 def local_midnight(date: dt.date, timezone: str) -> pd.Timestamp:
@@ -45,7 +45,7 @@ class Day:
     def times(self) -> pd.DatetimeIndex:
         """The start of each period."""
         start, end = (local_midnight(self.date + dt.timedelta(days), self.timezone) for days in (0, 1))
-        return pd.date_range(start, end, freq=f"{self.period_minutes}min", inclusive="left", name="time")
+        return pd.date_range(start, end, freq=f"{self.period_minutes}min", inclusive="left", name="time", unit="us")
 
     @cached_property
     def slots(self) -> Indices:

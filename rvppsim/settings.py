@@ -8,6 +8,11 @@ from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, fie
 from rvppsim.errors import InputError, suggest
 
 
+def _holds_boolean(value: Any) -> bool:
+    parts = value.values() if isinstance(value, dict) else value if isinstance(value, list | tuple) else ()
+    return isinstance(value, bool) or any(map(_holds_boolean, parts))
+
+
 class Settings(BaseModel):
     """Frozen, validated settings. A wrong key or value raises `InputError` at construction.
 
@@ -31,8 +36,8 @@ class Settings(BaseModel):
     @classmethod
     def _refuse_booleans_as_numbers(cls, value: Any, info: ValidationInfo) -> Any:
         wanted = str(cls.model_fields[info.field_name or ""].annotation)
-        if isinstance(value, bool) and "bool" not in wanted and "Any" not in wanted:
-            raise ValueError(f"'{info.field_name}' cannot be {str(value).lower()}.")
+        if _holds_boolean(value) and "bool" not in wanted and any(kind in wanted for kind in ("int", "float")):
+            raise ValueError(f"'{info.field_name}' takes numbers, not true or false.")
         return value
 
     @classmethod

@@ -97,7 +97,7 @@ class Study(Settings):
         for strategy in self.strategies:
             calibration = strategy.uncertainty or self.uncertainty
             count = len(calibration.levels) if isinstance(calibration, LevelledCalibration) else None
-            counts = {one.name: bands[one.name].count if self.has_bands else count for one in self.series}
+            counts = {one.name: bands[one.name].harmful_count(one) if self.has_bands else count for one in self.series}
             try:
                 if self.has_bands and strategy.uncertainty is not None:
                     raise InputError("it makes its own bands, which takes a history. Remove its 'uncertainty'.")

@@ -1,6 +1,7 @@
 """A study's history or bands, loaded and checked against what its assets and markets need."""
 
 import datetime as dt
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -8,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from rvppsim.data.assemble import check_magnitude, load_table
-from rvppsim.data.history import CLEARED_PRICES, FORECAST_SUFFIX
+from rvppsim.data.history import FORECAST_SUFFIX
 from rvppsim.data.sources import FileOptions
 from rvppsim.days import Columns, Day
-from rvppsim.errors import InputError, MissingDataError, suggest
+from rvppsim.errors import InputError, MissingDataError, RvppsimWarning, suggest
 from rvppsim.uncertainty.bands import Bands, UncertainSeries, band_columns, bands_from_table
 from rvppsim.uncertainty.sample_source import ACTIVATION_SHARES, IMBALANCE_PRICES, without_idle_prices
+
+_STRAY_SHARE = 0.05
 
 
 def history_columns(series: Sequence[UncertainSeries], recorded: Sequence[str]) -> list[str]:
@@ -26,14 +29,15 @@ def check_history(frame: pd.DataFrame, series: Sequence[UncertainSeries], source
     _require_columns(frame, series, source)
     for one in series:
         for name in (one.name, one.name + FORECAST_SUFFIX):
-            if name in frame and one.name not in CLEARED_PRICES:
+            if name in frame and one.unit == "MW":
                 check_magnitude(frame[name], one.maximum, f"{source}: '{name}'")
+        _warn_if_outside_limits(frame[one.name], one, source)
     present = [name for name in IMBALANCE_PRICES if name in frame]
     if len(present) == 1:
         (absent,) = set(IMBALANCE_PRICES) - set(present)
         raise InputError(f"{source}: there is '{present[0]}' but no '{absent}'. For a single price, give it as both.")
-    for name in ACTIVATION_SHARES:
-        wrong = frame[name][(frame[name] < 0) | (frame[name] > 1 + 1e-9)] if name in frame else ()
+    for name in frame.columns.intersection(ACTIVATION_SHARES):
+        wrong = frame[name][(frame[name] < 0) | (frame[name] > 1 + 1e-9)]
         if len(wrong):
             raise InputError(
                 f"{source}: '{name}' is {wrong.iloc[0]:g} at {wrong.index[0].isoformat()}. "
@@ -52,7 +56,7 @@ def load_bands(
     frame = load_table(table, timezone, period_minutes, band_columns(series), options, fill_gaps=False)
     _require_columns(frame, series, source)
     for one in series:
-        if one.name not in CLEARED_PRICES:
+        if one.unit == "MW":
             check_magnitude(frame[one.name], one.maximum, f"{source}: '{one.name}'")
     day = Day(only_date(frame, source), timezone, period_minutes)
     return day, {one.name: bands_from_table(frame, one, day, source) for one in series}
@@ -87,6 +91,18 @@ def complete_day(values: Columns, day: Day) -> Columns:
             f"from {day.times[hole.argmax()]:%H:%M}.{others}"
         )
     return values
+
+
+def _warn_if_outside_limits(values: pd.Series, series: UncertainSeries, source: str) -> None:
+    """Meters stray a little past a limit. Values far past one would be cut without anyone knowing."""
+    outside = (values - values.clip(series.minimum, series.maximum)).abs() > _STRAY_SHARE * values.abs().max()
+    if outside.any():
+        warnings.warn(
+            f"{source}: '{series.name}' lies well outside its limits, {series.minimum:g} to {series.maximum:g}, in "
+            f"{outside.sum():,} periods from {outside.idxmax().isoformat()}. Bands and samples are cut to them.",
+            RvppsimWarning,
+            stacklevel=2,
+        )
 
 
 def _require_columns(frame: pd.DataFrame, series: Sequence[UncertainSeries], source: str) -> None:

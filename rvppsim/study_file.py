@@ -120,6 +120,8 @@ class _Reader:
         if files is None and str(sampler.get("type")).lower() != "scenarios":
             values["sampler"] = self._typed(sampler, "[sampler]", SAMPLERS, Sampler) if sampler else None
             return Study(folder=self._folder, **values)
+        if _tidy(str(sampler.get("type", "scenarios"))) != "scenarios":
+            raise InputError("[sampler]: 'files' belongs to type = \"scenarios\". Change the type, or remove it.")
         study = Study(folder=self._folder, **values)
         days = [study.read_table(path) for path in self._scenario_files(files)]
         return study.replace(sampler=self._typed(sampler, "[sampler]", SAMPLERS, Sampler, "scenarios", days=days))
@@ -143,7 +145,7 @@ class _Reader:
         values = dict(table)
         kind = self._resolve(values.pop("method", "forecast"), f"{where} method", METHODS, Calibration)
         if isinstance(values.get("forecaster"), str):
-            maker = self._resolve(values["forecaster"], f"{where} forecaster", {}, object)
+            maker: type = self._resolve(values["forecaster"], f"{where} forecaster", {}, object)
             options = _table(values.pop("forecaster_options", {}), f"{where} forecaster_options")
             values["forecaster"] = _construct(maker, options, f"{where} forecaster")
         return _construct(kind, values, where)
@@ -192,7 +194,7 @@ class _Reader:
                 f"{where}: '{module_name}' could not be imported ({type(error).__name__}: {error}). "
                 f"Put {module_name}.py beside the study, or install it, and check that it runs."
             ) from error
-        classes = {name: value for name, value in vars(module).items() if inspect.isclass(value)}
+        classes: dict[str, Any] = {name: value for name, value in vars(module).items() if inspect.isclass(value)}
         if class_name not in classes:
             raise InputError(f"{where}: '{module_name}' has no class '{class_name}'. {suggest(class_name, classes)}")
         if not issubclass(classes[class_name], base):

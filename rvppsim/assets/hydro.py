@@ -49,6 +49,12 @@ class Hydro(Asset):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self.require_at_most("min_power_mw", "capacity_mw")
+        one_run_mwh = self.min_power_mw * min(self.min_up_hours, 25)
+        if self.daily_energy_mwh and one_run_mwh > self.daily_energy_mwh + 1e-9:
+            raise ValueError(
+                f"'min_up_hours' at 'min_power_mw' takes {one_run_mwh:g} MWh in a day, which is above "
+                f"'daily_energy_mwh' ({self.daily_energy_mwh:g}). Change one of them."
+            )
         return self
 
     def states(self) -> Mapping[str, State]:

@@ -74,7 +74,7 @@ class History:
         self.period_minutes = period_minutes
         self.first_date: dt.date = frame.index[0].date()
         self.last_date: dt.date = frame.index[-1].date()
-        self._rows = self._by_day_and_clock()
+        self.by_clock = self._by_day_and_clock()
         self._memo: dict[Hashable, Any] = {}
 
     def on(self, date: dt.date) -> Columns:
@@ -93,7 +93,7 @@ class History:
     def known_before(self, date: dt.date) -> Past:
         count = max((date - self.first_date).days + 1, 0)
         rows = {}
-        for name, values in self._rows.items():
+        for name, values in self.by_clock.items():
             beyond = np.full((max(count - len(values), 0), values.shape[1]), np.nan)
             rows[name] = np.vstack([values, beyond]) if len(beyond) else values[:count]
         forecasts = {name: values for name, values in self.on(date).items() if name.endswith(FORECAST_SUFFIX)}

@@ -1,6 +1,7 @@
 """Checks that tell the author of an asset what is wrong with it, by trying it alone on invented days."""
 
 import datetime as dt
+import traceback
 from collections.abc import Iterator, Mapping
 from itertools import product
 
@@ -48,22 +49,25 @@ def check_asset(asset: Asset, typical: Mapping[str, ArrayLike] | None = None) ->
     try:
         portfolio = Portfolio([asset], Grid(), sells_reserve=True, activation_minutes=None)
     except Exception as error:
-        return [f"build: {_explain(error)}"]
+        return [f"build: {_explain(error, asset)}"]
     hourly = _typical_values(portfolio, typical or {})
     problems: list[str] = []
     for check in (*_BASIC_CHECKS, *_FURTHER_CHECKS):
         try:
             found = list(check(_Trial(portfolio, hourly)))
         except Exception as error:
-            found = [_explain(error)]
+            found = [_explain(error, asset)]
         problems += [f"{check.__name__.removeprefix('_')}: {text}" for text in found]
         if problems and check in _BASIC_CHECKS:
             break
     return problems
 
 
-def _explain(error: Exception) -> str:
-    return str(error) if isinstance(error, RvppsimError) else f"{type(error).__name__}: {error}"
+def _explain(error: Exception, asset: Asset) -> str:
+    text = str(error) if isinstance(error, RvppsimError) else f"{type(error).__name__}: {error}"
+    frames = traceback.extract_tb((error.__cause__ or error).__traceback__)
+    own = [frame for frame in frames if frame.filename == type(asset).build.__code__.co_filename]
+    return f"{text} (in {own[-1].name}, line {own[-1].lineno})" if own else text
 
 
 def _typical_values(portfolio: Portfolio, given: Mapping[str, ArrayLike]) -> Columns:
@@ -245,7 +249,7 @@ def _reserve(trial: _Trial) -> Iterator[str]:
         holding.integer &= fine.model.period_of == t
         # Run as far as it can in the direction of the call, so that any store is spent when the call comes.
         x = _most(holding, fine.power[: t + 1], sign).x
-        if x is not None and _most(fine.after(x, t, way, most_mw / 2, most_mw / 200), held, 0.0).x is None:
+        if x is not None and _most(fine.after(x, t, way, most_mw / 200, most_mw / 200), held, 0.0).x is None:
             yield (
                 f"it can hold {way} reserve when its store cannot follow a call. "
                 f"Add a constraint that keeps {'energy' if sign > 0 else 'room'} back for day.reserve_{way}_mw[t]."
@@ -311,11 +315,21 @@ def _period_length(trial: _Trial) -> Iterator[str]:
         return
     power_mw = hourly.x[trial.power]
     turnover_eur = float(np.abs(power_mw) @ trial.values["dam_price"])
-    same, best = fine.energy_only(power_mw=power_mw), fine.energy_only()
-    # Ramps and the like make a small honest difference, and may rule the hourly schedule out.
+    # Ramps and losses make a small honest difference in the best day.
     allowed_eur = 0.2 * max(turnover_eur, abs(hourly.objective)) + 1
-    cost_allowed_eur = 0.2 * abs(trial.model.operating_cost_eur(hourly.x)) + 1e-3 * turnover_eur + 1
-    for found, limit_eur in ((best, allowed_eur), *([] if same.x is None else [(same, cost_allowed_eur)])):
+    cases = [(fine.energy_only(), allowed_eur)]
+    # A cost can be too small to show there. It must differ both for the same power and for the same
+    # values of all variables, since losses alone change the first, and start-up costs the second.
+    cost_eur = trial.model.operating_cost_eur(hourly.x)
+    cost_allowed_eur = 0.2 * abs(cost_eur) + 1e-3 * turnover_eur + 1
+    repeated = np.zeros(len(fine.program.gain))
+    for t in range(len(fine.day)):
+        columns, values = fine.model.period_of == t, hourly.x[trial.model.period_of == t // 4]
+        repeated[columns] = values if columns.sum() == len(values) else 0
+    if abs(fine.model.operating_cost_eur(repeated) - cost_eur) > cost_allowed_eur:
+        same = fine.energy_only(power_mw=power_mw)
+        cases += [] if same.x is None else [(same, cost_allowed_eur)]
+    for found, limit_eur in cases:
         if abs(found.objective - hourly.objective) > limit_eur:
             result = "has no bid" if found.x is None else f"earns {found.objective:,.0f} EUR"
             yield (

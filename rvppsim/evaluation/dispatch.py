@@ -126,7 +126,7 @@ class Operator:
         excess_mw = [
             np.maximum(delivery.actual[series.name] - series.maximum, 0)
             for series in self._portfolio.series
-            if series.hurts == "rise"
+            if series.hurts == "rise" and series.unit == "MW"
         ]
         by_period_mw = {
             "short_mwh": np.maximum(-delivery.imbalance_mw, 0),

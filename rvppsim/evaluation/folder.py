@@ -58,6 +58,7 @@ class ResultFolder:
     def __init__(self, path: Path, run: dict[str, Any], *, overwrite: bool) -> None:
         self.path = path
         self._parts = path / _PARTS
+        self._fingerprint = run["fingerprint"]
         try:
             path.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -90,8 +91,13 @@ class ResultFolder:
             return None
 
     def save_part(self, name: str, result: Any) -> None:
+        self.check_still_ours()
         self._parts.mkdir(exist_ok=True)
         write_atomically(self._parts / f"{name}.json", json.dumps(result, default=_encode))
+
+    def check_still_ours(self) -> None:
+        if read_run(self.path).get("fingerprint") != self._fingerprint:
+            raise InputError(f"{self.path} was taken over by another run. Give each run its own --out.")
 
     def discard_parts(self) -> None:
         shutil.rmtree(self._parts, ignore_errors=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from rvppsim.data.history import FORECAST_SUFFIX, Past
 from rvppsim.days import Columns, Day, resample
-from rvppsim.errors import InputError, MissingDataError
+from rvppsim.errors import MissingDataError
 from rvppsim.strategies.base import Strategy
 from rvppsim.study import Study
 from rvppsim.study_data import complete_day
@@ -52,11 +52,6 @@ class Gate:
         self.fine_day = self.day.at_step(study.fine_minutes)
         self._sources: list[tuple[Calibration, SampleSource]] = []
         if study.has_bands:
-            if date != study.default_date():
-                raise InputError(
-                    f"The study's bands are for {study.default_date()}, not {date}. Leave out the day, or give "
-                    "the study a history."
-                )
             return
         self._past = study.recorded_for_bids.known_before(date)
         self._fine_past = self._past if self.fine_day is self.day else study.recorded.known_before(date)

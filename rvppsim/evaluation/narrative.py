@@ -117,7 +117,7 @@ def evaluation_assumptions(
         sentences.append(f"Dispatch re-plans every {dispatch.step_minutes} minutes, and sees to the end of that step.")
     if study.fine_minutes != study.period_minutes:
         sentences.append(f"Bids are dispatched and settled in {study.fine_minutes}-minute periods.")
-    if "imbalance_long_price" in recorded:
+    if "imbalance_long_price" in recorded and study.imbalance.use_recorded_prices:
         sentences.append("Imbalance is settled at recorded prices, which dispatch never sees.")
     else:
         sentences.append(

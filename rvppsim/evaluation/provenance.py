@@ -85,15 +85,24 @@ def _plain(value: Any) -> Any:
 
 
 def _code_digest(kind: type) -> dict[str, str]:
-    """An edit to a user's class makes another run. A notebook has source for functions only."""
+    """An edit to a user's class makes another run, and so does one to the files beside it that it imports."""
     sources = []
     for base in kind.__mro__:
         if issubclass(base, Settings) and base.__module__.partition(".")[0] != "rvppsim":
-            module = [] if base.__module__ == "__main__" else [sys.modules.get(base.__module__)]
-            for part in (*module, *filter(inspect.isfunction, vars(base).values())):
+            module = sys.modules.get(base.__module__)
+            imported = [inspect.getmodule(value) for value in vars(module).values()] if module else []
+            beside = [other for other in imported if _folder_of(other) == _folder_of(module) is not None]
+            # A notebook has source for its functions only.
+            parts: list[Any] = [module, *dict.fromkeys(beside), *filter(inspect.isfunction, vars(base).values())]
+            for part in parts:
                 with contextlib.suppress(OSError, TypeError):
                     sources.append(inspect.getsource(part).encode())
-    return {"code": _digest(*sources)} if sources else {}
+    return {"code": _digest(*sorted(set(sources)))} if sources else {}
+
+
+def _folder_of(module: Any) -> Path | None:
+    file = getattr(module, "__file__", None)
+    return Path(file).parent if file else None
 
 
 def _digest(*parts: bytes) -> str:

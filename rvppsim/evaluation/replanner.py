@@ -35,6 +35,7 @@ class Replanner:
         self._plan[model.modes] = model.planned_modes
         self._accepted_miss = 0.0
         self._is_elastic = False
+        self._stale = True
         self._load(model.reduction)
 
     @property
@@ -152,7 +153,6 @@ class Replanner:
         self._entry_lower = reduction.program.row_lower[self._mode_entries.row] - _TOLERANCE / 10
         self._entry_upper = reduction.program.row_upper[self._mode_entries.row] + _TOLERANCE / 10
         self._lp: Highs | None = None
-        self._stale = True
 
     def _current_program(self) -> Program:
         program = self._reduction.program.copy()

@@ -139,7 +139,6 @@ def _read_table(path: Path, columns: list[str], timezone: str) -> pd.DataFrame:
             dtype=dict.fromkeys(text, str),
             keep_default_na=False,
             na_values=blank,
-            float_precision="round_trip",
         )
         table.columns = table.columns.str.removeprefix("'")
         table = table[columns]

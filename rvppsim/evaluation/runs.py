@@ -42,20 +42,25 @@ def check_plan(plan: Plan) -> None:
         raise InputError(f"The seed is {plan.seed}. Give a whole number from 0 up.")
     rows = len(plan.dates) * len(plan.strategies) * (plan.samples or 1)
     check_limit("Days × strategies × samples", rows, MAX_RESULT_ROWS, "Split the run, or ask for fewer samples.")
-    check_in_history(plan.study, plan.dates)
+    check_dates(plan.study, plan.dates)
     plan.desk.solver.check_usable()
 
 
-def check_in_history(study: Study, dates: Sequence[dt.date]) -> None:
-    """Bands for a day far beyond the history would rest on stale data, or on none."""
-    if not study.has_bands:
-        first, last = study.recorded.first_date, study.recorded.last_date
-        if dates[-1] <= first or (dates[0] - last).days > 2:
-            asked = str(dates[0]) if len(dates) == 1 else f"{dates[0]} to {dates[-1]}"
+def check_dates(study: Study, dates: Sequence[dt.date]) -> None:
+    if study.has_bands:
+        if dates[0] != study.default_date():
             raise InputError(
-                f"The history runs from {first} to {last}, which cannot serve {asked}. "
-                "Choose days within it, or extend it."
+                f"The study's bands are for {study.default_date()}, not {dates[0]}. Leave out the day, or give "
+                "the study a history."
             )
+        return
+    first, last = study.recorded.first_date, study.recorded.last_date
+    # Bands for a day far beyond the history would rest on stale data.
+    if dates[-1] <= first or (dates[0] - last).days > 2:
+        asked = str(dates[0]) if len(dates) == 1 else f"{dates[0]} to {dates[-1]}"
+        raise InputError(
+            f"The history runs from {first} to {last}, which cannot serve {asked}. Choose days within it, or extend it."
+        )
 
 
 def given_day(table: History, date: dt.date, source: str) -> Columns:
@@ -93,7 +98,7 @@ def place_bids(
         for one in strategies
         if one.name in sources
     ]
-    with workers(jobs if len(tasks) > 1 else 1, scheduler) as runner:
+    with workers(jobs, scheduler, most=len(tasks)) as runner:
         finished = dict(runner(tasks))
     bids = {name: finished[name] for name in sources}
     for name, bid in bids.items():

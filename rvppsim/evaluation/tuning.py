@@ -17,7 +17,7 @@ from rvppsim.study import Study
 from rvppsim.study_file import METHODS
 from rvppsim.uncertainty.calibration import LevelledCalibration
 
-BUDGET_HOURS = (2.0, 4.0, 8.0, 16.0)
+BUDGET_HOURS: tuple[float, ...] = (2.0, 4.0, 8.0, 16.0)
 # Each moves every level this share of the way to the median (negative) or to the extreme (positive).
 _LEVEL_SHIFTS = (-0.4, 0.0, 0.5)
 _MIN_DAYS = 10
@@ -145,4 +145,6 @@ def _toml(strategy: Strategy) -> str:
     if strategy.uncertainty is not None:
         method = [f'method = "{name}"' for name, kind in METHODS.items() if type(strategy.uncertainty) is kind]
         text += ["", "[strategies.tuned.uncertainty]", *method, *lines(strategy.uncertainty, ("forecaster",))]
+        if not method or "forecaster" in strategy.uncertainty.model_fields_set:
+            text.append("# Add your own method or forecaster here, unless [uncertainty] names it already.")
     return "\n".join(text) + "\n"

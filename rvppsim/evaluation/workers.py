@@ -1,6 +1,7 @@
 """Run tasks here, in local processes, or on a Dask cluster, all through joblib."""
 
 import contextlib
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
@@ -18,11 +19,15 @@ _RESUME = "Run the same command again to resume from the results that were saved
 
 
 @contextlib.contextmanager
-def workers(jobs: int, scheduler: str | None) -> Iterator[Runner]:
-    """Yields a function that starts named tasks at once, and gives their results as they finish."""
+def workers(jobs: int, scheduler: str | None, most: int | None = None) -> Iterator[Runner]:
+    """Yields a function that starts named tasks at once, and gives their results as they finish.
+
+    `most` is the number of tasks if it is known, so that no idle process is started.
+    """
     if jobs == 0 or jobs < -1:
         raise InputError(f"jobs is {jobs}. Give a number of workers, or -1 for one on each core.")
-    if scheduler is None and joblib.effective_n_jobs(jobs) == 1:
+    jobs = min(joblib.effective_n_jobs(jobs), most or sys.maxsize)
+    if scheduler is None and jobs == 1:
         yield lambda tasks: ((name, task()) for name, task in tasks)
         return
     with contextlib.ExitStack() as stack:

@@ -16,7 +16,7 @@ class DayAheadMarket(Auction):
     buy_limit_eur_per_mwh: float | None = None
 
     def prices(self) -> Mapping[str, UncertainSeries]:
-        return {"dam_mw": UncertainSeries("dam_price", "both", *self.price_range)}
+        return {"dam_mw": UncertainSeries("dam_price", "both", *self.price_range, unit="EUR/MWh")}
 
     def accepts(self, offer_mw: Floats, price: Floats) -> np.ndarray:
         lowest = -np.inf if self.sell_limit_eur_per_mwh is None else self.sell_limit_eur_per_mwh

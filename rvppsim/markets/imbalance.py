@@ -25,7 +25,8 @@ class ImbalanceMarket(Market):
 
     def settle(self, delivery: Delivery) -> dict[str, float]:
         long_price, short_price = self.expected_prices(delivery.actual["dam_price"])
-        long_price = delivery.actual.get("imbalance_long_price", long_price)
-        short_price = delivery.actual.get("imbalance_short_price", short_price)
+        if self.use_recorded_prices:
+            long_price = delivery.actual.get("imbalance_long_price", long_price)
+            short_price = delivery.actual.get("imbalance_short_price", short_price)
         energy_mwh = delivery.imbalance_mw * delivery.day.period_hours
         return {"imbalance_eur": float(np.where(energy_mwh > 0, long_price, short_price) @ energy_mwh)}

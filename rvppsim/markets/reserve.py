@@ -41,7 +41,7 @@ class ReserveMarket(Auction):
 
     def prices(self) -> Mapping[str, UncertainSeries]:
         return {
-            f"reserve_{way}_mw": UncertainSeries(f"reserve_{way}_price", "fall", *self.price_range)
+            f"reserve_{way}_mw": UncertainSeries(f"reserve_{way}_price", "fall", *self.price_range, unit="EUR/MW/h")
             for way in DIRECTIONS
         }
 
@@ -56,12 +56,12 @@ class ReserveMarket(Auction):
         for way, sign in zip(DIRECTIONS, (1, -1), strict=True):
             price = delivery.actual[f"reserve_{way}_price"]
             energy_price = delivery.actual.get(f"activation_{way}_price", delivery.actual["dam_price"])
-            capacity += price @ delivery.accepted[f"reserve_{way}_mw"]
-            missing -= self.missing_penalty_factor * np.maximum(price, 0) @ delivery.missing_mw[way]
-            activation += sign * energy_price @ delivery.called_mw[way]
+            capacity += float(price @ delivery.accepted[f"reserve_{way}_mw"])
+            missing -= self.missing_penalty_factor * float(np.maximum(price, 0) @ delivery.missing_mw[way])
+            activation += sign * float(energy_price @ delivery.called_mw[way])
         items = {
             "reserve_capacity_eur": capacity,
             "missing_reserve_eur": missing,
             "activation_eur": activation,
         }
-        return {name: float(value * delivery.day.period_hours) for name, value in items.items()}
+        return {name: value * delivery.day.period_hours for name, value in items.items()}

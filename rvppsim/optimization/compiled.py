@@ -41,7 +41,15 @@ class CompiledAsset:
     def input_values(self, series: Columns, opening: Mapping[str, float | None], day: Day) -> Columns:
         own = {one.name: series[one.name] for one in self.asset.series()}
         known = {name: value for name, value in opening.items() if value is not None}
-        inputs = self.asset.inputs(own, known, day)
+        try:
+            inputs = self.asset.inputs(own, known, day)
+        except KeyError as error:
+            if error.args[0] not in opening:
+                raise
+            raise InputError(
+                f"Asset '{self.asset.name}': inputs() reads the opening of {error}, which the first bid has yet "
+                "to choose. Give that state an initial value."
+            ) from None
         for name in self.inputs:
             if np.shape(inputs.get(name, ())) != (len(day),) or not np.isfinite(inputs[name]).all():
                 raise InputError(

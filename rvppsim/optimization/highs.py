@@ -35,7 +35,7 @@ class Highs:
         if not all(np.isfinite(part).all() for part in numbers) or any(np.isnan(part).any() for part in limits):
             raise SolveError("The model holds a NaN or an infinite coefficient. Check the settings and inputs.")
         self._is_mip = bool(program.integer.any()) and not relax
-        self._constant = program.constant
+        self._program = program
         self._highs = highspy.Highs()
         self.set_options(output_flag=False, threads=threads)
         matrix = program.matrix.tocsc()
@@ -73,7 +73,10 @@ class Highs:
                 highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
         status = self._run()
         if status == _Model.kModelEmpty:
-            return Solution(Status.SOLVED, np.empty(0), self._constant, self._constant)
+            # With no columns, HiGHS does not look at the rows.
+            nothing, value = np.empty(0), self._program.constant
+            holds = self._program.worst_violation(nothing) <= 1e-7
+            return Solution(Status.SOLVED, nothing, value, value) if holds else Solution(Status.INFEASIBLE)
         if status in (_Model.kInfeasible, _Model.kUnbounded, _Model.kUnboundedOrInfeasible):
             return Solution(Status.INFEASIBLE)
         if status not in (_Model.kOptimal, _Model.kTimeLimit, _Model.kSolutionLimit):

@@ -1,6 +1,7 @@
 """Any other solver that Pyomo knows by name."""
 
 import logging
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -32,7 +33,7 @@ _OUT_OF_TIME = (TerminationCondition.maxTimeLimit, TerminationCondition.intermed
 
 
 def to_pyomo(program: Program) -> pyo.ConcreteModel:
-    def finite(value: float) -> float | None:
+    def finite(value: Any) -> float | None:
         return float(value) if np.isfinite(value) else None
 
     def linear(columns: Indices, coefficients: Floats) -> LinearExpression:

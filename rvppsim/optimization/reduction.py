@@ -85,7 +85,7 @@ def _tighten(
     """One pass, in place. Rows that cannot hold stay alive, so that the solver reports them."""
     row, column, value = entries.row, entries.col, entries.data
 
-    def by_row(weights: np.ndarray) -> Floats:
+    def by_row(weights: np.ndarray) -> np.ndarray:
         return np.bincount(row, weights=weights, minlength=len(alive))
 
     at_least = np.where(value > 0, lower[column], upper[column])

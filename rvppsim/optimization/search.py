@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from rvppsim.days import Floats, Indices
+from rvppsim.errors import SolveError
 from rvppsim.optimization.backend import Effort, Solution, Status
 from rvppsim.optimization.program import Program
 from rvppsim.optimization.reduction import reduce
@@ -41,7 +42,13 @@ def search(program: Program, solver: Solver, hints: Hints) -> Solution:
 
     guess = None if hints.guess is None else hints.guess[reduction.kept]
     found = _Search(reduction.program, solver, Hints(kept(hints.thresholds), kept(hints.committed), guess)).run()
-    return found if found.x is None else replace(found, x=reduction.expand(found.x))
+    if found.x is None:
+        return found
+    x = reduction.expand(found.x)
+    # Text formats of some solvers keep few digits, so the tolerance grows with the numbers.
+    if (violation := program.worst_violation(x)) > 1e-5 * max(np.abs(x).max(initial=0), 10):
+        raise SolveError(f"The solver's bid breaks a constraint by {violation:g}. Check the inputs' scale.")
+    return replace(found, x=x)
 
 
 class _Search:
@@ -61,20 +68,25 @@ class _Search:
             best = self._from_guess(self.hints.guess)
         elif len(self.hints.thresholds) and self.solver.formulation == "assignment":
             best = self._with_thresholds_fixed()
-        closed = best.x is not None and self.bound - best.objective <= self.solver.gap * abs(best.objective)
-        must_prove = best.x is None or self.solver.solve == "exact"
         is_small = self.hints.guess is None and len(self.integers) <= _FEW_INTEGERS
-        if not closed and (must_prove or is_small):
-            effort = Effort(self.solver.gap) if must_prove else _QUICK
-            proof = self.session.solve(self._effort(effort), relax=False, start=best.x)
-            self._note(proof)
-            self.bound = min(self.bound, proof.bound)
-            if proof.x is not None and proof.objective > best.objective:
-                best = self._polished(proof.x)
-                best = proof if best.x is None else best
+        if self.solver.solve == "fast" and (best.x is None or is_small):
+            best = self._branch(best, Effort(self.solver.gap, nodes=_QUICK.nodes))
+        if self.solver.solve == "exact" or best.x is None:
+            best = self._branch(best, Effort(self.solver.gap))
         if best.x is not None and np.isinf(self.bound) and not self.timed_out:
             self._relaxation()
         return self._result(best)
+
+    def _branch(self, best: Solution, effort: Effort) -> Solution:
+        """The solver's own search of the whole problem, from the best point so far."""
+        if best.x is not None and self.bound - best.objective <= effort.gap * abs(best.objective):
+            return best
+        found = self._note(self.session.solve(self._effort(effort), relax=False, start=best.x))
+        self.bound = min(self.bound, found.bound)
+        if found.x is None or found.objective <= best.objective:
+            return best
+        polished = self._polished(found.x)
+        return found if polished.x is None else polished
 
     def _result(self, best: Solution) -> Solution:
         if best.x is None:

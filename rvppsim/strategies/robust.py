@@ -62,7 +62,8 @@ class RobustStrategy(Strategy):
             amounts, in_hours = stated
             if count == 0 and any(amounts):
                 raise InputError(
-                    f"'{name}' has a budget but no bands. Add its bands, or give it none under per_series."
+                    f"'{name}' has a budget but no bands on the side that hurts. "
+                    "Add them, or give it no budget under per_series."
                 )
             amounts = self.on_bands(amounts, count or 1)
             if count is not None and any(amounts) and len(amounts) != count:

@@ -27,6 +27,7 @@ class UncertainSeries:
     minimum: float = 0.0
     maximum: float = np.inf
     daylight: bool = False
+    unit: str = "MW"
 
     def __post_init__(self) -> None:
         if self.hurts not in ("fall", "rise", "both"):
@@ -58,6 +59,10 @@ class Bands:
     @property
     def count(self) -> int:
         return max(len(self.low), len(self.high))
+
+    def harmful_count(self, series: UncertainSeries) -> int:
+        """The number of bands on a side that hurts, which are the only ones that a budget can use."""
+        return max(len(self.low if side == "low" else self.high) for side in series.sides)
 
     def levels(self, side: str) -> Floats:
         """The low or high levels, which are the reference on a side without bands."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field, field_validator
 
-from rvppsim.data.history import Past
+from rvppsim.data.history import FORECAST_SUFFIX, Past
 from rvppsim.days import Floats
 from rvppsim.uncertainty.bands import Bands, UncertainSeries
 from rvppsim.uncertainty.calibration import LevelledCalibration, percentiles_by_period
@@ -23,11 +23,13 @@ class ForecastErrors(LevelledCalibration):
     Bands are percentiles of the window's errors, `levels` either side of their median, within an hour
     of the same time of day. Each error is first resized from its own forecast level to today's. Past
     forecasts are remade from what was known at their own gates, so the errors are out of sample.
+    With `correct_forecasts`, the forecaster also replaces the forecast columns, which it can learn from.
     """
 
     window_days: int = Field(60, ge=2, le=3660)
     levels: tuple[float, ...] = (25, 40, 48)
     forecaster: Any = RegressionForecaster()
+    correct_forecasts: bool = False
 
     @field_validator("forecaster")
     @classmethod
@@ -37,10 +39,10 @@ class ForecastErrors(LevelledCalibration):
     def fit(self, past: Past, series: UncertainSeries) -> Bands:
         slots = past.day.slots
         forecast = functools.partial(self._on_clock, series=series)
-        key = (self.forecaster.identity, series)
+        key = (self.forecaster.identity, self.correct_forecasts, series)
         made = np.array([past.at_earlier_gate(back, key, forecast) for back in range(self.window_days, -1, -1)])
         published = past.forecast(series.name)
-        reference = series.clip(np.where(np.isnan(published), made[-1, slots], published))
+        reference = series.clip(np.where(np.isnan(published) | self.correct_forecasts, made[-1, slots], published))
         earlier = made[:-1, slots]
         errors = past.days(series.name, self.window_days) - earlier
         self.require_days(errors, past, f"Forecast errors of '{series.name}'")
@@ -58,7 +60,10 @@ class ForecastErrors(LevelledCalibration):
 
     def _on_clock(self, past: Past, series: UncertainSeries) -> Floats:
         """The forecast for `past.day` on a 24-hour clock."""
-        published = past.on_clock(f"{series.name}_forecast", 1)[0]
+        published = past.on_clock(series.name + FORECAST_SUFFIX, 1)[0]
+        if self.correct_forecasts:
+            predicted = self.forecaster.checked(past, series)
+            return series.clip(np.where(np.isnan(predicted), published, predicted))
         if np.isfinite(published).all():
             return series.clip(published)
         return series.clip(np.where(np.isnan(published), self.forecaster.checked(past, series), published))
@@ -68,7 +73,7 @@ def _rescaling(errors: Floats, earlier: Floats, reference: Floats) -> Floats:
     """The typical error at today's level, over the typical error at each past day's level."""
     known = np.isfinite(errors)
     level, size = earlier[known], np.abs(errors[known])
-    knots = np.linspace(*np.percentile(level, [1, 99]), _KNOTS)
+    knots = np.linspace(np.percentile(level, 1), np.percentile(level, 99), _KNOTS)
     if knots[-1] - knots[0] < 1e-9 or not size.any():
         return np.ones_like(errors)
     weights = np.exp(-0.5 * ((level - knots[:, None]) / (knots[1] - knots[0])) ** 2)

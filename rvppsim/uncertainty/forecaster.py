@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from pydantic import field_validator
 
-from rvppsim.data.history import Past
+from rvppsim.data.history import FORECAST_SUFFIX, Past
 from rvppsim.days import MINUTES_PER_DAY, Floats
 from rvppsim.errors import InputError, RvppsimError
 from rvppsim.settings import Settings
@@ -59,6 +59,7 @@ class RegressionForecaster(Forecaster):
 
     By default it is a ridge regression for each hour, which borrows from its neighbours and favours
     recent days. `regressor` replaces that with anything that has scikit-learn's `fit` and `predict`.
+    Where the series has a forecast column of its own, the regression is on that forecast's error.
     """
 
     regressor: Any = None
@@ -72,13 +73,18 @@ class RegressionForecaster(Forecaster):
 
     def predict(self, past: Past, series: UncertainSeries) -> Floats:
         target = past.on_clock(series.name, _TRAINING_DAYS + 1)
+        published = past.on_clock(series.name + FORECAST_SUFFIX, _TRAINING_DAYS + 1)
+        if np.isfinite(published[-1]).all():
+            return published[-1] + np.nan_to_num(self._regress(past, series, target - published, is_energy_price=False))
+        return self._regress(past, series, target, is_energy_price=series.hurts == "both")
+
+    def _regress(self, past: Past, series: UncertainSeries, target: Floats, *, is_energy_price: bool) -> Floats:
         known = np.isfinite(target)
         if known.all(axis=1).sum() < _MIN_TRAINING_DAYS:
             return np.full(target.shape[1], np.nan)
         first = int(known.any(axis=1).argmax())
         target, known = target[first:], known[first:]
         weights = known * 0.5 ** (np.arange(len(target))[::-1, None] / _HALF_LIFE_DAYS)
-        is_energy_price = series.hurts == "both"
         inputs = features(past, series.name, target, weights, supply_curve=is_energy_price)
         if self.regressor is not None:
             hours = np.broadcast_to(np.linspace(0, 24, target.shape[1], endpoint=False), target.shape)

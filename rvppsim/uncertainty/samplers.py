@@ -8,7 +8,8 @@ import pandas as pd
 from pydantic import Field, model_validator
 from scipy.special import ndtr
 
-from rvppsim.days import MINUTES_PER_DAY, Columns, Floats, resample
+from rvppsim.data.history import History
+from rvppsim.days import Columns, Floats, resample
 from rvppsim.errors import InputError
 from rvppsim.limits import MAX_SAMPLES
 from rvppsim.settings import Settings
@@ -97,17 +98,16 @@ class Scenarios(Sampler):
     @model_validator(mode="after")
     def _check(self) -> Self:
         for number, table in enumerate(self.days):
-            if not isinstance(table.index, pd.DatetimeIndex) or table.index.normalize().nunique() != 1:
-                raise ValueError(f"scenario {number} is not one day indexed by time. Give one table for each day.")
+            if getattr(table.index, "tz", None) is None or table.index.normalize().nunique() != 1:
+                raise ValueError(
+                    f"scenario {number} is not one day indexed by local time, with its zone. Give a table a day."
+                )
         return self
 
     def draw(self, source: SampleSource, rng: np.random.Generator, number: int) -> Columns:
         table, day = self.days[number % len(self.days)], source.day
-        if table.index.tz is not None:
-            table = table.tz_convert(day.timezone)
+        table = table.tz_convert(day.timezone)
         if not table.index.equals(day.times):
-            slots = (table.index.hour * 60 + table.index.minute) // day.period_minutes
-            on_clock = table.groupby(slots).mean().reindex(range(MINUTES_PER_DAY // day.period_minutes))
-            # Bridges the hour that a spring day lacks.
-            table = on_clock.ffill(limit=60 // day.period_minutes).iloc[day.slots]
+            own = History(table, day.timezone, day.period_minutes)
+            return without_idle_prices({name: rows[0, day.slots] for name, rows in own.by_clock.items()})
         return without_idle_prices({name: table[name].to_numpy(float) for name in table.columns})

@@ -1,0 +1,41 @@
+"""Speed, as ratios within one run: `python -m experiments.benchmark [PART ...]`.
+
+With RVPPSIM_REFERENCE_DATA set, it runs on the real cases there. Otherwise it runs on the synthetic
+example. Times are whole calls, with the study read and the model built. Keep the machine idle.
+"""
+
+import argparse
+import warnings
+
+import rvppsim as rv
+from experiments.benchmark import bids, runs
+from experiments.benchmark.inputs import Inputs
+
+PARTS = {
+    "bids": bids.against_plain,
+    "days": bids.loss_on_other_days,
+    "pypsa": bids.against_pypsa,
+    "dispatch": runs.against_rebuilding,
+    "workers": runs.two_workers,
+    "scaling": runs.ten_times_the_work,
+    "size": runs.large_studies,
+    "year": runs.whole_history,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"Any of {', '.join(PARTS)}. All by default.")
+    names = parser.parse_args().parts or list(PARTS)
+    if unknown := set(names) - PARTS.keys():
+        parser.error(f"unknown parts: {', '.join(unknown)}")
+    warnings.simplefilter("ignore", rv.RvppsimWarning)
+    inputs = Inputs()
+    print(f"Inputs: {'real' if inputs.cases else 'synthetic'}")
+    for name in names:
+        print(f"\n## {name}", flush=True)
+        PARTS[name](inputs)
+
+
+if __name__ == "__main__":
+    main()

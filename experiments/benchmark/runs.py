@@ -1,0 +1,119 @@
+"""How dispatch and long runs scale."""
+
+import datetime as dt
+import multiprocessing
+import resource
+import tempfile
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+from unittest import mock
+
+from joblib.externals.loky import get_reusable_executor
+
+import rvppsim as rv
+from experiments.benchmark.inputs import Inputs, timed
+from experiments.benchmark.rebuilt_dispatch import RebuiltInPyomo
+from rvppsim.evaluation.dispatch import Operator
+from rvppsim.evaluation.gate import Gate
+from rvppsim.evaluation.tasks import Desk
+
+_STRATEGY = ["mbro_balanced"]
+_COPIES = 10
+
+
+def against_rebuilding(inputs: Inputs) -> None:
+    study = inputs.history()
+    gate = Gate(study, inputs.last_day - dt.timedelta(61))
+    bid = Desk.of(study, "fast").bid(study.select(_STRATEGY)[0], gate.source(), study.portfolio.initial_states())
+    samples = [gate.sampled(0).sample(number) for number in range(3)]
+
+    def objectives() -> list[float]:
+        operator = Operator(study.portfolio, study.markets, study.dispatch, bid, gate.day)
+        return [operator.run(*sample).objective for sample in samples]
+
+    in_place, in_place_s = timed(objectives)
+    with mock.patch("rvppsim.evaluation.replanner.Highs", RebuiltInPyomo):
+        rebuilt, rebuilt_s = timed(objectives)
+    print(f"a sample takes {in_place_s / len(samples):.3f} s in place, and {rebuilt_s / len(samples):.1f} s rebuilt")
+    print(f"objectives: {[round(value, 2) for value in in_place]} and {[round(value, 2) for value in rebuilt]}")
+    print(f"{rebuilt_s / in_place_s:.0f} times faster than rebuilding")
+
+
+def two_workers(inputs: Inputs) -> None:
+    one, two = (_alone(_evaluate, inputs, 800, jobs) for jobs in (1, 2))
+    print(f"800 samples: {one[0]:.1f} s on one worker, {two[0]:.1f} s on two, {one[0] / two[0]:.2f} times faster")
+
+
+def ten_times_the_work(inputs: Inputs) -> None:
+    for unit, work, few in (("samples", _evaluate, 40), ("days", _backtest, 10)):
+        small, large = (_alone(work, inputs, count, 1) for count in (few, 10 * few))
+        print(
+            f"{few} {unit}: {small[0]:.1f} s, {small[1]:.0f} MB; {10 * few} {unit}: {large[0]:.1f} s, "
+            f"{large[1]:.0f} MB; {large[0] / small[0]:.1f} times the time"
+        )
+
+
+def large_studies(inputs: Inputs) -> None:
+    for label, change in (("50 assets", _fifty_assets), ("5-minute periods", _five_minutes)):
+        seconds, megabytes = _alone(_evaluate, inputs, 10, 1, change)
+        print(f"{label}: a fast MBRO bid and 10 samples take {seconds:.1f} s and {megabytes:.0f} MB")
+
+
+def whole_history(inputs: Inputs) -> None:
+    seconds, megabytes = _alone(_whole_history, inputs)
+    print(
+        f"{inputs.first_day} to {inputs.last_day}, 7 strategies, 2 workers: {seconds / 60:.1f} min, {megabytes:.0f} MB"
+    )
+
+
+def _evaluate(inputs: Inputs, samples: int, jobs: int, change: Callable[[rv.Study], rv.Study] | None = None) -> None:
+    """With the copula, because a bootstrap repeats its days and would be dispatched only once for each."""
+    study = inputs.history().replace(sampler=rv.GaussianCopula(), strategies=[rv.MBRO(name="mbro", preset="balanced")])
+    rv.evaluate(change(study) if change else study, inputs.last_day - dt.timedelta(61), samples=samples, jobs=jobs)
+
+
+def _backtest(inputs: Inputs, days: int, jobs: int) -> None:
+    middle = inputs.first_day + (inputs.last_day - inputs.first_day) // 2
+    first = middle - dt.timedelta(days // 2)
+    rv.backtest(inputs.history(), first, first + dt.timedelta(days - 1), strategies=_STRATEGY, jobs=jobs)
+
+
+def _whole_history(inputs: Inputs) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        result = rv.backtest(inputs.history(), inputs.first_day, inputs.last_day, jobs=2, out=folder, progress=True)
+    columns = ["strategy", "profit_eur", "promised_profit_eur", "share_below_promise", "days", "skipped_days"]
+    print(result.summary[columns].round(2).to_string(index=False), flush=True)
+
+
+def _fifty_assets(study: rv.Study) -> rv.Study:
+    """Ten of each kind, with costs that differ so that they are not interchangeable."""
+    history, assets = study.recorded.frame, []
+    for asset in study.assets:
+        for number in range(_COPIES):
+            name = f"{asset.name}{number}"
+            cost = {} if isinstance(asset, rv.Demand) else {"cost_eur_per_mwh": asset.cost_eur_per_mwh + number}
+            assets.append(asset.replace(name=name, **cost))
+            own = [column for column in (asset.name, f"{asset.name}_forecast") if column in history]
+            history = history.assign(**{column.replace(asset.name, name): history[column] for column in own})
+    return study.replace(assets=assets, history=history)
+
+
+def _five_minutes(study: rv.Study) -> rv.Study:
+    return study.replace(period_minutes=5)
+
+
+def _alone(work: Callable[..., None], *arguments: Any) -> tuple[float, float]:
+    """Seconds, and the peak megabytes of the largest process, for work in a process of its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_measure, work, *arguments).result()
+
+
+def _measure(work: Callable[..., None], *arguments: Any) -> tuple[float, float]:
+    warnings.simplefilter("ignore", rv.RvppsimWarning)
+    rv.backtest  # noqa: B018  Loads the package before the clock starts.
+    _, seconds = timed(work, *arguments)
+    get_reusable_executor().shutdown(wait=True)
+    peaks = (resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return seconds, max(peaks) / 1024
