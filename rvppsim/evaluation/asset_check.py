@@ -3,6 +3,7 @@
 import datetime as dt
 import traceback
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -35,7 +36,7 @@ _PROBED_PERIODS = (48, 12, 80)
 _PRICES = np.array([20.0, 150.0, 5.0, 250.0])
 _MARKETS = Markets(DayAheadMarket(), ReserveMarket(), ImbalanceMarket())
 _SIGNS = {"up": 1.0, "down": -1.0}
-_SECONDS = 20
+_SECONDS = 10
 
 
 def check_asset(asset: Asset, typical: Mapping[str, ArrayLike] | None = None) -> list[str]:
@@ -52,9 +53,11 @@ def check_asset(asset: Asset, typical: Mapping[str, ArrayLike] | None = None) ->
         return [f"build: {_explain(error, asset)}"]
     hourly = _typical_values(portfolio, typical or {})
     problems: list[str] = []
+    trial = None
     for check in (*_BASIC_CHECKS, *_FURTHER_CHECKS):
         try:
-            found = list(check(_Trial(portfolio, hourly)))
+            trial = trial or _Trial(portfolio, hourly)
+            found = list(check(trial))
         except Exception as error:
             found = [_explain(error, asset)]
         problems += [f"{check.__name__.removeprefix('_')}: {text}" for text in found]
@@ -105,10 +108,14 @@ class _Trial:
     def at(self, series: UncertainSeries, level: Floats | float) -> "_Trial":
         return _Trial(self.portfolio, self.hourly | {series.name: series.clip(np.full(24, level))}, self.day)
 
-    def bid(self, opening: States | None = None) -> Bid:
+    @cached_property
+    def first_bid(self) -> Bid:
+        return self.bid(self.portfolio.initial_states())
+
+    def bid(self, opening: States) -> Bid:
         series = (*_MARKETS.prices.values(), *self.portfolio.series)
         source = SampleSource(self.day, series, {name: Bands(values) for name, values in self.values.items()})
-        solver, opening = Solver(solve="fast", time_limit_seconds=_SECONDS), opening or self.portfolio.initial_states()
+        solver = Solver(solve="fast", time_limit_seconds=_SECONDS)
         return BidProblem(self.portfolio, _MARKETS, solver, source, opening, lambda *_: np.empty(0)).solve()
 
     def energy_only(self, price_factor: float = 1.0, power_mw: Floats | None = None) -> Solution:
@@ -185,7 +192,7 @@ def _states(trial: _Trial) -> Iterator[str]:
 
 def _ordinary_day(trial: _Trial) -> Iterator[str]:
     try:
-        trial.bid()
+        _ = trial.first_bid
     except SolveError as error:
         levels = ", ".join(f"'{name}' at {values.mean():g}" for name, values in trial.hourly.items())
         yield str(error) + (f"\nIt was tried with {levels}. Pass typical= for other values." if levels else "")
@@ -198,11 +205,11 @@ def _unusual_days(trial: _Trial) -> Iterator[str]:
             cases[f"a day with '{series.name}' at its limit of {level:g}"] = trial.at(series, level)
     for what, case in cases.items():
         try:
-            case.bid()
+            _ = case.first_bid
         except SolveError as error:
             yield f"a backtest would skip {what}. {error}"
     try:
-        trial.bid(trial.bid().closing)
+        trial.bid(trial.first_bid.closing)
     except SolveError as error:
         yield f"a backtest would skip a day that opens as the one before it closed. {error}"
 
@@ -340,7 +347,7 @@ def _period_length(trial: _Trial) -> Iterator[str]:
 
 
 def _promise(trial: _Trial) -> Iterator[str]:
-    bid = trial.bid()
+    bid = trial.first_bid
     outcome = Operator(trial.portfolio, _MARKETS, Dispatch(), bid, _DAY).run(trial.values, trial.values)
     noise_eur = 1e-3 * float(np.abs(bid.volumes["dam_mw"]) @ trial.values["dam_price"]) + 1
     if not bid.profit_eur - noise_eur <= outcome.profit_eur <= bid.bound_eur + noise_eur:

@@ -121,11 +121,35 @@ class InterruptibleLoad(rv.Asset):
         return rv.Operation([-load[t] for t in day.periods], -income_eur)
 
 
+class HeatPump(rv.Asset):
+    """Its heat loss depends a little on the period length, so an hourly schedule needs the boiler at 15 minutes."""
+
+    goals: ClassVar[tuple[str, ...]] = ("closing",)
+
+    def series(self):
+        return [rv.UncertainSeries("outdoor_c", "fall", minimum=-15, maximum=40, unit="°C")]
+
+    def states(self):
+        return {"indoor_c": rv.State(21.0, 19, 23)}
+
+    def build(self, block, day):
+        block.load = load = pyo.Var(day.periods, bounds=(0, self.capacity_mw))
+        block.indoor_c = indoor = pyo.Var(day.periods, bounds=(19, 23))
+        block.boiler, block.vent = (pyo.Var(day.periods, bounds=(0, None)) for _ in range(2))
+        block.balance = pyo.ConstraintList()
+        for t in day.periods:
+            heat_mw = 3 * load[t] + block.boiler[t] - block.vent[t] - 0.5 * (indoor[t] - day.input("outdoor_c")[t])
+            before = indoor[t - 1] if t else day.opening("indoor_c").value
+            block.balance.add(indoor[t] == before + heat_mw * day.period_hours / 10)
+        block.closing = pyo.Constraint(expr=indoor[day.periods.last()] == day.opening("indoor_c").planned)
+        return rv.Operation([-load[t] for t in day.periods], 120 * day.period_hours * sum(block.boiler.values()))
+
+
 @pytest.mark.parametrize(
     ("kind", "fault", "check", "words"),
     [
         (Turbine, "no direction", "build", "Write 'fall' or 'rise'"),
-        (Turbine, "typo", "build", "powr"),
+        (Turbine, "typo", "build", "'powr' (in build, line "),
         (Turbine, "nonlinear", "build", "is not linear"),
         (Turbine, "24 periods", "build", "25 hours"),
         (Turbine, "state without variable", "states", "Add block.level"),
@@ -169,12 +193,13 @@ def test_calls_must_also_move_a_store_that_is_not_energy():
     "asset",
     [
         *paper_assets(),
-        rv.Battery(energy_mwh=2, reserve_duration_hours=0.1, charge_efficiency=0.8, min_charge_mw=1, **RATINGS),
+        rv.Battery(energy_mwh=2, reserve_duration_hours=0.1, charge_efficiency=0.8, cost_eur_per_mwh=40, **RATINGS),
         rv.Hydro(min_power_mw=4, min_up_hours=2.5, min_down_hours=3, cost_eur_per_mwh=140, **RATINGS),
         rv.Demand(min_daily_energy_mwh=200, **RATINGS),
         Turbine(**RATINGS),
         Store(**RATINGS),
         RampedEngine(**RATINGS),
+        HeatPump(name="unit", capacity_mw=5),
         InterruptibleLoad(name="unit", capacity_mw=10, reserve_up_share=1),
     ],
     ids=lambda asset: type(asset).__name__,
