@@ -70,7 +70,7 @@ def study() -> rv.Study:
         timezone="Europe/Madrid",
         period_minutes=60,
         history=rv.synthetic_history("2025-09-01", days=33, period_minutes=60),
-        data={"synthetic": True},
+        data=rv.DataSettings(synthetic=True),
         assets=[rv.Wind(name="wind", capacity_mw=50), electrolyser],
         reserve=rv.ReserveMarket(),
         strategies=[rv.Deterministic(name="deterministic"), rv.MBRO(name="mbro", preset="optimistic")],

@@ -39,7 +39,7 @@ class EVFleet(rv.Asset):
     def series(self) -> Sequence[rv.UncertainSeries]:
         return [rv.UncertainSeries(self.name, hurts="fall", maximum=self.capacity_mw)]
 
-    def inputs(self, series: dict[str, np.ndarray], opening: Mapping[str, float], day: object) -> dict[str, np.ndarray]:
+    def inputs(self, series: rv.Columns, opening: Mapping[str, float], day: rv.Day) -> rv.Columns:
         # A meter can read a little outside the limits, and driving must not turn negative.
         return {self.name: np.clip(series[self.name], 0, self.capacity_mw)}
 
@@ -70,7 +70,7 @@ class EVFleet(rv.Asset):
         return rv.Operation([-charge[t] for t in day.periods], cost_eur)
 
 
-def synthetic_plugged_share(times: pd.DatetimeIndex) -> np.ndarray:
+def synthetic_plugged_share(times: pd.DatetimeIndex) -> rv.Floats:
     """Most vans are out from 07:00 to 18:00, and how many differs from day to day."""
     random = np.random.default_rng(0)
     day_numbers, dates = pd.factorize(times.date)
@@ -94,7 +94,7 @@ def study() -> rv.Study:
         timezone="Europe/Madrid",
         period_minutes=60,
         history=history,
-        data={"synthetic": True},
+        data=rv.DataSettings(synthetic=True),
         assets=[rv.Solar(name="pv", capacity_mw=50), fleet],
         reserve=rv.ReserveMarket(),
         strategies=[rv.Deterministic(name="deterministic"), rv.MBRO(name="mbro", preset="optimistic")],
