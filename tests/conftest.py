@@ -1,7 +1,13 @@
 import os
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
+import hypothesis
 import pytest
+
+hypothesis.settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
+hypothesis.settings.load_profile("repeatable")
 
 
 @pytest.fixture(scope="session")
@@ -10,3 +16,19 @@ def reference_data() -> Path:
     if not os.environ.get("RVPPSIM_REFERENCE_DATA"):
         pytest.skip("RVPPSIM_REFERENCE_DATA is not set")
     return Path(os.environ["RVPPSIM_REFERENCE_DATA"])
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Run the command's entry point in this process, from the test's folder. A traceback fails the test."""
+    from rvppsim.cli import main
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["rvppsim", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        printed = capsys.readouterr()
+        return SimpleNamespace(status=stop.value.code or 0, out=printed.out, err=printed.err)
+
+    monkeypatch.chdir(tmp_path)
+    return run
