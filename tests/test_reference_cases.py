@@ -1,0 +1,37 @@
+"""The commands against optima and settlements that were worked out without this package."""
+
+import pandas as pd
+from pytest import approx
+
+import rvppsim as rv
+from tests.builders import assert_same_results
+
+
+def test_bid_matches_every_known_optimum(reference_data, command):
+    cases = reference_data / "cases"
+    optima = pd.read_csv(cases / "optima.csv").set_index(["case", "strategy"])["profit_eur"].to_dict()
+    found = {}
+    for case in dict.fromkeys(case for case, _ in optima):
+        assert command("bid", cases / case / "study.toml", "--out", case, "--jobs", 1).status == 0
+        found |= {(case, row.strategy): row.profit_eur for row in pd.read_csv(f"{case}/summary.csv").itertuples()}
+    assert {key: found[key] for key in optima} == approx(optima, rel=2e-4)
+
+
+def test_evaluate_matches_every_known_settlement_to_the_cent(reference_data, command):
+    cases = reference_data / "cases"
+    settlements = pd.read_csv(cases / "settlements.csv", index_col="case")
+    assert len(settlements)
+    for case, wanted in settlements.iterrows():
+        files = (cases / case / "study.toml", "--actual", cases / case / "actual.csv")
+        assert command("evaluate", *files, "--out", case, "--jobs", 1).status == 0
+        found = pd.read_csv(f"{case}/results.csv").iloc[0]
+        assert found[wanted.index].to_dict() == approx(wanted.to_dict(), abs=0.005), case
+
+
+def test_a_real_day_gives_the_same_numbers_on_one_worker_and_on_two(reference_data, command):
+    arguments = ("evaluate", reference_data / "cases/spain_2025/study.toml", "--day", "2025-12-01", "--samples", 12)
+    arguments += ("--strategy", "deterministic", "--strategy", "mbro_balanced")
+    for jobs in (1, 2):
+        ran = command(*arguments, "--jobs", jobs, "--out", jobs)
+        assert ran.status == 0 and "mbro_balanced" in ran.out
+    assert_same_results(rv.load_result("1"), rv.load_result("2"))
