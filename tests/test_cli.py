@@ -20,7 +20,8 @@ def studies(tmp_path):
     bands = day_table(dam_price=50, dam_price_low_1=40, wind=8, wind_low_1=6)
     write_study(tmp_path / "day", WIND + TWO_STRATEGIES, bands=bands)
     history = rv.synthetic_history("2025-09-01", 20, 60)
-    write_study(tmp_path / "past", WIND + TWO_STRATEGIES + '[uncertainty]\nmethod = "percentiles"', history=history)
+    quick = '[uncertainty]\nmethod = "percentiles"\n[dispatch]\nstep_minutes = 720'
+    write_study(tmp_path / "past", WIND + TWO_STRATEGIES + quick, history=history)
     day_table(dam_price=50, wind=7).to_csv(tmp_path / "actual.csv", index=False)
     day_table(dam_price=50, wind=7).iloc[:20].to_csv(tmp_path / "short.csv", index=False)
     day_table("2026-01-16", dam_price=50, wind=7).to_csv(tmp_path / "other_day.csv", index=False)

@@ -171,6 +171,6 @@ def test_past_a_stated_limit_the_refusal_names_it(load):
     with pytest.raises(rv.InputError, match=r"Samples: 1,000,000,000 is over the limit"):
         rv.evaluate(study, samples=10**9)
     with pytest.raises(rv.InputError, match=r"Days: .* over the limit"):
-        rv.backtest(study, "1025-10-01", "2025-10-02")
+        rv.backtest(study, "1925-10-01", "2025-10-02")
     with pytest.raises(rv.InputError, match=r"Days × strategies × samples: .* over the limit"):
         rv.backtest(study, "2025-01-01", "2025-12-31", samples=50_000)

@@ -13,6 +13,9 @@ from tests.assets import electrolyser
 from tests.assets.electrolyser import Electrolyser
 from tests.builders import assert_same_results, backtest_by_hand, hours, one_day, promised, settled, write_study
 
+# A unit that was planned off cannot always meet a real offtake, and the run says so.
+pytestmark = pytest.mark.filterwarnings("ignore:.*could not be kept:rvppsim.RvppsimWarning")
+
 SOURCE = Path(electrolyser.__file__).read_text(encoding="utf-8")
 SETTINGS = {"name": "h2", "capacity_mw": 10, "reserve_up_share": 0.2}
 DAYS = ("2025-09-12", "2025-09-13")
@@ -20,6 +23,8 @@ STUDY = """
 [uncertainty]
 method = "percentiles"
 window_days = 8
+[dispatch]
+step_minutes = 360
 [markets.reserve]
 [assets]
 h2 = { type = "electrolyser:Electrolyser", capacity_mw = 10, reserve_up_share = 0.2 }

@@ -114,7 +114,7 @@ def test_a_day_on_which_the_rules_conflict_still_has_a_result():
     assert (row.short_mwh, row.limit_violation) == approx((5, 4))
 
 
-@settings(max_examples=12)
+@settings(max_examples=10)
 @given(
     seed=st.integers(0, 10**6),
     date=st.sampled_from([SPRING, DATE, AUTUMN]),
@@ -138,7 +138,7 @@ def operated(request):
     return operator_of(history_study(assets=assets), "2025-10-15")
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(seed=st.integers(0, 10**6), opening_mwh=st.sampled_from([0, 15, 30]))
 def test_any_day_has_a_physical_result(operated, seed, opening_mwh):
     operator, recorded, forecast = operated

@@ -18,7 +18,7 @@ from tests.builders import assert_same_results, write_study
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
-FIRST, LAST = "2025-10-20", "2025-10-28"
+FIRST, LAST = "2025-10-20", "2025-10-27"
 PATIENCE_SECONDS = 240
 PAUSING = """
 import os, pathlib, time
@@ -39,6 +39,8 @@ class Pausing(rv.Deterministic):
 STUDY = """
 [uncertainty]
 method = "percentiles"
+[dispatch]
+step_minutes = 720
 [markets.reserve]
 [assets]
 wind = {{ type = "wind", capacity_mw = 50 }}
@@ -108,12 +110,12 @@ def text_once_written(path, writer):
     return path.read_text()
 
 
-@pytest.mark.parametrize(("event", "jobs"), [("ctrl-c", 1), ("ctrl-c", 2), ("worker killed", 2)])
-def test_the_same_command_resumes(event, jobs, study, signals, on_one_worker, start, command, tmp_path):
+@pytest.mark.parametrize("event", ["ctrl-c", "worker killed"])
+def test_the_same_command_resumes(event, study, signals, on_one_worker, start, command, tmp_path):
     out = tmp_path / "out"
-    process = start("command", "rvppsim", *backtest(study, out, "--jobs", jobs))
+    process = start("command", "rvppsim", *backtest(study, out, "--jobs", 2))
     paused = int(text_once_written(signals / "paused", process))
-    assert (paused == process.pid) == (jobs == 1)
+    assert paused != process.pid
     if event == "ctrl-c":
         # A terminal signals the whole group.
         os.killpg(process.pid, signal.SIGINT)

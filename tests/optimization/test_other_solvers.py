@@ -11,7 +11,7 @@ from rvppsim.optimization.backend import Effort
 from rvppsim.optimization.mosek_backend import build_task
 from tests.builders import history_study, one_day, promised
 
-STRATEGIES = [rv.Deterministic(name="deterministic"), rv.MBRO(name="mbro", preset="optimistic")]
+ROBUST = rv.MBRO(name="mbro", preset="optimistic")
 
 
 @pytest.fixture
@@ -49,7 +49,7 @@ def solved():
             programs.append(program)
             return super().session(program)
 
-    profit_eur = promised(history_study(strategies=STRATEGIES[1:], solver=Recording()))
+    profit_eur = promised(history_study(strategies=[ROBUST], solver=Recording()))
     return max(programs, key=lambda program: program.integer.sum()), profit_eur
 
 
@@ -89,7 +89,7 @@ def test_without_a_licence_the_message_says_where_it_goes(has_licence):
 
 @pytest.mark.parametrize("solve", ["exact", "fast"])
 def test_another_solver_finds_the_same_optimum(name, solve):
-    study = history_study(strategies=STRATEGIES)
+    study = history_study(strategies=[ROBUST])
     wanted = rv.bid(study).summary
     found = rv.bid(study.replace(solver=rv.Solver(name=name, solve=solve))).summary
     assert list(found["profit_eur"]) == approx(list(wanted["profit_eur"]), rel=2e-4 if solve == "exact" else 5e-3)

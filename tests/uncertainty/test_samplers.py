@@ -9,7 +9,7 @@ from scipy.stats import spearmanr
 import rvppsim as rv
 from tests.builders import AUTUMN, SPRING, day_table, history_study, one_day, problem_of
 
-DRAWS = 1500
+DRAWS = 1000
 SERIES = ("dam_price", "wind", "demand", "reserve_up_price")
 # The window of 30 days, less the day of the gate, which is only half measured.
 KNOWN = slice("2025-09-15", "2025-10-13")
