@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from rvppsim.errors import InputError
 
-Floats = NDArray[np.floating[Any]]
+Floats = NDArray[Any]
 Indices = NDArray[np.intp]
 # One array for each named series, with a value for each period.
 Columns = dict[str, Floats]

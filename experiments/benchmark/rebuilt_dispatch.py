@@ -12,6 +12,8 @@ from rvppsim.optimization.pyomo_backend import to_pyomo
 class RebuiltInPyomo:
     """Stands in for the solver that dispatch updates in place."""
 
+    basis = None
+
     def __init__(self, program: Program, *, relax: bool) -> None:
         self._program = with_fixed(program, None, relax=relax)
 

@@ -36,9 +36,16 @@ class Outcome:
 
 
 class Operator:
-    """Runs one bid against any number of days."""
+    """Runs one bid against any number of days.
 
-    def __init__(self, portfolio: Portfolio, markets: Markets, dispatch: Dispatch, bid: Bid, day: Day) -> None:
+    `rough` is for estimates. Each day then starts from the basis of the first, so ties depend on the order
+    of the days, and no integer search tries to save the last of the reserve.
+    """
+
+    def __init__(
+        self, portfolio: Portfolio, markets: Markets, dispatch: Dispatch, bid: Bid, day: Day, *, rough: bool = False
+    ) -> None:
+        self._rough, self._basis = rough, None
         self._portfolio, self._markets, self._dispatch = portfolio, markets, dispatch
         self._bid, self._day = bid, day
         self._offers = {name: resample(mw, len(day)) for name, mw in bid.volumes.items()}
@@ -67,6 +74,8 @@ class Operator:
             for way in DIRECTIONS:
                 replanner.fix(model.calls[way][first:end], calls_mw[way][first:end])
             x = replanner.replan(first, end)
+        if self._rough:
+            self._basis = replanner.basis
 
         power_mw = {
             one.asset.name: one.power_mw(x) + x[one.flows["called_up_mw"]] - x[one.flows["called_down_mw"]]
@@ -108,7 +117,7 @@ class Operator:
         return opening
 
     def _replanner(self, model: DispatchModel, dam_price: Floats, accepted: Columns, opening: States) -> Replanner:
-        replanner = Replanner(model, *model.gains(dam_price, self._markets.imbalance))
+        replanner = Replanner(model, *model.gains(dam_price, self._markets.imbalance), self._basis, self._rough)
         replanner.fix(model.sold, accepted["dam_mw"])
         for way in DIRECTIONS:
             name = f"reserve_{way}_mw"

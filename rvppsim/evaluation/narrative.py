@@ -44,10 +44,12 @@ def evaluation_verdict(summary: pd.DataFrame, comparisons: pd.DataFrame) -> list
     ranked = (real if len(real) else summary).sort_values("profit_eur", ascending=False, kind="stable")
     best = ranked.iloc[0]
     single = best.days * best.samples == 1
-    span = counted(best.days, "day") + (f" with {counted(best.samples, 'sample')}" if best.samples > 1 else "")
+    span = f"on average over {best.samples:,} samples of one day"
+    if best.days > 1:
+        span = f"a day over {best.days:,} days" + f" on {best.samples:,} sampled paths" * int(best.samples > 1)
     amount = euros(best.profit_eur)
     if not single:
-        amount += f" a day over {span} ({interval(best.profit_low_eur, best.profit_high_eur)})"
+        amount += f" {span} ({interval(best.profit_low_eur, best.profit_high_eur)})"
     sentences = [f"'{best.strategy}' earned {'most: ' if len(ranked) > 1 else ''}{amount}."]
     if len(ranked) > 1:
         sentences.append(_lead(best.strategy, comparisons[comparisons["other"].isin(ranked["strategy"])], single))

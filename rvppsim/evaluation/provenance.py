@@ -57,6 +57,7 @@ def describe_run(
         "seed": arguments.get("seed"),
         "strategies": [strategy.name for strategy in strategies],
         "yardsticks": [strategy.name for strategy in strategies if strategy.is_yardstick],
+        "units": {series.name: series.unit for series in study.series},
         "timezone": study.timezone,
         "period_minutes": study.period_minutes,
         "synthetic": study.data.synthetic,

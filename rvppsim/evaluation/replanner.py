@@ -6,7 +6,7 @@ from rvppsim.days import Floats, Indices
 from rvppsim.errors import SolveError
 from rvppsim.evaluation.dispatch_model import DispatchModel
 from rvppsim.optimization.backend import Effort
-from rvppsim.optimization.highs import Highs
+from rvppsim.optimization.highs import Basis, Highs
 from rvppsim.optimization.program import Program
 from rvppsim.optimization.reduction import Reduction
 
@@ -25,7 +25,10 @@ class Replanner:
     Columns are the model's own. The solver sees fewer, by way of the model's reduction.
     """
 
-    def __init__(self, model: DispatchModel, gain: Floats, priority_unit: float) -> None:
+    def __init__(self, model: DispatchModel, gain: Floats, priority_unit: float, basis: Basis, rough: bool) -> None:
+        self._rough = rough
+        # Where the first solve starts, or if that was cold, where it ended.
+        self.basis = basis
         self._model = model
         self._gain = gain
         self._priority_unit = priority_unit
@@ -74,7 +77,7 @@ class Replanner:
 
     def _best_plan(self, first_period: int) -> Floats | None:
         plan = self._pin_until_whole(self._solve())
-        if plan is not None and self._miss(plan) <= self._accepted_miss + _TOLERANCE:
+        if plan is not None and (self._rough or self._miss(plan) <= self._accepted_miss + _TOLERANCE):
             return plan
         self._unpin(self._pinned & (self._mode_periods >= first_period))
         relaxed = self._solve()
@@ -165,9 +168,13 @@ class Replanner:
     def _solve(self) -> Floats | None:
         if self._lp is None:
             self._lp = Highs(self._current_program(), relax=True)
-            # Both only add set-up time to a re-solve that takes a few pivots.
+            # Scaling and steepest-edge weights only add set-up time to a re-solve that takes a few pivots.
             self._lp.set_options(simplex_scale_strategy=0, simplex_dual_edge_weight_strategy=1)
+            if self.basis is not None and not self._is_elastic:
+                self._lp.basis = self.basis
         found = self._lp.solve(_NO_LIMIT)
+        if self.basis is None and not self._is_elastic:
+            self.basis = self._lp.basis
         return None if found.x is None else self._reduction.expand(found.x)
 
     def _hold(self, columns: Indices, values: Floats) -> None:

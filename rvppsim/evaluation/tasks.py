@@ -62,7 +62,9 @@ class Desk:
 
     def _simulate(self, bid: Bid, days: Sequence[Columns]) -> Floats:
         """In hindsight, which is many times quicker than rolling dispatch and a little optimistic."""
-        operator = Operator(self.portfolio, self.markets, _HINDSIGHT.replace(replan=self.dispatch.replan), bid, bid.day)
+        operator = Operator(
+            self.portfolio, self.markets, _HINDSIGHT.replace(replan=self.dispatch.replan), bid, bid.day, rough=True
+        )
         return np.array([operator.run(values, values).profit_eur for values in days])
 
 

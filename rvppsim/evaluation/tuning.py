@@ -118,9 +118,9 @@ def _verdict(tuning: dict[str, Any], frontier: pd.DataFrame, days: int) -> list[
     aim = "mean profit" if tuning["objective"] == "mean" else "CVaR"
     clear = tuning["gain_low_eur"] > 0 or tuning["gain_high_eur"] < 0
     return [
-        f"'{best.strategy}' has the best {aim} of {len(frontier)} candidates over {days} days: "
-        f"{euros(best.profit_eur)} a day, and {euros(best.cvar_eur)} on its worst days. Those days chose it, "
-        "so that is optimistic.",
+        f"'{best.strategy}' has the best {aim} of {len(frontier)} candidates over {days} days.",
+        f"It earned {euros(best.profit_eur)} a day, and {euros(best.cvar_eur)} on its worst days. Those same days "
+        "chose it, so that is optimistic.",
         f"On {tuning['test_days']} days that it had not seen, tuning earned {euros(tuning['test_profit_eur'])} a day "
         f"(worst days {euros(tuning['test_cvar_eur'])}), against {euros(tuning['untuned_profit_eur'])} "
         f"({euros(tuning['untuned_cvar_eur'])}) for '{tuning['untuned']}' as it stands.",

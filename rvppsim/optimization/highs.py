@@ -1,5 +1,7 @@
 """HiGHS, through highspy's array interface."""
 
+from typing import Any
+
 import highspy
 import numpy as np
 
@@ -8,6 +10,7 @@ from rvppsim.errors import SolveError
 from rvppsim.optimization.backend import Effort, Solution, Status, with_fixed
 from rvppsim.optimization.program import Program
 
+Basis = Any
 _Model = highspy.HighsModelStatus
 # On these models the heuristics, cuts below the root and long strong branching cost more than they gain.
 _MIP_OPTIONS: dict[str, bool | int | float | str] = {
@@ -90,6 +93,14 @@ class Highs:
         objective = info.objective_function_value
         x = np.array(highs.getSolution().col_value)
         return Solution(outcome, x, objective, bound if self._is_mip else objective)
+
+    @property
+    def basis(self) -> Basis:
+        return self._highs.getBasis()
+
+    @basis.setter
+    def basis(self, basis: Basis) -> None:
+        self._highs.setBasis(basis)
 
     def reduced_gains(self) -> Floats:
         return np.array(self._highs.getSolution().col_dual)

@@ -18,8 +18,6 @@ from rvppsim.optimization.solver import Solver
 
 _QUICK = Effort(gap=1e-3, nodes=200)
 _MAX_FLIPS = 30
-# With so few, one wrong integer costs much, and a short search of the whole problem costs little.
-_FEW_INTEGERS = 60
 _NONE = np.empty(0, dtype=np.intp)
 
 
@@ -68,8 +66,7 @@ class _Search:
             best = self._from_guess(self.hints.guess)
         elif len(self.hints.thresholds) and self.solver.formulation == "assignment":
             best = self._with_thresholds_fixed()
-        is_small = self.hints.guess is None and len(self.integers) <= _FEW_INTEGERS
-        if self.solver.solve == "fast" and (best.x is None or is_small):
+        if self.solver.solve == "fast" and best.x is None:
             best = self._branch(best, Effort(self.solver.gap, nodes=_QUICK.nodes))
         if self.solver.solve == "exact" or best.x is None:
             best = self._branch(best, Effort(self.solver.gap))

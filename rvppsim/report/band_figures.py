@@ -1,6 +1,5 @@
 """The uncertainty that bids planned for, against what happened."""
 
-from collections.abc import Collection
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -24,20 +23,14 @@ from rvppsim.report.style import (
 
 _MAX_SERIES = 8
 _PRICES = {
-    "dam_price": ("Day-ahead price", "EUR/MWh"),
-    "reserve_up_price": ("Up reserve price", "EUR/MW/h"),
-    "reserve_down_price": ("Down reserve price", "EUR/MW/h"),
+    "dam_price": "Day-ahead price",
+    "reserve_up_price": "Up reserve price",
+    "reserve_down_price": "Down reserve price",
 }
 
 
 def _name(series: str) -> str:
-    return _PRICES[series][0] if series in _PRICES else series
-
-
-def _unit(series: str, assets: Collection[str]) -> str:
-    if series in _PRICES:
-        return _PRICES[series][1]
-    return "MW" if series in assets else "unit of the data"
+    return _PRICES.get(series, series)
 
 
 def _robust_first(lineup: Lineup, table: pd.DataFrame, worst_cases: pd.DataFrame) -> list[tuple[Look, pd.DataFrame]]:
@@ -90,12 +83,11 @@ def bands(lineup: Lineup, result: BidResult) -> dict[str, go.Figure]:
     worst = result.worst_cases[result.worst_cases["band"] > 0]
     sizes = table.groupby("series", sort=False)["reference"].max().sort_values(ascending=False, kind="stable")
     names = [name for name in _PRICES if name in sizes] + [name for name in sizes.index if name not in _PRICES]
-    assets = set(result.schedule["asset"].unique())
     found = {}
     for series in names[:_MAX_SERIES]:
         parts = _robust_first(lineup, table[table["series"] == series], worst)
         found[f"bands:{series}"] = _series_figure(
-            series, _unit(series, assets), parts, worst[worst["series"] == series]
+            series, result.run["units"][series], parts, worst[worst["series"] == series]
         )
     return found
 

@@ -15,9 +15,11 @@ from rvppsim.strategies.problem import BidProblem, Budgets
 from rvppsim.uncertainty.budgets import hours_to_periods
 
 _SCENARIOS = 90
-_TRIAL_HOURS = 12.0
+_TRIAL_HOURS = 8.0
 _BISECTIONS = 7
-OUTPUT_WEIGHT = 0.5
+# Output budgets leave the portfolio long, so for the same fall in the promise they cost about three
+# times what price budgets do. They get this share of the hours.
+_OUTPUT_WEIGHT = 0.1
 
 
 def bid_with_confidence(
@@ -29,7 +31,7 @@ def bid_with_confidence(
     def budgets(hours: float) -> dict[str, Sequence[int]]:
         chosen = {
             name: hours_to_periods(
-                _split(hours * (1.0 if name in prices else OUTPUT_WEIGHT), split), problem.day.period_minutes
+                _split(hours * (1.0 if name in prices else _OUTPUT_WEIGHT), split), problem.day.period_minutes
             )
             for name, split in shares.items()
         }
@@ -43,7 +45,7 @@ def bid_with_confidence(
     target_eur = float(np.interp(rank, np.arange(1, len(profits) + 1), profits))
 
     # Bisect on log(1 + hours), up to the size that puts every period in the outermost band.
-    most_hours = max((24 * sum(split) / split[-1] / OUTPUT_WEIGHT for split in shares.values()), default=0.0)
+    most_hours = max((24 * sum(split) / split[-1] / _OUTPUT_WEIGHT for split in shares.values()), default=0.0)
     too_little, enough = 0.0, math.log1p(most_hours)
     for _ in range(_BISECTIONS):
         middle = (too_little + enough) / 2

@@ -10,7 +10,7 @@ from rvppsim.days import Floats, Indices
 from rvppsim.uncertainty.bands import Bands, UncertainSeries
 
 # Far below any real difference between deviations, and far above rounding error.
-_TIE_WEIGHT = 1e-10
+_TIE_SHARE = 1e-11
 
 
 @dataclass(frozen=True)
@@ -28,26 +28,60 @@ def deviations(bands: Bands, series: UncertainSeries) -> Floats:
 
 def worst_energy(bands: Bands, series: UncertainSeries, budgets: Sequence[int], dam_price: Floats) -> WorstCase:
     """The periods that take most energy. Ties go to the higher price, then to the earlier period."""
-    periods = len(dam_price)
-    priority = np.empty(periods)
-    priority[np.argsort(-dam_price, kind="stable")] = np.arange(periods, 0, -1) / periods
     harm = deviations(bands, series)
-    ties = np.outer(np.arange(1, bands.count + 1), priority) * _TIE_WEIGHT * max(harm.max(initial=0), 1)
-    return _assign(harm + ties, budgets, bands.reference, bands.levels(series.sides[0]))
+    band = _assign(harm, budgets, len(dam_price))
+    if any(budgets):
+        _break_ties(band, np.vstack([np.zeros(len(band)), harm]), np.argsort(-dam_price, kind="stable"))
+    return _case(band, bands.reference, bands.levels(series.sides[0]))
 
 
 def worst_price(bands: Bands, budgets: Sequence[int], volume_mw: Floats) -> WorstCase:
     """The periods that cost most: the price falls where the volume sells, and rises where it buys."""
     levels = np.where(volume_mw < 0, bands.levels("high"), bands.levels("low"))
-    return _assign((bands.reference - levels) * volume_mw, budgets, bands.reference, levels)
+    band = _assign((bands.reference - levels) * volume_mw, budgets, len(volume_mw))
+    return _case(band, bands.reference, levels)
 
 
-def _assign(harm: Floats, budgets: Sequence[int], reference: Floats, levels: Floats) -> WorstCase:
-    band = np.zeros(len(reference), dtype=np.intp)
-    values = reference.copy()
+def _assign(harm: Floats, budgets: Sequence[int], periods: int) -> Indices:
+    band = np.zeros(periods, dtype=np.intp)
     if any(budgets):
         band_of_slot = np.repeat(np.arange(len(budgets)), budgets)
-        slots, periods = linear_sum_assignment(harm[band_of_slot], maximize=True)
-        band[periods] = band_of_slot[slots] + 1
-        values[periods] = levels[band_of_slot[slots], periods]
-    return WorstCase(band, values)
+        slots, chosen = linear_sum_assignment(harm[band_of_slot], maximize=True)
+        band[chosen] = band_of_slot[slots] + 1
+    return band
+
+
+def _case(band: Indices, reference: Floats, levels: Floats) -> WorstCase:
+    return WorstCase(band, np.vstack([reference, levels])[band, np.arange(len(band))])
+
+
+def _break_ties(band: Indices, harm: Floats, order: Indices) -> None:
+    """In `order`, give each period the deepest band that leaves the total harm at its maximum.
+
+    Small weights cannot do this: several later periods would together outvote an earlier one.
+    """
+    allowed = _equally_harmful(band, harm)
+    waiting = [int(period) for period in order if allowed[:, period].sum() > 1]
+    while waiting:
+        period = waiting.pop(0)
+        # For each band that could make room: the period that would leave it, and where to.
+        ways: dict[int, tuple[int, int]] = {int(band[period]): (-1, -1)}
+        reached = list(ways)
+        for target in reached:
+            for other in waiting:
+                if allowed[target, other] and band[other] not in ways:
+                    ways[int(band[other])] = (other, target)
+                    reached.append(int(band[other]))
+        band[period] = room = max(candidate for candidate in ways if allowed[candidate, period])
+        while ways[room][0] >= 0:
+            other, room = ways[room]
+            band[other] = room
+
+
+def _equally_harmful(band: Indices, harm: Floats) -> np.ndarray:
+    """Bands × periods: the places that a period may take in some worst case, from the assignment's duals."""
+    loss = harm[band, np.arange(len(band))] - harm
+    potential = np.zeros(len(harm))
+    for _ in harm:
+        potential = np.minimum(potential, (potential[band] + loss).min(axis=1))
+    return potential[band] + loss - potential[:, None] <= _TIE_SHARE * max(harm.max(), 1)
