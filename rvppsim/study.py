@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import pandas as pd
 from pydantic import Field, field_validator, model_validator
@@ -105,6 +105,12 @@ class Study(Settings):
             except InputError as error:
                 raise InputError(f"[strategies.{strategy.name}]: {error}") from None
         return self
+
+    def replace(self, **changes: Any) -> "Study":
+        """A validated copy with some settings changed. Another solver alone does not read the data again."""
+        if changes.keys() == {"solver"} and isinstance(changes["solver"], Solver):
+            return self.model_copy(update=changes)
+        return super().replace(**changes)
 
     def _check_periods(self) -> None:
         for key, minutes in (

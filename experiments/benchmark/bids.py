@@ -23,9 +23,8 @@ def against_plain(inputs: Inputs) -> None:
     rows = {}
     for name, budgets in PRESET_PERIODS.items():
         plain_eur, plain_s = timed(lambda b=budgets: plain_profit_eur(inputs.one_day(), b))
-        study = inputs.one_day()
-        fast, fast_s = timed(_bid, study, name, "fast")
-        exact, exact_s = timed(_bid, study, name, "exact")
+        fast, fast_s = timed(lambda n=name: _bid(inputs.one_day(), n, "fast"))
+        exact, exact_s = timed(lambda n=name: _bid(inputs.one_day(), n, "exact"))
         best_eur = max(plain_eur, exact.profit_eur)
         rows[name] = {
             "plain_s": plain_s,

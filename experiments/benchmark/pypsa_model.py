@@ -1,6 +1,7 @@
 """The deterministic bid without reserve, as a PyPSA network."""
 
 import logging
+import warnings
 
 import pandas as pd
 import pypsa
@@ -14,10 +15,11 @@ def pypsa_profit_eur(study: rv.Study) -> float:
     """The optimum of a study with bands and built-in assets. Demand is taken as fixed."""
     logging.getLogger("pypsa").setLevel(logging.ERROR)
     logging.getLogger("linopy").setLevel(logging.ERROR)
+    warnings.simplefilter("ignore", FutureWarning)
     day, bands = study.given_bands
     network = pypsa.Network()
     network.set_snapshots(range(len(day)))
-    network.snapshot_weightings.loc[:, :] = day.period_hours
+    network.snapshot_weightings = network.snapshot_weightings * day.period_hours
 
     def reference(name: str) -> pd.Series:
         return pd.Series(bands[name].reference, network.snapshots)

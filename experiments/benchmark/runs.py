@@ -14,7 +14,7 @@ from joblib.externals.loky import get_reusable_executor
 
 import rvppsim as rv
 from experiments.benchmark.inputs import Inputs, timed
-from experiments.benchmark.rebuilt_dispatch import RebuiltInPyomo
+from experiments.benchmark.rebuilt_dispatch import AlsoRebuilt
 from rvppsim.evaluation.dispatch import Operator
 from rvppsim.evaluation.gate import Gate
 from rvppsim.evaluation.tasks import Desk
@@ -27,17 +27,21 @@ def against_rebuilding(inputs: Inputs) -> None:
     study = inputs.history()
     gate = Gate(study, inputs.last_day - dt.timedelta(61))
     bid = Desk.of(study, "fast").bid(study.select(_STRATEGY)[0], gate.source(), study.portfolio.initial_states())
-    samples = [gate.sampled(0).sample(number) for number in range(3)]
+    samples = [gate.sampled(0).sample(number) for number in range(2)]
 
-    def objectives() -> list[float]:
+    def settle() -> None:
         operator = Operator(study.portfolio, study.markets, study.dispatch, bid, gate.day)
-        return [operator.run(*sample).objective for sample in samples]
+        for sample in samples:
+            operator.run(*sample)
 
-    in_place, in_place_s = timed(objectives)
-    with mock.patch("rvppsim.evaluation.replanner.Highs", RebuiltInPyomo):
-        rebuilt, rebuilt_s = timed(objectives)
+    _, in_place_s = timed(settle)
+    with mock.patch("rvppsim.evaluation.replanner.Highs", AlsoRebuilt):
+        settle()
+    rebuilt_s = sum(AlsoRebuilt.seconds)
     print(f"a sample takes {in_place_s / len(samples):.3f} s in place, and {rebuilt_s / len(samples):.1f} s rebuilt")
-    print(f"objectives: {[round(value, 2) for value in in_place]} and {[round(value, 2) for value in rebuilt]}")
+    print(
+        f"over {len(AlsoRebuilt.seconds)} solves, objectives differ by at most {max(AlsoRebuilt.differences_eur):.1e}"
+    )
     print(f"{rebuilt_s / in_place_s:.0f} times faster than rebuilding")
 
 

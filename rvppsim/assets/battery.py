@@ -114,11 +114,13 @@ class Battery(Asset):
             "discharges within its rating",
         )
         block.splits = pyo.ConstraintList()
-        for t in day.periods:
-            for held, called, total_held, total_called in (
-                (up, block.called_up, day.reserve_up_mw, day.called_up_mw),
-                (down, block.called_down, day.reserve_down_mw, day.called_down_mw),
-            ):
+        for limit_mw, held, called, total_held, total_called in (
+            (day.reserve_up_limit_mw, up, block.called_up, day.reserve_up_mw, day.called_up_mw),
+            (day.reserve_down_limit_mw, down, block.called_down, day.reserve_down_mw, day.called_down_mw),
+        ):
+            held.setub(limit_mw)
+            called.setub(limit_mw)
+            for t in day.periods if limit_mw else ():
                 block.splits.add(held[t, c] + held[t, d] == total_held[t])
                 block.splits.add(called[t, c] + called[t, d] == total_called[t])
                 for mode in _MODES:

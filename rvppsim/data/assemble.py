@@ -59,9 +59,7 @@ def load_history(
         series, others = found | series, unused + others
         sources |= dict.fromkeys(found, str(folder / settings.history))
     if not series:
-        raise _nothing_wanted(
-            str(folder / settings.history) if settings.history else "[data]", others, wanted
-        )
+        raise _nothing_wanted(str(folder / settings.history) if settings.history else "[data]", others, wanted)
     return _assemble(series, sources, others, timezone, period_minutes)
 
 
@@ -80,9 +78,7 @@ def load_table(
     """
     options = _in_zone(options or FileOptions(), timezone)
     columns = (
-        frame_columns(source, options)
-        if isinstance(source, pd.DataFrame)
-        else file_columns(Path(source), options)
+        frame_columns(source, options) if isinstance(source, pd.DataFrame) else file_columns(Path(source), options)
     )
     series, others = _read_wanted([columns], _Spelling(wanted), options, timezone, skip=set())
     if not series:
@@ -94,9 +90,7 @@ def load_table(
 def source_files(settings: DataSettings, folder: Path) -> list[Path]:
     """Every file that the settings name."""
     patterns = (settings.history, settings.bands, *(source.file for source in settings.series.values()))
-    return list(
-        dict.fromkeys(path for pattern in patterns if pattern for path in find_files(pattern, folder))
-    )
+    return list(dict.fromkeys(path for pattern in patterns if pattern for path in find_files(pattern, folder)))
 
 
 def check_magnitude(values: pd.Series, capacity_mw: float, source: str) -> None:
@@ -201,9 +195,7 @@ def _assemble(
     by_file: dict[str, list[str]] = {}
     for name, rows in series.items():
         if activation := ACTIVATION_PRICE.fullmatch(name):
-            aligned[name] = align_weighted(
-                rows, series.get(f"{activation[1]}_share"), periods, period_minutes
-            )
+            aligned[name] = align_weighted(rows, series.get(f"{activation[1]}_share"), periods, period_minutes)
         else:
             aligned[name] = align(rows, periods, period_minutes)
             if np.isnan(aligned[name]).all():

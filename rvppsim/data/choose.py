@@ -22,9 +22,7 @@ def choose_column(columns: Sequence[Column], name: str | None, own_name: str | N
     """The column called `name`. Without one: that called `own_name`, the file's main one, or its only one."""
     source, names = columns[0].source, [column.name for column in columns]
     if name is not None:
-        chosen = named(columns, name) or [
-            c for c in columns if fold(name) and fold(c.name).startswith(fold(name))
-        ]
+        chosen = named(columns, name) or [c for c in columns if fold(name) and fold(c.name).startswith(fold(name))]
         if not chosen:
             hint = suggest(name, names)
             hint = hint if hint.endswith("?") else f"Set `column` to one of {listing(names)}."
@@ -35,9 +33,7 @@ def choose_column(columns: Sequence[Column], name: str | None, own_name: str | N
             filled = {column.name for column in columns if holds_numbers(column.cells)}
             chosen = [column for column in columns if column.name in filled] or list(columns)
     if len({column.name for column in chosen}) > 1:
-        raise InputError(
-            f"{source} has several series. Set `column` to one of {listing(c.name for c in chosen)}."
-        )
+        raise InputError(f"{source} has several series. Set `column` to one of {listing(c.name for c in chosen)}.")
     return chosen
 
 
@@ -70,9 +66,7 @@ def choose_market(columns: Sequence[Column], area: str | None, auction: str | No
     if auction is not None and (set(auctions), _auction_key(auction)) != ({"none"}, "1"):
         columns = [c for c in columns if _auction_key(c.auction or "none") == _auction_key(auction)]
         if not columns:
-            raise InputError(
-                f"{source} has no auction '{auction}'. Set `auction` to one of {listing(auctions)}."
-            )
+            raise InputError(f"{source} has no auction '{auction}'. Set `auction` to one of {listing(auctions)}.")
     if len({column.auction for column in columns}) > 1:
         raise InputError(
             f"{source} has several auctions (sequences), which must not be mixed. "

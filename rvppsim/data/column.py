@@ -71,9 +71,7 @@ class Column:
             minutes = infer_minutes(starts, lines, self.where)
         if conversion := self.conversion(unit):
             if conversion.currency not in (None, "EUR") and scale == 1:
-                self._warn(
-                    f"is in {conversion.currency}, and is used as EUR. Set `scale` to the exchange rate."
-                )
+                self._warn(f"is in {conversion.currency}, and is used as EUR. Set `scale` to the exchange rate.")
             values = values * conversion.factor * (60 / minutes if conversion.per_row else 1)
         if self.caveat:
             self._warn(self.caveat)

@@ -26,9 +26,7 @@ def parse_dates(texts: Sequence[str], order: str | None, place: Callable[[int], 
             advice = f"Correct it, or `date_order`, which is {order}." if order else "Correct it."
             raise InputError(f"{place(i)}: {excerpt(texts[i])} is not a date. {advice}")
     possible = {
-        name: [options[name] for options in readings]
-        for name in ORDERS
-        if all(name in options for options in readings)
+        name: [options[name] for options in readings] for name in ORDERS if all(name in options for options in readings)
     }
     if not possible:
         usual = max(ORDERS, key=lambda name: sum(name in options for options in readings))
@@ -59,9 +57,7 @@ def parse_dates(texts: Sequence[str], order: str | None, place: Callable[[int], 
     return dates
 
 
-def _refuse_half_converted(
-    texts: Sequence[str], dates: Sequence[dt.date], place: Callable[[int], str]
-) -> None:
+def _refuse_half_converted(texts: Sequence[str], dates: Sequence[dt.date], place: Callable[[int], str]) -> None:
     """A spreadsheet set to another region swaps day and month where it can, and leaves the rest as text."""
     converted = [text[:4].isdigit() for text in texts]
     if len(set(converted)) == 2 and converted == [date.day <= 12 for date in dates]:

@@ -74,9 +74,7 @@ def download_history(
         reserve_unit: The unit of the published reserve prices, if not EUR/MW per settlement period.
     """
     area = find_zone(zone)
-    edges = [
-        local_midnight(day, area.tz) for day in _month_edges(parse_date(first_day), parse_date(last_day))
-    ]
+    edges = [local_midnight(day, area.tz) for day in _month_edges(parse_date(first_day), parse_date(last_day))]
     if period_minutes < 1 or 60 % period_minutes:
         raise InputError(f"A period of {period_minutes} minutes does not divide an hour. Use 15, 30 or 60.")
     if reserve_unit is not None:
@@ -146,12 +144,8 @@ def _table(
 def _read(columns: Sequence[Column], timezone: str, unit: str | None) -> Intervals:
     for column in columns:
         if column.unit and parse_unit(column.unit).currency not in (None, "EUR"):
-            raise InputError(
-                f"'{column.name}' is in {column.unit}. Read the cached files with a `scale` to EUR."
-            )
-    return merge(
-        [column.read(unit=unit) for column in choose_market(columns, None, None)], columns[0].name, timezone
-    )
+            raise InputError(f"'{column.name}' is in {column.unit}. Read the cached files with a `scale` to EUR.")
+    return merge([column.read(unit=unit) for column in choose_market(columns, None, None)], columns[0].name, timezone)
 
 
 def _per_hour(name: str, rows: Intervals, imbalance: Sequence[Column]) -> Intervals:

@@ -56,9 +56,7 @@ def find_zone(name: str) -> Any:
     try:
         from entsoe import Area
     except ImportError:
-        raise InputError(
-            "Downloading needs entsoe-py. Install it with: pip install 'rvppsim[entsoe]'"
-        ) from None
+        raise InputError("Downloading needs entsoe-py. Install it with: pip install 'rvppsim[entsoe]'") from None
     wanted = re.sub(r"[-_ ]", "", name.upper())
     for key, area in Area.__members__.items():
         if wanted in (key.replace("_", ""), area.code.replace("-", "")):
@@ -88,9 +86,7 @@ def fetch(query: Query, zone: Any, start: pd.Timestamp, end: pd.Timestamp, cache
     return documents
 
 
-def _request(
-    query: Query, zone: Any, start: pd.Timestamp, end: pd.Timestamp, page: dict[str, int]
-) -> list[bytes]:
+def _request(query: Query, zone: Any, start: pd.Timestamp, end: pd.Timestamp, page: dict[str, int]) -> list[bytes]:
     import requests
     from entsoe import EntsoeRawClient, exceptions
 
@@ -135,17 +131,11 @@ def _documents(answer: str | bytes, token: str) -> list[bytes]:
 
 def _explain(status: int, body: str) -> RvppsimError:
     if status in (401, 403):
-        return InputError(
-            f"ENTSO-E refused the token in {TOKEN_VARIABLE}. Check it, and that API access is on."
-        )
+        return InputError(f"ENTSO-E refused the token in {TOKEN_VARIABLE}. Check it, and that API access is on.")
     if status == 400:
         reason = re.search(r"<text>([^<]{1,300})", body)
-        return RefusedQueryError(
-            f"ENTSO-E refused the request: {reason[1] if reason else 'no reason given.'}"
-        )
-    return RvppsimError(
-        f"ENTSO-E answered with HTTP status {status}. Try again later: finished months are cached."
-    )
+        return RefusedQueryError(f"ENTSO-E refused the request: {reason[1] if reason else 'no reason given.'}")
+    return RvppsimError(f"ENTSO-E answered with HTTP status {status}. Try again later: finished months are cached.")
 
 
 def _hide(text: str, token: str) -> str:
@@ -180,6 +170,4 @@ def _store(documents: list[bytes], path: Path) -> None:
         partial.write_bytes(content.getvalue())
         partial.replace(path)
     except OSError as error:
-        raise InputError(
-            f"The cache {path.parent} cannot be written: {error.strerror}. Choose another."
-        ) from None
+        raise InputError(f"The cache {path.parent} cannot be written: {error.strerror}. Choose another.") from None

@@ -58,9 +58,7 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES, remedy: str = SPLIT_IT) 
             content = file.read() if path.is_file() else file.read(limit + 1)
     except FileNotFoundError:
         hint = suggest(path.name, (neighbour.name for neighbour in path.parent.glob("*")))
-        raise InputError(
-            f"{path} does not exist. {hint if hint.endswith('?') else 'Check the path.'}"
-        ) from None
+        raise InputError(f"{path} does not exist. {hint if hint.endswith('?') else 'Check the path.'}") from None
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
         raise InputError(f"{path} cannot be read: {cause}. Check the path and its permissions.") from None
@@ -95,9 +93,7 @@ def decode(content: bytes, source: str, encoding: str | None = None) -> str:
         text = content.decode("utf-8", "surrogateescape").translate(STRAY_BYTES)
     text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if len(re.findall("[\x00-\x08]", text[:4096].rstrip("\0"))) > 3:
-        raise InputError(
-            f"{source} is not a text file. Save it as CSV, xlsx or Parquet, or as TOML if a study."
-        )
+        raise InputError(f"{source} is not a text file. Save it as CSV, xlsx or Parquet, or as TOML if a study.")
     if text.startswith("```"):
         text = re.sub(r"(?m)^```.*$", "", text)
     text = text.rstrip("\0\x1a")

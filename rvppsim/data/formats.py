@@ -36,9 +36,7 @@ def file_columns(path: Path, options: FileOptions) -> list[Column]:
     names = latest_versions([name for name in members if not name.startswith("__MACOSX/")])
     if not names:
         raise InputError(f"{source} is an empty archive. Download it again.")
-    return [
-        column for name in names for column in _unzipped_columns(members[name], f"{source}/{name}", options)
-    ]
+    return [column for name in names for column in _unzipped_columns(members[name], f"{source}/{name}", options)]
 
 
 def _unzipped_columns(content: bytes, source: str, options: FileOptions) -> list[Column]:

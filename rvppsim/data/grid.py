@@ -89,9 +89,7 @@ def _separator(text: str) -> str:
     """The first that most lines have. Commas come late, since they are also decimal marks."""
     lines = [re.sub('"[^"]*"', "x", line) for line in text[:200_000].split("\n") if line.strip()][:200]
     counts = {mark: sum(mark in line for line in lines) for mark in SEPARATORS}
-    return next(
-        (mark for mark in counts if counts[mark] > len(lines) / 2), max(",;\t|", key=counts.__getitem__)
-    )
+    return next((mark for mark in counts if counts[mark] > len(lines) / 2), max(",;\t|", key=counts.__getitem__))
 
 
 def _text_rows(text: str, separator: str, source: str) -> Iterator[Row]:

@@ -135,9 +135,7 @@ def align(rows: Intervals, periods: Minutes, period_minutes: int) -> Floats:
     return np.where(np.bincount(period, shared, len(periods)) == period_minutes, means, np.nan)
 
 
-def align_weighted(
-    prices: Intervals, shares: Intervals | None, periods: Minutes, period_minutes: int
-) -> Floats:
+def align_weighted(prices: Intervals, shares: Intervals | None, periods: Minutes, period_minutes: int) -> Floats:
     """The mean of an activation price over each period, weighted by the share activated.
 
     The price may be blank where nothing was activated. Without shares to weigh by, the mean is a plain one.

@@ -22,6 +22,8 @@ SPELLING = r"[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:[G '’]\d{3})+)(?:[D]\d*)?|[D]\d+)(?
 # For each decimal mark, the numbers that it can spell, with or without thousands separators.
 SPELLINGS = {mark: SPELLING.replace("D", mark).replace("G", group) for mark, group in (".,", ",.")}
 NUMBER = "|".join(SPELLINGS.values())
+# A point that cannot be a thousands separator.
+_POINT_PROOF = r"-?(\d+\.(\d{0,2}|\d{4,})|(0|\d{4,})\.\d+)"
 
 
 def as_text(cells: pd.Series) -> pd.Series:
@@ -60,9 +62,7 @@ def parse_numbers(cells: pd.Series, where: str, decimal: str | None, usual_decim
     if cells.dtype.kind in "fiu":
         values = cells.to_numpy(dtype=float, na_value=np.nan)
     elif cells.dtype == object:
-        typed = np.array(
-            [isinstance(cell, int | float) and not isinstance(cell, bool) for cell in cells], bool
-        )
+        typed = np.array([isinstance(cell, int | float) and not isinstance(cell, bool) for cell in cells], bool)
         values = _parse_text(cells.mask(typed, ""), where, decimal, usual_decimal)
         values[typed] = cells[typed].to_numpy(dtype=float)
     else:
@@ -74,8 +74,9 @@ def parse_numbers(cells: pd.Series, where: str, decimal: str | None, usual_decim
 
 def _parse_text(cells: pd.Series, where: str, decimal: str | None, usual_decimal: str | None) -> Floats:
     text = as_text(cells)
-    if matches(text, r"(-?\d+(\.\d*)?)?").all() and (decimal or shown_decimal(text.head(200))) == ".":
-        return _to_floats(pa.array(text.mask(text == "")))
+    if decimal != "," and matches(text, r"(-?\d+(\.\d*)?)?").all() and (decimal or matches(text, _POINT_PROOF).any()):
+        digits = pa.array(text)
+        return _to_floats(pc.if_else(pc.equal(digits, ""), None, digits))
     text = _bare(text)
     blank = text.isin(BLANKS).to_numpy(dtype=bool)
     fits = {mark: matches(text, spelling) | blank for mark, spelling in SPELLINGS.items()}
@@ -110,6 +111,4 @@ def _to_floats(digits: pa.Array) -> Floats:
 
 def _refusal(cells: pd.Series, faulty: NDArray[np.bool_], where: str, problem: str) -> InputError:
     row = int(faulty.argmax())
-    return InputError(
-        f"{where} {cells.index[row]}, column '{cells.name}': {excerpt(cells.iloc[row])} {problem}"
-    )
+    return InputError(f"{where} {cells.index[row]}, column '{cells.name}': {excerpt(cells.iloc[row])} {problem}")

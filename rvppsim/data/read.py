@@ -55,9 +55,7 @@ def read_series(
     return series
 
 
-def choose_series(
-    files: Iterable[list[Column]], source: SeriesSource, name: str | None = None
-) -> list[Column]:
+def choose_series(files: Iterable[list[Column]], source: SeriesSource, name: str | None = None) -> list[Column]:
     """The stretches of one series in each of the files."""
     chosen = [
         column
@@ -93,16 +91,12 @@ def _describe(column: Column, source: SeriesSource, rows: Intervals) -> str:
         parts.append(f"auction {column.auction}")
     if conversion := column.conversion(source.unit):
         changed = conversion.factor != 1 or conversion.per_row
-        parts.append(
-            f"{source.unit or column.unit} converted to {conversion.target}" if changed else conversion.target
-        )
+        parts.append(f"{source.unit or column.unit} converted to {conversion.target}" if changed else conversion.target)
     else:
         parts.append("no unit stated, so not converted")
     if source.scale != 1:
         parts.append(f"scaled by {source.scale:g}")
     blanks = int(np.isnan(rows.values).sum())
     steps = " and ".join(map(str, pd.unique(rows.minutes)[:4]))
-    parts.append(
-        f"{len(rows.values):,} periods of {steps} minutes" + (f" ({blanks:,} blank)" if blanks else "")
-    )
+    parts.append(f"{len(rows.values):,} periods of {steps} minutes" + (f" ({blanks:,} blank)" if blanks else ""))
     return f"{column.format}: {', '.join(parts)}"

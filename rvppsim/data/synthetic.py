@@ -25,12 +25,8 @@ def synthetic_history(
     Weather persists for days, and the price follows the load that wind and sun leave over.
     """
     if days < 1 or period_minutes < 1 or 60 % period_minutes or seed < 0:
-        raise InputError(
-            "A synthetic history needs a day or more, periods that divide an hour, and a seed >= 0."
-        )
-    check_limit(
-        "Synthetic periods", days * 1440 // period_minutes, MAX_HISTORY_PERIODS, "Ask for fewer days."
-    )
+        raise InputError("A synthetic history needs a day or more, periods that divide an hour, and a seed >= 0.")
+    check_limit("Synthetic periods", days * 1440 // period_minutes, MAX_HISTORY_PERIODS, "Ask for fewer days.")
     first = parse_date(first_day)
     start, end = (local_midnight(first + dt.timedelta(offset), TIMEZONE) for offset in (0, days))
     times = pd.date_range(start, end, freq=f"{period_minutes}min", inclusive="left", name="time")
@@ -86,9 +82,7 @@ def _wind(times: pd.DatetimeIndex, noise: _Noise) -> dict[str, Floats]:
 def _solar(times: pd.DatetimeIndex, noise: _Noise) -> dict[str, Floats]:
     declination = np.radians(-23.44) * _winter(times)
     hour_angle = np.radians(15) * (_hours(times.tz_convert("UTC")) + noise.period_hours / 2 - SOLAR_NOON_UTC)
-    height = np.sin(LATITUDE) * np.sin(declination) + np.cos(LATITUDE) * np.cos(declination) * np.cos(
-        hour_angle
-    )
+    height = np.sin(LATITUDE) * np.sin(declination) + np.cos(LATITUDE) * np.cos(declination) * np.cos(hour_angle)
     # Tracking panels reach most of their output soon after sunrise.
     clear_sky_mw = 0.95 * CAPACITY_MW * np.tanh(2.2 * np.maximum(height, 0))
     foreseen = 1.5 - 0.6 * _winter(times) + 1.0 * noise.smooth(30)
@@ -98,9 +92,7 @@ def _solar(times: pd.DatetimeIndex, noise: _Noise) -> dict[str, Floats]:
 
 def _demand(times: pd.DatetimeIndex, noise: _Noise) -> dict[str, Floats]:
     hours = _hours(times)
-    daytime = np.where(times.day_of_week < 5, 1.0, 0.7) * (
-        8.5 * _bump(hours, 12, 3.5) + 8.5 * _bump(hours, 20.5, 2.5)
-    )
+    daytime = np.where(times.day_of_week < 5, 1.0, 0.7) * (8.5 * _bump(hours, 12, 3.5) + 8.5 * _bump(hours, 20.5, 2.5))
     foreseen = 26.5 + daytime + 1.5 * _winter(times) ** 2 + 0.8 * noise.smooth(72)
     return {"demand": foreseen + 0.5 * noise.smooth(6) + 0.1 * noise(0.5), "demand_forecast": foreseen}
 

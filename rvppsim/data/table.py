@@ -72,11 +72,7 @@ def grid_table(grid: Grid, time_column: str | None) -> Table:
     header = grid.cells.iloc[header_row].fillna("")
     names = [tidy(cell) for cell in header]
     body = grid.cells.iloc[header_row + 1 + has_units :]
-    units = (
-        dict(zip(names, map(tidy, grid.cells.iloc[header_row + 1].fillna("")), strict=True))
-        if has_units
-        else {}
-    )
+    units = dict(zip(names, map(tidy, grid.cells.iloc[header_row + 1].fillna("")), strict=True)) if has_units else {}
     # Files that were joined end to end repeat their header.
     first_named = next(i for i, name in enumerate(names) if name)
     body = body[~body[first_named].isin([header[first_named]])]
@@ -93,11 +89,7 @@ def grid_table(grid: Grid, time_column: str | None) -> Table:
         grid.where,
         body.set_axis([name or f"column {i}" for i, name in enumerate(names[:width], 1)], axis="columns"),
         _decimal(body) or ("." if grid.separator == "," and not _has_commas(body) else None),
-        {
-            name: unit
-            for name, unit in units.items()
-            if unit.strip("()[]").lower() not in (*BLANKS, "€", "eur")
-        },
+        {name: unit for name, unit in units.items() if unit.strip("()[]").lower() not in (*BLANKS, "€", "eur")},
     )
 
 

@@ -78,9 +78,7 @@ def parse_times(
     shift = until.offset_minutes - starts.offset_minutes
     minutes = np.where(np.isnan(shift), elapsed_minutes(local, wall_minutes), wall_minutes - shift)
     if (backwards := (minutes <= 0) & local.notna()).any():
-        raise InputError(
-            f"{where} {cells.index[backwards.argmax()]}: the period does not end after it starts."
-        )
+        raise InputError(f"{where} {cells.index[backwards.argmax()]}: the period does not end after it starts.")
     return Times(local, minutes.astype(np.int64))
 
 
@@ -131,15 +129,11 @@ def _stamps(
         undated = (parts["date"] == "").to_numpy(dtype=bool)
         if (wrong := np.isnan(seconds) | (undated & (same_day is None))).any():
             row = int(wrong.argmax())
-            found = (
-                f"{excerpt(cells.iloc[row])} is not a time" if any(parts.iloc[row]) else "the time is missing"
-            )
+            found = f"{excerpt(cells.iloc[row])} is not a time" if any(parts.iloc[row]) else "the time is missing"
             raise refuse(row, f"{found}. Write it like 2025-12-31 23:45, or remove the row.")
         if not is_end and options.time_marks is None and (late := seconds == 86_400).any():
             advice = 'Set `time_marks` to "end" if they do, or to "start".'
-            raise refuse(
-                int(late.argmax()), f"24:00 suggests that the times mark the ends of periods. {advice}"
-            )
+            raise refuse(int(late.argmax()), f"24:00 suggests that the times mark the ends of periods. {advice}")
         if same_day is not None and undated.any():
             days = same_day.normalize()
         else:
@@ -183,9 +177,7 @@ def _clock(text: str) -> tuple[float, float, float, str | None]:
     seconds = hour * 3600 + int(clock["minute"] or 0) * 60 + round(float(clock["second"] or 0))
     offset = 0.0 if name in ("z", "utc", "gmt") else np.nan
     if clock["sign"]:
-        offset = int(clock["sign"] + "1") * (
-            int(clock["offset_hours"]) * 60 + int(clock["offset_minutes"] or 0)
-        )
+        offset = int(clock["sign"] + "1") * (int(clock["offset_hours"]) * 60 + int(clock["offset_minutes"] or 0))
     summer = float(name in SUMMER_NAMES) if name and "/" not in name else np.nan
     return seconds if seconds <= 86_400 else np.nan, offset, summer, NAMED_ZONES.get(name)
 

@@ -10,9 +10,7 @@ CENTS = {"c", "ct", "cent", "ceur", "cteur"}
 CURRENCIES = "eur|dkk|sek|nok|gbp|chf|pln|czk|huf|ron|bgn|usd"
 PER_ROW = "period|interval|isp|mtu"
 POWER = re.compile(r"([kmg]?)w(h?)")
-PRICE = re.compile(
-    rf"({CURRENCIES}|{'|'.join(CENTS)})/([kmg])w(h|/h|/hour|/(?:{PER_ROW})|/[1-9]\d*(?:min|h))?"
-)
+PRICE = re.compile(rf"({CURRENCIES}|{'|'.join(CENTS)})/([kmg])w(h|/h|/hour|/(?:{PER_ROW})|/[1-9]\d*(?:min|h))?")
 IN_BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]+)[)\]]")
 SUFFIX = re.compile(r"[_ ]([kmg]wh?)$", re.IGNORECASE)
 PRICE_WORDS = re.compile(rf"price|precio|preis|prix|pris|cost|€|(?<![a-z])({CURRENCIES}|per)(?![a-z])", re.I)

@@ -1,6 +1,7 @@
 """What a run was made from, for run.json, and the fingerprint that tells one run from another."""
 
 import contextlib
+import functools
 import hashlib
 import inspect
 import json
@@ -38,8 +39,7 @@ def describe_run(
         inputs = {"bands": _digest(str(study.default_date()).encode(), *(a.tobytes() for one in data for a in one))}
     else:
         inputs = {"history": _plain(study.recorded.frame)}
-    versions = {"rvppsim": __version__, "python": platform.python_version()}
-    versions |= {name: metadata.version(name) for name in _PACKAGES}
+    versions = dict(_versions())
     identity = {
         "command": command,
         "arguments": _plain(arguments),
@@ -63,6 +63,12 @@ def describe_run(
         "synthetic": study.data.synthetic,
         "versions": versions,
     }
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    installed = {name: metadata.version(name) for name in _PACKAGES}
+    return {"rvppsim": __version__, "python": platform.python_version(), **installed}
 
 
 def _plain(value: Any) -> Any:

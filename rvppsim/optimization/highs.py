@@ -23,7 +23,7 @@ _MIP_OPTIONS: dict[str, bool | int | float | str] = {
     "mip_find_analytic_centre": False,
     "mip_allow_cut_separation_at_nodes": False,
     "mip_pscost_minreliable": 1,
-    "mip_pool_soft_limit": 100,
+    "mip_pool_soft_limit": 10,
     "mip_root_presolve_only": True,
 }
 

@@ -23,10 +23,14 @@ _NONE = np.empty(0, dtype=np.intp)
 
 @dataclass(frozen=True)
 class Hints:
-    """Columns that the search treats apart: thresholds φ, commitments, and a guess at the integers."""
+    """Columns that the search treats apart, and a guess at the integers.
+
+    `bystanders` may stay at their relaxed values while the commitments are chosen.
+    """
 
     thresholds: Indices = field(default_factory=_NONE.copy)
     committed: Indices = field(default_factory=_NONE.copy)
+    bystanders: Indices = field(default_factory=_NONE.copy)
     guess: Floats | None = None
 
 
@@ -39,7 +43,8 @@ def search(program: Program, solver: Solver, hints: Hints) -> Solution:
         return positions[positions >= 0]
 
     guess = None if hints.guess is None else hints.guess[reduction.kept]
-    found = _Search(reduction.program, solver, Hints(kept(hints.thresholds), kept(hints.committed), guess)).run()
+    smaller = Hints(kept(hints.thresholds), kept(hints.committed), kept(hints.bystanders), guess)
+    found = _Search(reduction.program, solver, smaller).run()
     if found.x is None:
         return found
     x = reduction.expand(found.x)
@@ -111,7 +116,8 @@ class _Search:
             commitments_only = self.program.copy()
             commitments_only.integer[np.setdiff1d(self.integers, self.hints.committed)] = False
             session = self.solver.session(commitments_only)
-            first = self._note(session.solve(self._effort(_QUICK), relax=False, fixed=(held, x[held])))
+            still = np.concatenate([held, self.hints.bystanders])
+            first = self._note(session.solve(self._effort(_QUICK), relax=False, fixed=(still, x[still])))
             if first.x is None:
                 return first
             first = self._polished(first.x, self.hints.committed)

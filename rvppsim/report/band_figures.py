@@ -1,6 +1,5 @@
 """The uncertainty that bids planned for, against what happened."""
 
-
 import pandas as pd
 import plotly.graph_objects as go
 

@@ -8,12 +8,13 @@ import numpy as np
 from rvppsim.days import Columns, Day, Floats, Indices
 from rvppsim.errors import InputError, SolveError, suggest
 from rvppsim.markets.markets import Markets
+from rvppsim.optimization import big_m
 from rvppsim.optimization.backend import Solution, Status
-from rvppsim.optimization.compiled import CompiledPortfolio, compiled
+from rvppsim.optimization.compiled import compiled
 from rvppsim.optimization.diagnosis import explain_no_solution
-from rvppsim.optimization.portfolio import Portfolio, States
+from rvppsim.optimization.portfolio import Grid, Portfolio, States
 from rvppsim.optimization.program import Program
-from rvppsim.optimization.risk import add_big_m_worst_case, add_price_risk
+from rvppsim.optimization.risk import add_price_risk
 from rvppsim.optimization.search import Hints, search
 from rvppsim.optimization.solver import Solver
 from rvppsim.strategies.bid import Bid
@@ -21,7 +22,7 @@ from rvppsim.uncertainty.bands import Bands
 from rvppsim.uncertainty.budgets import fit_to_day
 from rvppsim.uncertainty.sample_source import SampleSource
 from rvppsim.uncertainty.samplers import WithinBands
-from rvppsim.uncertainty.worst_case import WorstCase, deviations, worst_energy, worst_price
+from rvppsim.uncertainty.worst_case import worst_energy, worst_price
 
 Budgets = Mapping[str, Sequence[int]]
 
@@ -69,11 +70,15 @@ class BidProblem:
             for series in self.portfolio.series
         }
         program = model.for_bid({name: case.values for name, case in worst.items()}, self.opening, day)
-        if self.solver.formulation == "big_m":
-            self._choose_worst_periods_in_solve(program, model, bands, budgets)
+        in_solve = [one for one in self.portfolio.series if one.name in budgets and self.solver.formulation == "big_m"]
+        for series in in_solve:
+            big_m.choose_in_solve(program, model, series, bands[series.name], budgets[series.name])
         stored_value = model.stored_energy_change() * dam_price.mean()
         program.gain[: len(stored_value)] += stored_value
+        asset_rows = len(program.row_lower)
         self.markets.add_to_bid(program, model.volumes, {name: one.reference for name, one in bands.items()}, day)
+        # Without a grid limit or market blocks, only the price risk ties one asset to another.
+        apart = len(program.row_lower) == asset_rows and self.portfolio.grid == Grid()
         first_risk_column = len(program.gain)
         thresholds = [
             add_price_risk(program, model.volumes[volume], bands[price.name], budgets[price.name], day.period_hours)
@@ -81,9 +86,11 @@ class BidProblem:
             if price.name in budgets
         ]
         committed = [one.variables[name] for one in model.assets for name in sorted(one.committed)]
+        bystanders = [own for one in model.assets if apart and not one.committed for own in one.variables.values()]
         guess = None if like is None else self.guess_from(like, len(program.gain), [np.arange(len(stored_value))])
-        found = self.search(program, Hints(_joined(thresholds), _joined(committed), guess))
+        found = self.search(program, Hints(_joined(thresholds), _joined(committed), _joined(bystanders), guess))
         assert found.x is not None
+        worst |= {one.name: big_m.as_solved(found.x, model, one, bands[one.name]) for one in in_solve}
 
         # The assignment gives the price risk of these volumes exactly, even where the solver stopped early.
         robust_cost_eur = 0.0
@@ -99,7 +106,7 @@ class BidProblem:
             robust_cost_eur,
             stored_value @ found.x[: len(stored_value)],
         )
-        return replace(bid, budgets=dict(budgets), worst_cases=self._as_solved(worst, model, bands, budgets, found.x))
+        return replace(bid, budgets=dict(budgets), worst_cases=worst)
 
     def search(self, program: Program, hints: Hints) -> Solution:
         """A solution, or an error that says why there is none."""
@@ -175,40 +182,6 @@ class BidProblem:
             if any(periods) and len(periods) != self.bands[name].count:
                 raise InputError(f"'{name}' has {self.bands[name].count} bands, but {len(periods)} budgets.")
         return {name: fit_to_day(periods, self.day) for name, periods in budgets.items() if any(periods)}
-
-    def _big_m_series(self, model: CompiledPortfolio, budgets: Budgets) -> dict[str, list[Indices]]:
-        names = [series.name for series in self.portfolio.series if series.name in budgets]
-        return {name: [one.inputs[name] for one in model.assets if name in one.inputs] for name in names}
-
-    def _choose_worst_periods_in_solve(
-        self, program: Program, model: CompiledPortfolio, bands: Mapping[str, Bands], budgets: Budgets
-    ) -> None:
-        series_by_name = {series.name: series for series in self.portfolio.series}
-        for name, inputs in self._big_m_series(model, budgets).items():
-            series, own = series_by_name[name], bands[name]
-            if len(inputs) != 1:
-                raise InputError(
-                    f"The big_m formulation needs '{name}' to be the input of exactly one asset, under its own "
-                    'name. Use formulation = "assignment".'
-                )
-            sign = -1.0 if series.hurts == "fall" else 1.0
-            add_big_m_worst_case(program, inputs[0], own.reference, deviations(own, series), budgets[name], sign)
-
-    def _as_solved(
-        self,
-        worst: dict[str, WorstCase],
-        model: CompiledPortfolio,
-        bands: Mapping[str, Bands],
-        budgets: Budgets,
-        x: Floats,
-    ) -> dict[str, WorstCase]:
-        """With big-M rows, the solver may have broken ties another way."""
-        if self.solver.formulation == "big_m":
-            sides = {series.name: series.sides[0] for series in self.portfolio.series}
-            for name, (columns,) in self._big_m_series(model, budgets).items():
-                levels = np.vstack([bands[name].reference, bands[name].levels(sides[name])])
-                worst[name] = WorstCase(np.abs(levels - x[columns]).argmin(axis=0), x[columns])
-        return worst
 
 
 def _joined(columns: Sequence[Indices]) -> Indices:

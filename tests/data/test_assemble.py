@@ -15,9 +15,7 @@ ZONE = "Europe/Madrid"
 
 def table(minutes, start="2025-10-01", **columns):
     periods = len(next(iter(columns.values())))
-    return pd.DataFrame(
-        columns, pd.date_range(start, periods=periods, freq=f"{minutes}min", tz=ZONE, name="time")
-    )
+    return pd.DataFrame(columns, pd.date_range(start, periods=periods, freq=f"{minutes}min", tz=ZONE, name="time"))
 
 
 def load(frame, minutes, **keywords):
@@ -78,9 +76,7 @@ def test_blocks_of_hours_span_a_clock_change():
 
 
 def test_a_short_gap_is_filled_from_the_past_only():
-    with pytest.warns(
-        RvppsimWarning, match=r"1 gap of up to an hour: 2025-10-01 00:30 to 01:30 \(x\)"
-    ) as warned:
+    with pytest.warns(RvppsimWarning, match=r"1 gap of up to an hour: 2025-10-01 00:30 to 01:30 \(x\)") as warned:
         frame = load(table(15, x=[nan, 1, nan, nan, nan, nan, 9, nan]), 15)
     assert_allclose(frame["x"], [nan, 1, 1, 1, 1, 1, 9, nan])
     assert len(warned) == 1
@@ -138,9 +134,7 @@ def test_overlapping_files_must_agree(write, tmp_path):
     write(table(15, "2025-10-01 01:30", x=[2, nan, 3, 4]).to_csv(), "b.csv")
     assert load_history(settings, tmp_path, ZONE, 15, ["x"])["x"].tolist() == [1] * 4 + [2] * 4 + [3, 4]
     write(table(15, "2025-10-01 00:30", x=[1, 7]).to_csv(), "c.csv")
-    with pytest.raises(
-        InputError, match=r"\[data.series.x\].*00:45.*1 \(.*a.csv, line 2\) and 7 \(.*c.csv, line 3"
-    ):
+    with pytest.raises(InputError, match=r"\[data.series.x\].*00:45.*1 \(.*a.csv, line 2\) and 7 \(.*c.csv, line 3"):
         load_history(settings, tmp_path, ZONE, 15, ["x"])
 
 
@@ -169,9 +163,7 @@ def test_a_faulty_series_is_named(write, tmp_path, source, message):
 def test_a_series_that_the_study_does_not_use_is_pointed_out(write, tmp_path):
     write(table(60, x=[1]).to_csv())
     with pytest.warns(RvppsimWarning, match="wnd. is not used.*Did you mean 'wind'"):
-        load_history(
-            DataSettings(history="data.csv", series={"wnd": "data.csv"}), tmp_path, ZONE, 60, ["x", "wind"]
-        )
+        load_history(DataSettings(history="data.csv", series={"wnd": "data.csv"}), tmp_path, ZONE, 60, ["x", "wind"])
 
 
 def test_output_far_above_capacity_hints_at_kilowatts():

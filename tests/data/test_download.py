@@ -40,9 +40,7 @@ class Platform(BaseHTTPRequestHandler):
         span = [pd.Timestamp(query[key]).strftime("%Y-%m-%dT%H:%MZ") for key in ("periodStart", "periodEnd")]
 
         def document(values, minutes=15, **keywords):
-            series = [
-                (f"<curveType>A03</curveType>{tags}", *span, minutes, {1: v}) for tags, v in values.items()
-            ]
+            series = [(f"<curveType>A03</curveType>{tags}", *span, minutes, {1: v}) for tags, v in values.items()]
             return self.server.document(*series, kind=kind, **keywords) + f"<?echo {self.path} ?>"
 
         if kind == "A44":
@@ -61,9 +59,7 @@ class Platform(BaseHTTPRequestHandler):
             tag = "imbalance_Price.category"
             return zipped(
                 *(
-                    document(
-                        {"": price}, value_tag="imbalance_Price.amount", point_tags=f"<{tag}>{code}</{tag}>"
-                    )
+                    document({"": price}, value_tag="imbalance_Price.amount", point_tags=f"<{tag}>{code}</{tag}>")
                     for code, price in (("A04", 30), ("A05", 70))
                 )
             )

@@ -45,9 +45,7 @@ def test_a_workbook_that_unpacks_past_the_limit(write, monkeypatch):
 
 def test_a_workbook_with_a_far_off_row(write):
     with pytest.raises(InputError, match=r"rows.*over the limit"):
-        read_series(
-            write(edited_workbook(lambda sheet: sheet.replace(b'<row r="3"', b'<row r="999999999999"')))
-        )
+        read_series(write(edited_workbook(lambda sheet: sheet.replace(b'<row r="3"', b'<row r="999999999999"'))))
 
 
 def test_too_many_columns(write):
@@ -62,9 +60,7 @@ def test_an_absurd_time_span_names_both_ends(write):
 
 
 def test_one_xml_point_cannot_stand_for_centuries(write, entsoe_document):
-    text = entsoe_document(
-        ("<curveType>A03</curveType>", "1950-01-01T00:00Z", "2150-01-01T00:00Z", 1, {1: 1})
-    )
+    text = entsoe_document(("<curveType>A03</curveType>", "1950-01-01T00:00Z", "2150-01-01T00:00Z", 1, {1: 1}))
     with pytest.raises(InputError, match=r"periods.*over the limit"):
         read_series(write(text))
 

@@ -190,9 +190,7 @@ def test_entsoe_csv_with_stacked_production_types_in_utc(write):
     assert (clock(series), series.tolist()) == (["12:00+0200"], [9])
 
 
-@pytest.mark.parametrize(
-    ("curve", "omitted"), [(A03, [49, 95]), ("<curveType>A01</curveType>", [np.nan] * 2)]
-)
+@pytest.mark.parametrize(("curve", "omitted"), [(A03, [49, 95]), ("<curveType>A01</curveType>", [np.nan] * 2)])
 def test_only_a03_repeats_omitted_positions(write, entsoe_document, curve, omitted):
     values = {position: position for position in range(1, 97) if position not in (50, 96)}
     series = read_series(write(entsoe_document((curve, *DAY, 15, values))))
@@ -202,16 +200,12 @@ def test_only_a03_repeats_omitted_positions(write, entsoe_document, curve, omitt
 
 def test_xml_step_changes_within_a_file(write, entsoe_document):
     hourly = (A03, "2025-11-02T23:00Z", DAY[0], 60, {1: 5})
-    assert (
-        read_series(write(entsoe_document(hourly, (A03, *DAY, 15, {1: 7})))).tolist() == [5] * 24 + [7] * 96
-    )
+    assert read_series(write(entsoe_document(hourly, (A03, *DAY, 15, {1: 7})))).tolist() == [5] * 24 + [7] * 96
 
 
 def test_xml_auctions_are_not_mixed(write, entsoe_document):
     tag = "classificationSequence_AttributeInstanceComponent.position"
-    numbered = write(
-        entsoe_document(*((f"{A03}<{tag}>{n}</{tag}>", *DAY, 15, {1: n}) for n in (1, 2))), "a.xml"
-    )
+    numbered = write(entsoe_document(*((f"{A03}<{tag}>{n}</{tag}>", *DAY, 15, {1: n}) for n in (1, 2))), "a.xml")
     unmarked = write(entsoe_document((A03, *DAY, 60, {1: 1}), (A03, *DAY, 15, {1: 2})), "b.xml")
     for path, second in ((numbered, "2"), (unmarked, "PT15M")):
         with pytest.raises(InputError, match="several auctions"):
@@ -249,8 +243,7 @@ def test_smard_energy_becomes_power_through_the_repeated_hour(write):
     ]
     values = ["1.000,25", "2,00", "3,00", "-", "5,00"]
     text = "Datum von;Datum bis;Photovoltaik [MWh] Originalauflösungen\n" + "".join(
-        f"26.10.2025 {start};26.10.2025 {end};{value}\n"
-        for (start, end), value in zip(times, values, strict=True)
+        f"26.10.2025 {start};26.10.2025 {end};{value}\n" for (start, end), value in zip(times, values, strict=True)
     )
     series = read_series(write(text, encoding="utf-8-sig"), column="Photovoltaik")
     np.testing.assert_array_equal(series, [4001, 8, 12, np.nan, 20])
@@ -261,8 +254,7 @@ def test_smard_energy_becomes_power_through_the_repeated_hour(write):
 @pytest.mark.parametrize(
     "text",
     [
-        "Start date;End date;Wind [MWh] Original resolutions\n"
-        "Jan 2, 2023 12:00 AM;Jan 2, 2023 12:15 AM;1,250.5",
+        "Start date;End date;Wind [MWh] Original resolutions\nJan 2, 2023 12:00 AM;Jan 2, 2023 12:15 AM;1,250.5",
         "Date;Start;End;Wind [MWh] Calculated resolutions\nJan 2, 2023;12:00 AM;12:15 AM;1,250.50",
         "Datum;Anfang;Ende;Wind [MWh] Originalauflösungen\n02.01.2023;00:00;00:15;1.250,5",
     ],
@@ -291,8 +283,6 @@ def test_energinet_is_read_by_its_utc_column(write):
 def test_real_files_match_their_known_figures(reference_data):
     folder = reference_data / "data" / "raw"
     for known in pd.read_csv(folder / "expected.csv", keep_default_na=False).to_dict("records"):
-        series = read_series(
-            folder / known["file"], column=known["column"] or None, timezone=known["timezone"]
-        )
+        series = read_series(folder / known["file"], column=known["column"] or None, timezone=known["timezone"])
         found = (series.index[0].isoformat(), series.count(), pytest.approx(series.mean(), abs=1e-4))
         assert found == (known["first_time"], known["values"], known["mean"]), known["file"]

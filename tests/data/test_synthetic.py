@@ -17,9 +17,7 @@ def test_prices_are_like_spains(history):
     assert -15 <= price.min() < -10 and 200 < price.max() <= 240
     assert (price < 0).mean() == pytest.approx(0.06, abs=0.01)
     assert 11 <= by_hour.idxmin() <= 16 and by_hour.min() < by_hour.max() / 2
-    assert history[["reserve_up_price", "reserve_down_price"]].mean().tolist() == pytest.approx(
-        [32, 20], abs=1
-    )
+    assert history[["reserve_up_price", "reserve_down_price"]].mean().tolist() == pytest.approx([32, 20], abs=1)
 
 
 def test_balancing_is_like_spains(history):

@@ -90,9 +90,7 @@ def _parse(text: str, source: str) -> Element:
 
 def _facts(element: Element, deep: bool = False) -> dict[str, str]:
     """The text of an element's children and, if `deep`, of theirs outside its periods."""
-    nodes = (
-        node for child in element if child.tag != "Period" for node in (child.iter() if deep else [child])
-    )
+    nodes = (node for child in element if child.tag != "Period" for node in (child.iter() if deep else [child]))
     return {node.tag: node.text.strip() for node in nodes if node.text and node.text.strip()}
 
 
@@ -101,13 +99,9 @@ def _starts(period: Element, place: str) -> range:
     resolution = (period.findtext("resolution") or "").strip()
     length = re.fullmatch(r"PT([1-9]\d{0,3})([MH])", resolution)
     if not length:
-        raise InputError(
-            f"{place}: the resolution {excerpt(resolution)} is not in minutes or hours. Use finer data."
-        )
+        raise InputError(f"{place}: the resolution {excerpt(resolution)} is not in minutes or hours. Use finer data.")
     try:
-        start, end = (
-            pd.Timestamp(period.findtext(f"timeInterval/{edge}", "").strip()) for edge in ("start", "end")
-        )
+        start, end = (pd.Timestamp(period.findtext(f"timeInterval/{edge}", "").strip()) for edge in ("start", "end"))
         valid = start < end and start.year in YEARS and end.year in YEARS
     except (ValueError, TypeError):
         valid = False
@@ -135,9 +129,7 @@ def _period_columns(
         for key in keys:
             value = fields.get(key[0], "")
             if by_series.setdefault(key, {}).setdefault(int(position), value) != value:
-                raise InputError(
-                    f"{where} {number} has two values at position {position}. Download it again."
-                )
+                raise InputError(f"{where} {number} has two values at position {position}. Download it again.")
     times = Times(to_times(np.array(starts), "UTC"), np.full(len(starts), starts.step))
     places = [f"{number}, position {position}" for position in range(1, len(starts) + 1)]
     for (tag, category), values in by_series.items():
@@ -199,12 +191,8 @@ def _tell_resolutions_apart(columns: list[Column]) -> list[Column]:
     for column, step in zip(columns, steps, strict=True):
         by_step = starts.setdefault((column.name, column.area, column.auction), {})
         by_step.setdefault(step, set()).update(column.times.stamps.asi8.tolist())
-    mixed = {
-        key for key, by_step in starts.items() if any(a & b for a, b in combinations(by_step.values(), 2))
-    }
+    mixed = {key for key, by_step in starts.items() if any(a & b for a, b in combinations(by_step.values(), 2))}
     return [
-        replace(column, auction=f"PT{step}M")
-        if (column.name, column.area, column.auction) in mixed
-        else column
+        replace(column, auction=f"PT{step}M") if (column.name, column.area, column.auction) in mixed else column
         for column, step in zip(columns, steps, strict=True)
     ]

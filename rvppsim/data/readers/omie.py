@@ -40,22 +40,17 @@ def _rows(grid: Grid, first: int) -> dict[int, list[object]]:
 def _marginal(rows: dict[int, list[object]], where: str, source: str) -> list[Column]:
     """Lines of year;month;day;period;Portugal;Spain, closed by an asterisk."""
     closed = any(row[0] == "*" for row in rows.values())
-    rows = {
-        line: row for line, row in rows.items() if not re.fullmatch(r"\*|marginalpdbc\w*", str(row[0]), re.I)
-    }
+    rows = {line: row for line, row in rows.items() if not re.fullmatch(r"\*|marginalpdbc\w*", str(row[0]), re.I)}
     if not rows:
         raise InputError(f"{source} has no prices. They may not be published yet: download it again.")
     for line, row in rows.items():
         text = ";".join(map(str, row))
         if not re.fullmatch(r"\d{4}(;\d\d?){2};\d{1,3}(;[^;]*){2};*", text):
             raise InputError(
-                f"{where} {line}: {excerpt(text)} is not year;month;day;period;price;price. "
-                "Download the file again."
+                f"{where} {line}: {excerpt(text)} is not year;month;day;period;price;price. Download the file again."
             )
     lines = list(rows)
-    days = pd.to_datetime(
-        ["{}-{}-{}".format(*row) for row in rows.values()], format="%Y-%m-%d", errors="coerce"
-    )
+    days = pd.to_datetime(["{}-{}-{}".format(*row) for row in rows.values()], format="%Y-%m-%d", errors="coerce")
     numbers = np.array([int(str(row[3])) for row in rows.values()])
     # By its count alone, a file cut off after 24 quarter-hours would pass for hours.
     quarters = days.isin(days[numbers > 25]) | ((days >= FIRST_QUARTER_HOUR_DAY) & (not closed))
@@ -72,9 +67,7 @@ def _report(rows: dict[int, list[object]], where: str, source: str) -> list[Colu
     (title_line, title), *rest = rows.items()
     dates = [str(cell) for cell in title if re.fullmatch(r"\d\d?/\d\d?/\d{4}|\d{4}-\d\d-\d\d.*", str(cell))]
     if not dates or len(rest) < 2:
-        raise InputError(
-            f"{where} {title_line}: this OMIE report has no day or no prices. Download it again."
-        )
+        raise InputError(f"{where} {title_line}: this OMIE report has no day or no prices. Download it again.")
     day = pd.to_datetime(dates[0], dayfirst="/" in dates[0], errors="coerce")
     (header_line, header), *series = rest
     labels = [str(cell).upper() for cell in header[1:] if cell != ""]
@@ -91,18 +84,14 @@ def _report(rows: dict[int, list[object]], where: str, source: str) -> list[Colu
     columns = []
     for line, (label, *cells) in series:
         if any(cell != "" for cell in cells[len(labels) :]):
-            raise InputError(
-                f"{where} {line} has more values than there are periods. Download the file again."
-            )
+            raise InputError(f"{where} {line} has more values than there are periods. Download the file again.")
         values = pd.Series(cells[: len(labels)], index=[f"{line}, period {name}" for name in labels])
         name = str(label)
         bare, unit = split_unit(name)
         if fold(name).startswith(fold(PRICE)):
             area = PORTUGAL if "portugu" in fold(name) else SPAIN
             # The whole label, which names an area, is offered as well as the price of either area.
-            columns.append(
-                Column("OMIE INT_PBC", where, PRICE, times, values, ",", unit, ("price",), area, main=True)
-            )
+            columns.append(Column("OMIE INT_PBC", where, PRICE, times, values, ",", unit, ("price",), area, main=True))
             if fold(bare) != fold(PRICE):
                 columns.append(Column("OMIE INT_PBC", where, name, times, values, ",", unit, (bare,), area))
         else:
@@ -115,9 +104,7 @@ def _whole_days(
 ) -> Times:
     """The periods' times. A day with too few or too many would be read at the wrong step or hour."""
     if days.hasnans:
-        raise InputError(
-            f"{where} {lines[days.isna().argmax()]}: that is not a date. Download the file again."
-        )
+        raise InputError(f"{where} {lines[days.isna().argmax()]}: that is not a date. Download the file again.")
     times = numbered_periods(days, numbers, minutes, ZONE)
     for day in days.unique():
         rows = np.flatnonzero(days == day)

@@ -68,9 +68,7 @@ def read(table: Table, options: FileOptions) -> list[Column]:
     area = table.find(AREA_NAME)
     zone = zone_in_header(f"{time} {table.units.get(time, '')}") or zone_in_header(clock or "")
     area = None if area is None or holds_numbers(table[area]) else area
-    return columns(
-        table, Layout(table.format, time, clock, end, zone or _stated_zone(table), area=area), options
-    )
+    return columns(table, Layout(table.format, time, clock, end, zone or _stated_zone(table), area=area), options)
 
 
 def columns(table: Table, layout: Layout, options: FileOptions) -> list[Column]:
@@ -143,9 +141,7 @@ def _numbered(dates: pd.Series, text: pd.Series, where: str, options: FileOption
     days = parse_times(dates, None, where, options, zone).stamps
     # The step may change between days, and a day may lack its last rows.
     last = pd.Series(numbers).groupby(days).transform("max").to_numpy()
-    minutes = np.select(
-        [np.isin(last, range(23, 26)), np.isin(last, (46, 48, 50)), last > 50], [60, 30, 15], 0
-    )
+    minutes = np.select([np.isin(last, range(23, 26)), np.isin(last, (46, 48, 50)), last > 50], [60, 30, 15], 0)
     if not minutes.any():
         raise InputError(
             f"{where} {text.index[0]}: '{text.name}' covers no whole day, so the length of its periods is "
@@ -154,9 +150,7 @@ def _numbered(dates: pd.Series, text: pd.Series, where: str, options: FileOption
     minutes = pd.Series(minutes).replace(0, np.nan).ffill().bfill().to_numpy(dtype=np.int64)
     times = numbered_periods(days.tz_localize(None), numbers, minutes, str(days.tz))
     # A 25-hour day with 24 hours is numbered by the clock, or has lost its last hour.
-    if (
-        unclear := (numbers * minutes == MINUTES_PER_DAY) & (numbers == last) & (times.stamps.hour == 22)
-    ).any():
+    if (unclear := (numbers * minutes == MINUTES_PER_DAY) & (numbers == last) & (times.stamps.hour == 22)).any():
         raise InputError(
             f"{where} {text.index[unclear.argmax()]}: that day has 25 hours, but '{text.name}' counts "
             "only 24. Add the repeated hour and count on from midnight, or write times of day."
@@ -170,9 +164,9 @@ def _time_column(table: Table, stated: str | None) -> str:
         for name in names:
             if fold(name) == fold(stated):
                 return name
-        raise InputError(
-            f"{table.source} has no column '{stated}'. Set `time_column` to one of {listing(names)}."
-        )
+        raise InputError(f"{table.source} has no column '{stated}'. Set `time_column` to one of {listing(names)}.")
+    if "time" in names and _holds_times(table["time"]) and not _holds_dates(table["time"]):
+        return "time"
     timed = [name for name, cells in table.cells.items() if _holds_times(cells)]
     # Beside a full time, a column of dates and one of ends are no rivals.
     full = [name for name in timed if not _holds_dates(table[name])] or timed

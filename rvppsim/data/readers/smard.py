@@ -28,9 +28,7 @@ def read(table: Table, options: FileOptions) -> list[Column] | None:
         if start and (clock or not clock_name):
             layout = plain.Layout("SMARD", start, clock, end, "Europe/Berlin", decimal)
             return [
-                replace(
-                    column, aliases=tuple(RESOLUTION.sub("", name) for name in (column.name, *column.aliases))
-                )
+                replace(column, aliases=tuple(RESOLUTION.sub("", name) for name in (column.name, *column.aliases)))
                 for column in plain.columns(table, layout, options)
             ]
     return None
