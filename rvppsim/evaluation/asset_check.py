@@ -1,42 +1,30 @@
 """Checks that tell the author of an asset what is wrong with it, by trying it alone on invented days."""
 
-import datetime as dt
 import traceback
 from collections.abc import Iterator, Mapping
-from functools import cached_property
 from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rvppsim.assets.base import Asset
-from rvppsim.days import Columns, Day, Floats, Indices, resample
+from rvppsim.days import Columns, Indices
 from rvppsim.errors import InputError, RvppsimError, SolveError, suggest
+from rvppsim.evaluation.asset_trial import (
+    DAY,
+    FINE_DAY,
+    LONG_DAY,
+    MARKETS,
+    PROBED_PERIODS,
+    SHORT_DAY,
+    SIGNS,
+    Trial,
+    maximise,
+)
 from rvppsim.evaluation.dispatch import Operator
-from rvppsim.markets.day_ahead import DayAheadMarket
-from rvppsim.markets.imbalance import ImbalanceMarket
-from rvppsim.markets.markets import Markets
-from rvppsim.markets.reserve import ReserveMarket
-from rvppsim.optimization.backend import Effort, Solution
-from rvppsim.optimization.compiled import compiled
-from rvppsim.optimization.highs import Highs
-from rvppsim.optimization.portfolio import Grid, Portfolio, States
-from rvppsim.optimization.program import NO_PERIOD, Program
-from rvppsim.optimization.solver import Solver
-from rvppsim.strategies.bid import Bid
-from rvppsim.strategies.problem import BidProblem
+from rvppsim.optimization.portfolio import Grid, Portfolio
+from rvppsim.optimization.program import NO_PERIOD
 from rvppsim.study import Dispatch
-from rvppsim.uncertainty.bands import Bands, UncertainSeries
-from rvppsim.uncertainty.sample_source import SampleSource
-
-_DAY, _SHORT_DAY, _LONG_DAY = (Day(dt.date(2025, *date), "Europe/Madrid", 60) for date in ((6, 11), (3, 30), (10, 26)))
-_FINE_DAY = _DAY.at_step(15)
-_PROBED_PERIODS = (48, 12, 80)
-# EUR/MWh in each quarter of the day: far enough apart to make any store cycle.
-_PRICES = np.array([20.0, 150.0, 5.0, 250.0])
-_MARKETS = Markets(DayAheadMarket(), ReserveMarket(), ImbalanceMarket())
-_SIGNS = {"up": 1.0, "down": -1.0}
-_SECONDS = 10
 
 
 def check_asset(asset: Asset, typical: Mapping[str, ArrayLike] | None = None) -> list[str]:
@@ -56,7 +44,7 @@ def check_asset(asset: Asset, typical: Mapping[str, ArrayLike] | None = None) ->
     trial = None
     for check in (*_BASIC_CHECKS, *_FURTHER_CHECKS):
         try:
-            trial = trial or _Trial(portfolio, hourly)
+            trial = trial or Trial(portfolio, hourly)
             found = list(check(trial))
         except Exception as error:
             found = [_explain(error, asset)]
@@ -88,95 +76,8 @@ def _typical_values(portfolio: Portfolio, given: Mapping[str, ArrayLike]) -> Col
     return values
 
 
-class _Trial:
-    """The asset alone on one day, with its series at these hourly values."""
-
-    def __init__(self, portfolio: Portfolio, hourly: Columns, day: Day = _DAY) -> None:
-        self.portfolio, self.hourly, self.day = portfolio, hourly, day
-        self.model = compiled(portfolio, day)
-        self.own, self.power = self.model.assets[0], self.model.volumes["dam_mw"]
-        self.asset = self.own.asset
-        self.tolerance_mw = 1e-4 * self.asset.capacity_mw
-        hours = day.slots * day.period_minutes // 60
-        self.values = {name: values[hours] for name, values in hourly.items()} | {"dam_price": _PRICES[hours // 6]}
-        self.values |= {f"reserve_{way}_price": np.full(len(day), 15.0) for way in _SIGNS}
-        self.program = self.model.for_bid(self.values, portfolio.initial_states(), day)
-
-    def on(self, day: Day) -> "_Trial":
-        return _Trial(self.portfolio, self.hourly, day)
-
-    def at(self, series: UncertainSeries, level: Floats | float) -> "_Trial":
-        return _Trial(self.portfolio, self.hourly | {series.name: series.clip(np.full(24, level))}, self.day)
-
-    @cached_property
-    def first_bid(self) -> Bid:
-        return self.bid(self.portfolio.initial_states())
-
-    def bid(self, opening: States) -> Bid:
-        series = (*_MARKETS.prices.values(), *self.portfolio.series)
-        source = SampleSource(self.day, series, {name: Bands(values) for name, values in self.values.items()})
-        solver = Solver(solve="fast", time_limit_seconds=_SECONDS)
-        return BidProblem(self.portfolio, _MARKETS, solver, source, opening, lambda *_: np.empty(0)).solve()
-
-    def energy_only(self, price_factor: float = 1.0, power_mw: Floats | None = None) -> Solution:
-        """The best day without reserve. Integers are relaxed, so that shorter periods gain nothing by them."""
-        program, price = self.program.copy(), self.values["dam_price"] * price_factor
-        program.gain += self.model.stored_energy_change() * price.mean()
-        program.gain[self.power] += price * self.day.period_hours
-        for way in _SIGNS:
-            program.fix(self.flow("reserve", way), 0)
-        if power_mw is not None:
-            program.fix(self.power, resample(power_mw, len(self.day)))
-        return Highs(program, relax=True).solve(Effort(seconds=_SECONDS))
-
-    def flow(self, kind: str, way: str) -> Indices:
-        return self.own.flows[f"{kind}_{way}_mw"]
-
-    def reserve_probes(self) -> Iterator[tuple[str, float, int, float]]:
-        """Each direction with reserve: its sign, a period that can hold some, and how much."""
-        for way, sign in _SIGNS.items():
-            for t in _PROBED_PERIODS:
-                if (most_mw := _most(self.program, self.flow("reserve", way)[t], 1.0).objective) > self.tolerance_mw:
-                    yield way, sign, t, most_mw
-                    break
-
-    def after(self, x: Floats, t: int, way: str, held_mw: float, called_mw: float, more_mw: float = 0.0) -> Program:
-        """The day as `x` ran it to the end of period `t`, with this reserve, call and extra power in it."""
-        program = self.program.copy()
-        elapsed = np.flatnonzero(program.integer & (self.model.period_of <= t))
-        kept = np.concatenate([self.power[: t + 1], elapsed, *self.own.openings.values()])
-        program.fix(kept, x[kept])
-        program.fix(self.power[t], x[self.power[t]] + more_mw)
-        program.fix(self.flow("reserve", way)[t], held_mw)
-        program.fix(self.flow("called", way)[t], called_mw)
-        program.integer[:] = False
-        for group in program.rules:
-            if group.rule.is_goal:
-                program.row_lower[group.rows], program.row_upper[group.rows] = -np.inf, np.inf
-        return program
-
-    def is_used(self, columns: Indices) -> bool:
-        return bool(self.program.matrix[:, columns].nnz or self.program.gain[columns].any())
-
-    def stores(self) -> Iterator[str]:
-        """The states that accumulate: stored energy, and any other that an equation ties to its last value."""
-        balances = self.program.matrix[np.flatnonzero(self.program.row_lower == self.program.row_upper)]
-        for name, state in self.asset.states().items():
-            columns = self.own.variables.get(name, np.empty(0, dtype=np.intp))
-            is_level = len(columns) == len(self.day) and not (state.follows_plan or self.own.power[:, columns].nnz)
-            if is_level and (state.stored_energy or (np.diff(balances[:, columns[:2]].indptr) == 2).any()):
-                yield name
-
-
-def _most(program: Program, columns: Indices | slice, weights: ArrayLike) -> Solution:
-    probe = program.copy()
-    probe.gain[:], probe.constant = 0, 0.0
-    probe.gain[columns] = weights
-    return Highs(probe, relax=False).solve(Effort(seconds=_SECONDS))
-
-
-def _build(trial: _Trial) -> Iterator[str]:
-    for day, what in ((_SHORT_DAY, "23 hours"), (_LONG_DAY, "25 hours"), (_FINE_DAY, "15-minute periods")):
+def _build(trial: Trial) -> Iterator[str]:
+    for day, what in ((SHORT_DAY, "23 hours"), (LONG_DAY, "25 hours"), (FINE_DAY, "15-minute periods")):
         try:
             trial.on(day)
         except InputError as error:
@@ -184,13 +85,13 @@ def _build(trial: _Trial) -> Iterator[str]:
             return
 
 
-def _states(trial: _Trial) -> Iterator[str]:
-    closing = trial.model.closing_states(np.zeros(len(trial.program.gain)), trial.portfolio.initial_states(), _DAY)
+def _states(trial: Trial) -> Iterator[str]:
+    closing = trial.model.closing_states(np.zeros(len(trial.program.gain)), trial.portfolio.initial_states(), DAY)
     for state in sorted(trial.asset.states().keys() - closing[trial.asset.name].keys()):
         yield f"closing_state() gives no value for '{state}'. Return one for each state."
 
 
-def _ordinary_day(trial: _Trial) -> Iterator[str]:
+def _ordinary_day(trial: Trial) -> Iterator[str]:
     try:
         _ = trial.first_bid
     except SolveError as error:
@@ -198,8 +99,8 @@ def _ordinary_day(trial: _Trial) -> Iterator[str]:
         yield str(error) + (f"\nIt was tried with {levels}. Pass typical= for other values." if levels else "")
 
 
-def _unusual_days(trial: _Trial) -> Iterator[str]:
-    cases = {"a day of 23 hours": trial.on(_SHORT_DAY), "a day of 25 hours": trial.on(_LONG_DAY)}
+def _unusual_days(trial: Trial) -> Iterator[str]:
+    cases = {"a day of 23 hours": trial.on(SHORT_DAY), "a day of 25 hours": trial.on(LONG_DAY)}
     for series in trial.portfolio.series:
         for level in filter(np.isfinite, (series.minimum, series.maximum)):
             cases[f"a day with '{series.name}' at its limit of {level:g}"] = trial.at(series, level)
@@ -214,35 +115,35 @@ def _unusual_days(trial: _Trial) -> Iterator[str]:
         yield f"a backtest would skip a day that opens as the one before it closed. {error}"
 
 
-def _period_index(trial: _Trial) -> Iterator[str]:
-    for name, columns in trial.on(_FINE_DAY).own.variables.items():
+def _period_index(trial: Trial) -> Iterator[str]:
+    for name, columns in trial.on(FINE_DAY).own.variables.items():
         grows = len(columns) > len(trial.own.variables.get(name, columns))
         if grows and (trial.model.period_of[trial.own.variables[name]] == NO_PERIOD).all():
             yield f"dispatch could rewrite the past of block.{name}. Index it by day.periods itself, not by a range."
 
 
-def _carry_over(trial: _Trial) -> Iterator[str]:
+def _carry_over(trial: Trial) -> Iterator[str]:
     for name in trial.stores():
         if not trial.is_used(trial.own.openings[name][1:]) and type(trial.asset).inputs is Asset.inputs:
             yield f"'{name}' ignores what the day before left. Start its balance from day.opening('{name}').value."
 
 
-def _capacity(trial: _Trial) -> Iterator[str]:
+def _capacity(trial: Trial) -> Iterator[str]:
     limits = [(one, level) for one in trial.portfolio.series for level in (one.minimum, one.maximum)]
     cases = [trial, *(trial.at(one, level) for one, level in limits if np.isfinite(level))]
-    for case, t, sign in product(cases, _PROBED_PERIODS, _SIGNS.values()):
-        most_mw = _most(case.program, case.power[t // 4], sign).objective
+    for case, t, sign in product(cases, PROBED_PERIODS, SIGNS.values()):
+        most_mw = maximise(case.program, case.power[t // 4], sign).objective
         if most_mw > trial.asset.capacity_mw + trial.tolerance_mw:
             yield f"its power can reach {sign * most_mw:g} MW, which is beyond capacity_mw. Bound the power by it."
             return
 
 
-def _reserve(trial: _Trial) -> Iterator[str]:
-    fine = trial.on(_FINE_DAY)
+def _reserve(trial: Trial) -> Iterator[str]:
+    fine = trial.on(FINE_DAY)
     for way, sign, t, most_mw in fine.reserve_probes():
         held, power = fine.flow("reserve", way)[t], fine.power[t]
-        reach_mw = _most(fine.program, np.array([power, held]), [sign, 1.0]).objective
-        ahead_mw, behind_mw = (_most(fine.program, power, side).objective for side in (sign, -sign))
+        reach_mw = maximise(fine.program, np.array([power, held]), [sign, 1.0]).objective
+        ahead_mw, behind_mw = (maximise(fine.program, power, side).objective for side in (sign, -sign))
         is_mentioned = any(fine.program.matrix[group.rows][:, [held]].nnz for group in fine.program.rules)
         is_free = not is_mentioned and ahead_mw + behind_mw > fine.tolerance_mw
         if reach_mw > (ahead_mw if is_free else max(ahead_mw, fine.asset.capacity_mw)) + fine.tolerance_mw:
@@ -255,16 +156,16 @@ def _reserve(trial: _Trial) -> Iterator[str]:
         holding.fix(held, most_mw / 2)
         holding.integer &= fine.model.period_of == t
         # Run as far as it can in the direction of the call, so that any store is spent when the call comes.
-        x = _most(holding, fine.power[: t + 1], sign).x
-        if x is not None and _most(fine.after(x, t, way, most_mw / 200, most_mw / 200), held, 0.0).x is None:
+        x = maximise(holding, fine.power[: t + 1], sign).x
+        if x is not None and maximise(fine.after(x, t, way, most_mw / 200, most_mw / 200), held, 0.0).x is None:
             yield (
                 f"it can hold {way} reserve when its store cannot follow a call. "
                 f"Add a constraint that keeps {'energy' if sign > 0 else 'room'} back for day.reserve_{way}_mw[t]."
             )
 
 
-def _calls(trial: _Trial) -> Iterator[str]:
-    fine = trial.on(_FINE_DAY)
+def _calls(trial: Trial) -> Iterator[str]:
+    fine = trial.on(FINE_DAY)
     for way, sign, t, most_mw in fine.reserve_probes():
         ratios = _call_ratios(fine, way, sign, t, most_mw / 20)
         for what, found in ratios.items():
@@ -277,7 +178,7 @@ def _calls(trial: _Trial) -> Iterator[str]:
                 )
 
 
-def _call_ratios(trial: _Trial, way: str, sign: float, t: int, size_mw: float) -> Columns:
+def _call_ratios(trial: Trial, way: str, sign: float, t: int, size_mw: float) -> Columns:
     """What a small call does to the cost and to each store, over what the same change in the baseline does."""
     measures: list[tuple[str, Indices | slice, ArrayLike]] = [("its cost", slice(None), trial.program.gain)]
     measures += [(f"'{name}'", trial.own.variables[name][t], side) for name in trial.stores() for side in (1, -1)]
@@ -285,19 +186,19 @@ def _call_ratios(trial: _Trial, way: str, sign: float, t: int, size_mw: float) -
     holding.fix(trial.flow("reserve", way)[t], size_mw)
     ratios: dict[str, list[float]] = {}
     for side in (1, -1):
-        if (x := _most(holding, trial.power[t], side).x) is None:
+        if (x := maximise(holding, trial.power[t], side).x) is None:
             continue
         changes = ((0, 0, 0), (0, 0, sign * size_mw), (size_mw, 0, 0), (size_mw, size_mw, 0))
         programs = [trial.after(x, t, way, *change) for change in changes]
         for what, columns, weights in measures:
-            idle, moved, held, called = values = [_most(one, columns, weights).objective for one in programs]
+            idle, moved, held, called = values = [maximise(one, columns, weights).objective for one in programs]
             if np.isfinite(values).all() and abs(moved - idle) > 1e-3 * size_mw:
                 # Whether the call releases the energy that backed it is the asset's choice, so both count.
                 ratios.setdefault(what, []).extend((called - before) / (moved - idle) for before in (held, idle))
     return {what: np.array(found) for what, found in ratios.items()}
 
 
-def _series(trial: _Trial) -> Iterator[str]:
+def _series(trial: Trial) -> Iterator[str]:
     for series in trial.portfolio.series:
         usual = trial.hourly[series.name]
         span = series.maximum - series.minimum
@@ -316,8 +217,8 @@ def _series(trial: _Trial) -> Iterator[str]:
                 yield f"it earns more when '{series.name}' {series.hurts}s. Declare the series with hurts='{other}'."
 
 
-def _period_length(trial: _Trial) -> Iterator[str]:
-    fine, hourly = trial.on(_FINE_DAY), trial.energy_only()
+def _period_length(trial: Trial) -> Iterator[str]:
+    fine, hourly = trial.on(FINE_DAY), trial.energy_only()
     if hourly.x is None:
         return
     power_mw = hourly.x[trial.power]
@@ -346,9 +247,9 @@ def _period_length(trial: _Trial) -> Iterator[str]:
             return
 
 
-def _promise(trial: _Trial) -> Iterator[str]:
+def _promise(trial: Trial) -> Iterator[str]:
     bid = trial.first_bid
-    outcome = Operator(trial.portfolio, _MARKETS, Dispatch(), bid, _DAY).run(trial.values, trial.values)
+    outcome = Operator(trial.portfolio, MARKETS, Dispatch(), bid, DAY).run(trial.values, trial.values)
     noise_eur = 1e-3 * float(np.abs(bid.volumes["dam_mw"]) @ trial.values["dam_price"]) + 1
     if not bid.profit_eur - noise_eur <= outcome.profit_eur <= bid.bound_eur + noise_eur:
         yield (

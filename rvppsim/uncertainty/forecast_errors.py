@@ -47,16 +47,20 @@ class ForecastErrors(LevelledCalibration):
         errors = past.days(series.name, self.window_days) - earlier
         self.require_days(errors, past, f"Forecast errors of '{series.name}'")
 
-        scale = _rescaling(errors, earlier, reference)
+        size_then, size_today = _typical_sizes(errors, earlier, reference)
         reach = max(_POOLED_MINUTES // past.day.period_minutes, 1)
-        padded = np.pad(errors * scale, ((0, 0), (reach, reach)), constant_values=np.nan)
-        pooled = np.vstack([padded[:, shift : shift + len(slots)] for shift in range(2 * reach + 1)])
+
+        def with_neighbours(table: Floats) -> Floats:
+            padded = np.pad(table, ((0, 0), (reach, reach)), constant_values=np.nan)
+            return np.vstack([padded[:, shift : shift + len(slots)] for shift in range(2 * reach + 1)])
+
+        pooled = with_neighbours(errors) * _limited(size_today / with_neighbours(size_then))
         levels = np.array(self.levels)
         low, high = (
             reference + percentiles_by_period(pooled, 50 + sign * levels) if side in series.sides else pooled[:0]
             for side, sign in (("low", -1), ("high", 1))
         )
-        return Bands(reference, low, high, earlier, scale)
+        return Bands(reference, low, high, earlier, _limited(size_today / size_then))
 
     def _on_clock(self, past: Past, series: UncertainSeries) -> Floats:
         """The forecast for `past.day` on a 24-hour clock."""
@@ -69,16 +73,19 @@ class ForecastErrors(LevelledCalibration):
         return series.clip(np.where(np.isnan(published), self.forecaster.checked(past, series), published))
 
 
-def _rescaling(errors: Floats, earlier: Floats, reference: Floats) -> Floats:
-    """The typical error at today's level, over the typical error at each past day's level."""
+def _limited(ratio: Floats) -> Floats:
+    return np.clip(ratio, 1 / _MAX_RESCALE, _MAX_RESCALE)
+
+
+def _typical_sizes(errors: Floats, earlier: Floats, reference: Floats) -> tuple[Floats, Floats]:
+    """The typical error at each past day's forecast level, and at today's."""
     known = np.isfinite(errors)
     level, size = earlier[known], np.abs(errors[known])
     knots = np.linspace(np.percentile(level, 1), np.percentile(level, 99), _KNOTS)
     if knots[-1] - knots[0] < 1e-9 or not size.any():
-        return np.ones_like(errors)
+        return np.ones_like(errors), np.ones_like(reference)
     weights = np.exp(-0.5 * ((level - knots[:, None]) / (knots[1] - knots[0])) ** 2)
     # A day's worth of average errors steadies the levels that were seldom seen.
     prior = errors.shape[1]
     typical = (weights @ size + prior * size.mean()) / (weights.sum(axis=1) + prior)
-    ratio = np.interp(reference, knots, typical) / np.interp(np.nan_to_num(earlier), knots, typical)
-    return np.clip(ratio, 1 / _MAX_RESCALE, _MAX_RESCALE)
+    return np.interp(np.nan_to_num(earlier), knots, typical), np.interp(reference, knots, typical)

@@ -1,0 +1,76 @@
+"""Programs keep working, and stored data keeps opening."""
+
+import inspect
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import typer
+
+import rvppsim as rv
+from rvppsim import cli
+
+FORMATS = sorted(Path(__file__).parent.glob("formats/*"))
+RUN = "out overwrite jobs scheduler"
+FLAGS = "--strategy --out --overwrite --jobs --solve --solver --scheduler"
+# Released names. Add to these, and never take away.
+NAMES = """
+    Asset AssetDay Bands Battery Bid BidProblem BidResult Bootstrap Calibration Columns DataSettings Day
+    DayAheadMarket Delivery Demand Deterministic Dispatch EvaluationResult Floats ForecastErrors Forecaster
+    GaussianCopula Grid Hydro ImbalanceMarket InputError MBRO Operation Past Percentiles PerfectForesight RO
+    ReserveMarket RvppsimError RvppsimWarning SampleSource Sampler Scenarios Solar SolveError Solver State
+    Stochastic Strategy Study TuneResult UncertainSeries Wind WithinBands backtest bid check_asset download_history
+    evaluate example_study figures load_result load_study read_series synthetic_history tune write_example
+"""
+ARGUMENTS = {
+    "bid": f"study day strategies {RUN}",
+    "evaluate": f"study day samples seed actual strategies progress {RUN}",
+    "backtest": f"study first_day last_day samples seed strategies progress {RUN}",
+    "tune": f"study first_day last_day strategy objective budget_hours progress {RUN}",
+}
+COMMANDS = {
+    "demo": "--out --overwrite --jobs",
+    "init": "",
+    "bid": f"--day {FLAGS}",
+    "evaluate": f"--day --samples --seed --actual {FLAGS}",
+    "backtest": f"--from --to --samples --seed {FLAGS}",
+    "tune": f"--from --to --objective {FLAGS}",
+    "read": "--column --timezone --area --auction --unit --scale --encoding --decimal --date-order --sheet",
+    "download": "--from --to --out --overwrite --period-minutes --reserve-unit --cache",
+}
+
+
+def test_the_public_names_are_the_released_ones():
+    assert sorted(rv.__all__) == sorted(NAMES.split())
+    assert all(getattr(rv, name) is not None for name in rv.__all__)
+
+
+@pytest.mark.parametrize("name", ARGUMENTS)
+def test_released_arguments_remain(name):
+    assert set(ARGUMENTS[name].split()) <= set(inspect.signature(getattr(rv, name)).parameters)
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_released_flags_remain(name):
+    command = typer.main.get_command(cli.app).commands[name]
+    assert set(COMMANDS[name].split()) <= {flag for parameter in command.params for flag in parameter.opts}
+
+
+@pytest.mark.parametrize("folder", FORMATS, ids=lambda folder: folder.name)
+def test_a_stored_result_opens_whole(folder):
+    result = rv.load_result(folder / "backtest")
+    for path in (folder / "backtest").glob("*.csv"):
+        stored, loaded = pd.read_csv(path), getattr(result, path.stem)
+        assert len(loaded) == len(stored)
+        numbers = stored.select_dtypes("number").dropna(axis=1, how="all")
+        pd.testing.assert_frame_equal(loaded[numbers.columns], numbers, check_dtype=False)
+    assert "profit" in rv.figures(result)
+
+
+@pytest.mark.filterwarnings("ignore::rvppsim.RvppsimWarning")
+@pytest.mark.parametrize("folder", FORMATS, ids=lambda folder: folder.name)
+def test_a_stored_study_means_what_it_meant(folder):
+    stored = rv.load_result(folder / "backtest")
+    span = (stored.run["arguments"][key] for key in ("first_day", "last_day"))
+    promised = rv.backtest(folder / "study.toml", *span).results["promised_profit_eur"]
+    assert list(promised) == pytest.approx(list(stored.results["promised_profit_eur"]), rel=2e-3)
