@@ -47,6 +47,7 @@ def bid(
     overwrite: bool = False,
     jobs: int = 1,
     scheduler: str | None = None,
+    progress: bool = False,
 ) -> BidResult:
     """Bid one day with each strategy: the day of the bands, or by default the history's last day.
 
@@ -62,7 +63,7 @@ def bid(
         run,
         out,
         overwrite,
-        lambda _: runs.place_bids(loaded, desk, chosen, date, run, jobs=jobs, scheduler=scheduler),
+        lambda _: runs.place_bids(loaded, desk, chosen, date, run, jobs=jobs, scheduler=scheduler, progress=progress),
     )
 
 

@@ -58,7 +58,7 @@ def _root(
 @app.command()
 def demo(out: Out = None, overwrite: Overwrite = False, jobs: Jobs = -1) -> None:
     """Compare the strategies on sampled days of a synthetic example."""
-    how = {"samples": _DEMO_SAMPLES, "overwrite": overwrite, "jobs": jobs, "progress": True}
+    how = {"samples": _DEMO_SAMPLES, "overwrite": overwrite, "jobs": jobs}
     _run(rvppsim.evaluate, out, "demo", rvppsim.example_study(), _DEMO_DAY, **how)
     print("Next: `rvppsim init my-study` writes this example as files that you can edit.")
 
@@ -104,13 +104,7 @@ def evaluate(
     scheduler: Scheduler = None,
 ) -> None:
     """Bid one day, and settle the bids against sampled days or a given one."""
-    how = {
-        "strategies": strategy,
-        "overwrite": overwrite,
-        "jobs": jobs,
-        "scheduler": scheduler,
-        "progress": True,
-    }
+    how = {"strategies": strategy, "overwrite": overwrite, "jobs": jobs, "scheduler": scheduler}
     loaded = _load(study, solve, solver)
     _run(rvppsim.evaluate, out, "evaluate", loaded, day, samples=samples, seed=seed, actual=actual, **how)
 
@@ -131,13 +125,7 @@ def backtest(
     scheduler: Scheduler = None,
 ) -> None:
     """Walk through history day by day. The same command resumes an interrupted run."""
-    how = {
-        "strategies": strategy,
-        "overwrite": overwrite,
-        "jobs": jobs,
-        "scheduler": scheduler,
-        "progress": True,
-    }
+    how = {"strategies": strategy, "overwrite": overwrite, "jobs": jobs, "scheduler": scheduler}
     _run(
         rvppsim.backtest,
         out,
@@ -166,13 +154,7 @@ def tune(
     scheduler: Scheduler = None,
 ) -> None:
     """Search budgets and band levels, and score the choice on days that it did not see."""
-    how = {
-        "strategy": strategy,
-        "overwrite": overwrite,
-        "jobs": jobs,
-        "scheduler": scheduler,
-        "progress": True,
-    }
+    how = {"strategy": strategy, "overwrite": overwrite, "jobs": jobs, "scheduler": scheduler}
     _run(rvppsim.tune, out, "tune", _load(study, solve, solver), first, last, objective=objective, **how)
 
 
@@ -238,7 +220,7 @@ def _run(command: Callable[..., Any], out: Path | None, label: str, *arguments: 
         return out or Path("results", f"{label}-{run['arguments']['first_day']}-{run['fingerprint'][:8]}")
 
     try:
-        result = command(*arguments, out=folder, **options)
+        result = command(*arguments, out=folder, progress=True, **options)
     except KeyboardInterrupt:
         print("Interrupted. Run the same command again to resume.", file=sys.stderr)
         raise

@@ -95,7 +95,7 @@ class _Reader:
     def study(self, top: dict[str, Any], given: dict[str, Any]) -> Study:
         for key in top.keys() - {*_TABLES, *_VALUES}:
             raise InputError(f"unknown key '{key}'. {suggest(key, [*_VALUES, *_TABLES])}")
-        if top.get("format", STUDY_FORMAT) != STUDY_FORMAT:
+        if str(top.get("format", STUDY_FORMAT)).strip() != str(STUDY_FORMAT):
             raise InputError(f"it is in format {top['format']}, and this rvppsim reads {STUDY_FORMAT}. Upgrade it.")
         values = given | {key: top[key] for key in ("timezone", "period_minutes") if key in top}
         values["data"] = self._data(top.get("data", {}))

@@ -11,7 +11,7 @@ import rvppsim as rv
 from rvppsim import cli
 
 FORMATS = sorted(Path(__file__).parent.glob("formats/*"))
-RUN = "out overwrite jobs scheduler"
+RUN = "out overwrite jobs scheduler progress"
 FLAGS = "--strategy --out --overwrite --jobs --solve --solver --scheduler"
 # Released names. Add to these, and never take away.
 NAMES = """
@@ -24,9 +24,9 @@ NAMES = """
 """
 ARGUMENTS = {
     "bid": f"study day strategies {RUN}",
-    "evaluate": f"study day samples seed actual strategies progress {RUN}",
-    "backtest": f"study first_day last_day samples seed strategies progress {RUN}",
-    "tune": f"study first_day last_day strategy objective budget_hours progress {RUN}",
+    "evaluate": f"study day samples seed actual strategies {RUN}",
+    "backtest": f"study first_day last_day samples seed strategies {RUN}",
+    "tune": f"study first_day last_day strategy objective budget_hours {RUN}",
 }
 COMMANDS = {
     "demo": "--out --overwrite --jobs",
@@ -74,3 +74,11 @@ def test_a_stored_study_means_what_it_meant(folder):
     span = (stored.run["arguments"][key] for key in ("first_day", "last_day"))
     promised = rv.backtest(folder / "study.toml", *span).results["promised_profit_eur"]
     assert list(promised) == pytest.approx(list(stored.results["promised_profit_eur"]), rel=2e-3)
+
+
+def test_the_order_of_columns_and_a_quoted_format_make_no_other_run(tmp_path):
+    folder = FORMATS[0]
+    (tmp_path / "study.toml").write_text((folder / "study.toml").read_text().replace("format = 1", 'format = "1"'))
+    pd.read_csv(folder / "history.csv").iloc[:, ::-1].to_csv(tmp_path / "history.csv", index=False)
+    runs = [rv.bid(place / "study.toml", strategies=["deterministic"]).run for place in (folder, tmp_path)]
+    assert runs[0]["fingerprint"] == runs[1]["fingerprint"]

@@ -69,7 +69,8 @@ class History:
     """A regular table of series in local time."""
 
     def __init__(self, frame: pd.DataFrame, timezone: str, period_minutes: int) -> None:
-        self.frame = frame
+        # In one order, so that the order of a file's columns cannot reach a result.
+        self.frame = frame.sort_index(axis=1)
         self.timezone = timezone
         self.period_minutes = period_minutes
         self.first_date: dt.date = frame.index[0].date()

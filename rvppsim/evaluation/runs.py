@@ -14,6 +14,7 @@ from rvppsim.errors import InputError, MissingDataError, RvppsimError, RvppsimWa
 from rvppsim.evaluation import bid_tables, narrative, statistics
 from rvppsim.evaluation.gate import Gate
 from rvppsim.evaluation.ledger import Ledger
+from rvppsim.evaluation.progress import progress_bar
 from rvppsim.evaluation.results import BidResult, EvaluationResult
 from rvppsim.evaluation.tasks import Desk
 from rvppsim.evaluation.walk import Plan
@@ -79,6 +80,7 @@ def place_bids(
     *,
     jobs: int,
     scheduler: str | None,
+    progress: bool,
 ) -> BidResult:
     gate, sources = Gate(study, date), {}
     for strategy in strategies:
@@ -98,8 +100,11 @@ def place_bids(
         for one in strategies
         if one.name in sources
     ]
-    with workers(jobs, scheduler, most=len(tasks)) as runner:
-        finished = dict(runner(tasks))
+    finished = {}
+    with workers(jobs, scheduler, most=len(tasks)) as runner, progress_bar(len(tasks), shown=progress) as advance:
+        for name, bid in runner(tasks):
+            finished[name] = bid
+            advance(1, False)
     bids = {name: finished[name] for name in sources}
     for name, bid in bids.items():
         if bid.hit_time_limit:

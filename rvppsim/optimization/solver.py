@@ -20,7 +20,7 @@ class Solver(Settings):
     name: str = Field("highs", min_length=1)
     solve: SolveMode | None = None
     gap: float = Field(1e-4, ge=0, lt=1)
-    time_limit_seconds: float = Field(600.0, gt=0)
+    time_limit_seconds: float = Field(120.0, gt=0)
     threads: int = Field(1, ge=1, le=1024)
     formulation: Literal["assignment", "big_m"] = "assignment"
 

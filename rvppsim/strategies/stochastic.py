@@ -77,7 +77,7 @@ class Stochastic(Strategy):
                 for columns, values in zip(copies, scenarios, strict=True)
             ]
         )
-        return problem.read_bid(found, plan, found.objective, mean_eur - found.objective, float(stored_eur))
+        return problem.read_bid(found, plan, found.objective, max(mean_eur - found.objective, 0.0), float(stored_eur))
 
     def _add_cvar(self, program: Program, profits: Sequence[_Profit]) -> None:
         """Trade a share of the mean for the mean of the worst scenarios (Rockafellar and Uryasev's form)."""

@@ -54,8 +54,8 @@ class Calibration(Settings):
         needed = min(self.min_days, self.window_days - 1)
         if complete < needed:
             raise MissingDataError(
-                f"{what}: the {self.window_days} days before {past.day.date} hold {complete} complete days, "
-                f"and bands need {needed}. Choose a day that follows more history, or lower min_days."
+                f"{what}: the {self.window_days} days before {past.day.date} hold {complete} complete "
+                f"day{'s' * (complete != 1)}, and bands need {needed}. Choose a later day, or lower min_days."
             )
 
 
