@@ -42,11 +42,11 @@ def main() -> None:
         "The paper's strategies out of sample",
         as_given.verdict,
         {
-            "EUR a day, at the study's own imbalance prices": table.astype(int).reset_index(),
+            "EUR a day, at the study's own imbalance prices": table.astype("Int64").reset_index(),
             f"Realized EUR a day (and rank) at multiples of {market.spread_eur_per_mwh:g} EUR/MWh + "
             f"{market.spread_share * 100:g} % of the price": ranked.reset_index(),
         },
-        [drawn["profit"], drawn["differences"], _figure(by_spread)],
+        [*(drawn[name] for name in ("profit", "differences") if name in drawn), _figure(by_spread)],
     )
 
 

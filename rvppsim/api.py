@@ -28,6 +28,7 @@ from rvppsim.report.page import render_page
 from rvppsim.study import Study
 from rvppsim.study_data import name_of, only_date
 from rvppsim.study_file import load_study
+from rvppsim.uncertainty.samplers import Scenarios
 
 StudyLike = Study | str | Path
 Date = str | dt.date
@@ -81,11 +82,16 @@ def evaluate(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> EvaluationResult:
-    """Bid one day, then dispatch and settle each bid on the same samples (200), or on one `actual` day."""
+    """Bid one day, then dispatch and settle each bid on the same samples, or on one `actual` day.
+
+    By default there are 200 samples, or one for each of the study's own scenarios.
+    """
     loaded = _loaded(study)
     date, values, arguments = None if day is None else parse_date(day), None, {}
     if actual is None:
-        samples = _DEFAULT_SAMPLES if samples is None else samples
+        sampler = loaded.active_sampler
+        default = len(sampler.days) if isinstance(sampler, Scenarios) else _DEFAULT_SAMPLES
+        samples = default if samples is None else samples
     elif samples is not None:
         raise InputError("An actual day and samples cannot both be settled in one run. Give one of them.")
     else:

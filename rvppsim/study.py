@@ -160,7 +160,12 @@ class Study(Settings):
 
     @cached_property
     def markets(self) -> Markets:
-        return Markets(self.day_ahead, self.reserve, self.imbalance)
+        def with_period(auction: Any) -> Any:
+            """An auction clears at the period of its bids, also where reality is finer."""
+            unset = auction is not None and auction.block_minutes is None and self.fine_minutes != self.period_minutes
+            return auction.replace(period_minutes=self.period_minutes) if unset else auction
+
+        return Markets(with_period(self.day_ahead), with_period(self.reserve), self.imbalance)
 
     @cached_property
     def portfolio(self) -> Portfolio:

@@ -87,9 +87,17 @@ class History:
         """Averaged to longer periods. A period with a missing part is missing."""
         if period_minutes == self.period_minutes:
             return self
-        groups = self.frame.resample(f"{period_minutes}min")
-        whole = groups.count() == period_minutes // self.period_minutes
-        return History(groups.mean().where(whole), self.timezone, period_minutes)
+        frame = self.frame.copy()
+        pairs = [(f"activation_{way}_share", f"activation_{way}_price") for way in ("up", "down")]
+        pairs = [(share, price) for share, price in pairs if share in frame and price in frame]
+        for share, price in pairs:
+            # An activation price counts by its share, and is blank where that is zero.
+            frame[price] = (frame[price] * frame[share]).mask(frame[share] == 0, 0.0)
+        groups = frame.resample(f"{period_minutes}min")
+        means = groups.mean().where(groups.count() == period_minutes // self.period_minutes)
+        for share, price in pairs:
+            means[price] /= means[share].where(means[share] > 0)
+        return History(means, self.timezone, period_minutes)
 
     def known_before(self, date: dt.date) -> Past:
         count = max((date - self.first_date).days + 1, 0)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rvppsim.assets.base import Asset
-from rvppsim.days import Columns, Indices
+from rvppsim.days import Columns, Indices, resample
 from rvppsim.errors import InputError, RvppsimError, SolveError, suggest
 from rvppsim.evaluation.asset_trial import (
     DAY,
@@ -255,6 +255,16 @@ def _promise(trial: Trial) -> Iterator[str]:
         yield (
             f"its bid promises {bid.profit_eur:,.0f} EUR, but realizes {outcome.profit_eur:,.0f} EUR when all goes as "
             "forecast. Write each goal in MWh or a smaller unit, and let inputs() depend on its arguments alone."
+        )
+        return
+    if not trial.asset.committed:
+        return
+    fine = {name: resample(values, len(FINE_DAY)) for name, values in trial.values.items()}
+    finer_eur = Operator(trial.portfolio, MARKETS, Dispatch(), bid, FINE_DAY).run(fine, fine).profit_eur
+    if finer_eur < bid.profit_eur - noise_eur:
+        yield (
+            f"its hourly bid promises {bid.profit_eur:,.0f} EUR, but realizes {finer_eur:,.0f} EUR in quarter-hours. "
+            "List only states such as being on in committed, and not events such as a start."
         )
 
 

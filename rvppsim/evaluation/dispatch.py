@@ -112,7 +112,7 @@ class Operator:
         if left is not None:
             for asset in self._portfolio.assets:
                 for name, state in asset.states().items():
-                    if not state.follows_plan:
+                    if not state.follows_plan and left[asset.name][name] is not None:
                         opening[asset.name][name] = left[asset.name][name]
         return opening
 

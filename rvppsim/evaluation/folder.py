@@ -73,6 +73,11 @@ class ResultFolder:
             return
         # A run that failed before it saved anything leaves only its own run.json.
         held = [name for name in (*_OWN_FILES, _PARTS) if (path / name).exists() and not (earlier and name == RUN_FILE)]
+        if foreign := [name for name in held if name not in _written_by(earlier)]:
+            raise InputError(
+                f"{path} holds {foreign[0]}, which no run of rvppsim wrote there and which a result would replace. "
+                "Choose another --out."
+            )
         if held and not overwrite:
             raise InputError(
                 f"{path} holds the results of another run{_difference(earlier, run)}. "
@@ -101,6 +106,12 @@ class ResultFolder:
 
     def discard_parts(self) -> None:
         shutil.rmtree(self._parts, ignore_errors=True)
+
+
+def _written_by(run: dict[str, Any]) -> tuple[str, ...]:
+    if run.get("complete"):
+        return (*(f"{table}.csv" for table in run["files"]), REPORT_FILE, _PARTS)
+    return (*_OWN_FILES, _PARTS) if run else ()
 
 
 def _difference(earlier: dict[str, Any], run: dict[str, Any]) -> str:

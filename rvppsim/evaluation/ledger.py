@@ -1,7 +1,7 @@
 """Collects a walk's results as they arrive, in any order, and sets them out as tables in one order."""
 
 import datetime as dt
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -34,7 +34,9 @@ class Ledger:
         self._happened: Columns = {}
         self.sampled_dates: set[dt.date] = set()
         self.recorded_columns: set[str] = set()
-        self.hit_time_limit = False
+        self.caveats: Counter[tuple[str, str]] = Counter()
+        # How far below its optimum each bid that hit the time limit may be.
+        self.time_limit_gaps_eur: list[float] = []
 
     def skip(self, day: str, strategy: str | None, reason: str) -> None:
         self._skips.add((day, strategy or "", reason))
@@ -56,7 +58,10 @@ class Ledger:
 
     def add_bid(self, strategy: str, bid: Bid) -> None:
         self._volumes.append(bid_tables.volumes_table({strategy: bid}))
-        self.hit_time_limit |= bid.hit_time_limit
+        if bid.caveat:
+            self.caveats[strategy, bid.caveat] += 1
+        if bid.hit_time_limit:
+            self.time_limit_gaps_eur.append(bid.bound_eur - bid.profit_eur)
         if self._one_day:
             self._bids[strategy] = bid
 
@@ -68,7 +73,8 @@ class Ledger:
             by_day[row["day"]].append(row["imbalance_by_hour_mwh"] * len(samples))
             values = {key: value for key, value in row.items() if key != "imbalance_by_hour_mwh"}
             expanded += [{"strategy": strategy, **values, "sample": sample} for sample in samples]
-            self.hit_time_limit |= row["hit_time_limit"]
+            if row["hit_time_limit"]:
+                self.time_limit_gaps_eur.append(row["profit_bound_eur"] - row["promised_profit_eur"])
         for day, amounts in by_day.items():
             self._imbalance[strategy, day][rows[0]["sample"]] = np.sum(amounts, axis=0)
         if expanded:

@@ -43,7 +43,7 @@ def evaluation_verdict(summary: pd.DataFrame, comparisons: pd.DataFrame) -> list
     real = summary[~summary["is_yardstick"]]
     ranked = (real if len(real) else summary).sort_values("profit_eur", ascending=False, kind="stable")
     best = ranked.iloc[0]
-    single = best.days * best.samples == 1
+    single = np.isnan(best.profit_low_eur)
     span = f"on average over {best.samples:,} samples of one day"
     if best.days > 1:
         span = f"a day over {best.days:,} days" + f" on {best.samples:,} sampled paths" * int(best.samples > 1)
@@ -99,7 +99,7 @@ def bid_assumptions(study: Study, solver: Solver, hit_time_limit: bool) -> list[
 
 
 def evaluation_assumptions(
-    study: Study, recorded: Collection[str], *, sampled: bool, source_days: int, one_day: bool
+    study: Study, recorded: Collection[str], *, sampled: bool, source_days: int, one_day: bool, has_yardstick: bool
 ) -> list[str]:
     dispatch, sentences = study.dispatch, []
     if source_days:
@@ -117,6 +117,8 @@ def evaluation_assumptions(
         sentences.append("Dispatch sees the whole day in advance. That is hindsight, so profits are optimistic.")
     else:
         sentences.append(f"Dispatch re-plans every {dispatch.step_minutes} minutes, and sees to the end of that step.")
+    if has_yardstick:
+        sentences.append("A yardstick is always dispatched in hindsight, knowing the calls too.")
     if study.fine_minutes != study.period_minutes:
         sentences.append(f"Bids are dispatched and settled in {study.fine_minutes}-minute periods.")
     if "imbalance_long_price" in recorded and study.imbalance.use_recorded_prices:

@@ -23,6 +23,7 @@ from rvppsim.limits import MAX_DAYS, MAX_RESULT_ROWS, MAX_SAMPLES, check_limit
 from rvppsim.strategies.base import Strategy
 from rvppsim.study import Study
 from rvppsim.study_data import complete_day
+from rvppsim.uncertainty.samplers import Scenarios
 
 
 def dates_between(study: Study, first: dt.date, last: dt.date) -> list[dt.date]:
@@ -107,6 +108,8 @@ def place_bids(
             advance(1, False)
     bids = {name: finished[name] for name in sources}
     for name, bid in bids.items():
+        if bid.caveat:
+            warnings.warn(f"'{name}': {bid.caveat}", RvppsimWarning, stacklevel=2)
         if bid.hit_time_limit:
             warnings.warn(
                 f"'{name}' hit the time limit. Its bid is the best one found, and may be up to "
@@ -141,29 +144,43 @@ def conclude(plan: Plan, ledger: Ledger, run: dict[str, Any]) -> EvaluationResul
     if not results["compared"].any():
         reasons = "\n".join(dict.fromkeys(skipped["reason"].head(3)))
         raise RvppsimError(reasons if len(plan.dates) == 1 else f"No day could be run for every strategy.\n{reasons}")
-    _warn_of_surprises(results, skipped, ledger.hit_time_limit)
-    source_days = len(ledger.sampled_dates)
+    caveats = [
+        f"'{name}', on {narrative.counted(days, 'day')}: {text}"
+        for (name, text), days in sorted(ledger.caveats.items())
+    ]
+    _warn_of_surprises(results, skipped, ledger.time_limit_gaps_eur, caveats)
+    past_days = source_days = len(ledger.sampled_dates)
+    sampler = plan.study.active_sampler
+    if isinstance(sampler, Scenarios) and (plan.samples or 0) * len(plan.dates) > len(sampler.days):
+        # Scenarios that come round again are no new evidence.
+        source_days = len(sampler.days)
     summary = statistics.summarize(results, run["yardsticks"], skipped["day"].nunique(), source_days)
     comparisons = statistics.compare(statistics.profits_by_strategy(results), source_days)
-    assumptions = narrative.bid_assumptions(plan.study, plan.desk.solver, ledger.hit_time_limit)
+    assumptions = narrative.bid_assumptions(plan.study, plan.desk.solver, bool(ledger.time_limit_gaps_eur))
     assumptions += narrative.evaluation_assumptions(
         plan.study,
         ledger.recorded_columns,
         sampled=bool(plan.samples),
-        source_days=source_days,
+        source_days=past_days,
+        has_yardstick=bool(run["yardsticks"]),
         one_day=len(plan.dates) == 1,
     )
     run = run | {
-        "repeatable": not ledger.hit_time_limit,
+        "repeatable": not ledger.time_limit_gaps_eur,
         "source_days": source_days,
         "verdict": narrative.evaluation_verdict(summary, comparisons),
-        "assumptions": assumptions,
+        "assumptions": [*caveats, *assumptions],
     }
     return EvaluationResult(run=run, summary=summary, comparisons=comparisons, **tables)
 
 
-def _warn_of_surprises(results: pd.DataFrame, skipped: pd.DataFrame, hit_time_limit: bool) -> None:
-    messages = ["A solve hit its time limit, so this run is not repeatable. See hit_time_limit."] * hit_time_limit
+def _warn_of_surprises(results: pd.DataFrame, skipped: pd.DataFrame, gaps_eur: list[float], caveats: list[str]) -> None:
+    messages = list(caveats)
+    if gaps_eur:
+        messages.append(
+            "A solve hit its time limit, so this run is not repeatable. "
+            f"A bid may promise up to {max(gaps_eur):,.0f} EUR less than its optimum. See hit_time_limit."
+        )
     if len(skipped):
         first = skipped.iloc[0]
         messages.append(

@@ -33,6 +33,8 @@ def mean_interval(values: Floats, source_days: int = 0) -> tuple[float, float, f
         freedom, variance = samples - 1, within / samples
     else:
         return mean, np.nan, np.nan
+    if source_days == 1 and days == 1:
+        return mean, np.nan, np.nan
     if source_days > 1:
         freedom, variance = min(freedom, source_days - 1), variance + within / source_days
     half_width = float(stdtrit(freedom, (1 + CONFIDENCE) / 2) * np.sqrt(variance))
@@ -44,6 +46,11 @@ def cvar(profits: Floats, share: float = TAIL_SHARE) -> float:
     ordered = np.sort(profits, axis=None)
     weights = np.clip(share * len(ordered) - np.arange(len(ordered)), 0, 1)
     return float(weights @ ordered / weights.sum())
+
+
+def settlement_items(results: pd.DataFrame) -> list[str]:
+    """The columns that add up to the profit, a user's market's included."""
+    return [name for name in results if name.endswith("_eur") and "profit" not in name]
 
 
 def profits_by_strategy(results: pd.DataFrame) -> dict[str, Floats]:
@@ -58,7 +65,6 @@ def profits_by_strategy(results: pd.DataFrame) -> dict[str, Floats]:
 def summarize(results: pd.DataFrame, yardsticks: Sequence[str], skipped_days: int, source_days: int) -> pd.DataFrame:
     """A row for each strategy. Money and energy are means per day."""
     compared, rows = results[results["compared"]], []
-    items = [name for name in results if name.endswith("_eur") and "profit" not in name]
     profits_of = profits_by_strategy(results)
     perfect = next((profits_of[name].mean() for name in yardsticks if name in profits_of), np.nan)
     for name, profits in profits_of.items():
@@ -78,7 +84,7 @@ def summarize(results: pd.DataFrame, yardsticks: Sequence[str], skipped_days: in
                 "cvar_eur": cvar(profits),
                 "worst_profit_eur": profits.min(),
                 "worst_day": own["day"].iloc[int(profits.argmin())],
-                **own[[*items, *_VOLUMES]].mean(),
+                **own[[*settlement_items(results), *_VOLUMES]].mean(),
                 "days": profits.shape[0],
                 "skipped_days": skipped_days,
                 "samples": profits.shape[1],

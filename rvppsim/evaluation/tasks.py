@@ -104,11 +104,11 @@ class BidTask:
 
 @dataclass(frozen=True)
 class SamplePath:
-    """One sample's way through the days: the state that it really left, and a yardstick's own plan."""
+    """One sample's way through the days: the state that it really left, and the one that was planned."""
 
     sample: int
-    left: States | None = None
-    planned: States | None = None
+    left: States
+    planned: States
 
 
 @dataclass(frozen=True)
@@ -130,7 +130,7 @@ class SettleTask:
                     failures.append({"day": reality.day.date.isoformat(), "reason": settled})
                     continue
                 used, outcome = settled
-                paths[position] = SamplePath(path.sample, outcome.closing, used.closing if bid is None else None)
+                paths[position] = SamplePath(path.sample, outcome.closing, used.closing)
                 rows.append(_row(reality.day, path.sample, used, outcome))
         return {"rows": rows, "failures": failures, "paths": paths}
 
@@ -141,8 +141,7 @@ class SettleTask:
             actual, forecast = reality.sample(path.sample)
             if bid is not None and operator is not None:
                 return bid, operator.run(actual, forecast, path.left)
-            opening = path.planned or self.desk.portfolio.initial_states()
-            own = self.desk.bid(self.strategy, self.desk.foresee(actual, reality.day), opening)
+            own = self.desk.bid(self.strategy, self.desk.foresee(actual, reality.day), path.planned)
             return own, self._operator(_HINDSIGHT, own, reality).run(actual, actual, path.left)
 
         return _or_reason(work)
@@ -159,6 +158,7 @@ def _row(day: Day, sample: int, bid: Bid, outcome: Outcome) -> dict[str, Any]:
         "sample": sample,
         "profit_eur": outcome.profit_eur,
         "promised_profit_eur": bid.profit_eur,
+        "profit_bound_eur": bid.bound_eur,
         **outcome.items,
         **outcome.volumes,
         "hit_time_limit": bid.hit_time_limit,

@@ -76,7 +76,10 @@ class _Walk:
         to_bid: list[_Day] = self._prepare(chunks[0])
         to_settle: list[_Day] = []
         self.twins = self._distinct_samples(to_bid)
-        self.paths = {one.name: [SamplePath(number) for number in self.twins] for one in self.plan.strategies}
+        initial = self.plan.desk.portfolio.initial_states()
+        self.paths = {
+            one.name: [SamplePath(number, initial, initial) for number in self.twins] for one in self.plan.strategies
+        }
         total = len(dates) * (len(self.bidders) * _BID_WEIGHT + len(self.plan.strategies) * len(self.twins))
         with workers(jobs, scheduler) as runner, progress_bar(total, shown=progress) as advance:
             for upcoming in (*chunks[1:], (), ()):

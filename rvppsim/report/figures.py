@@ -3,7 +3,7 @@
 import plotly.graph_objects as go
 
 from rvppsim.evaluation.results import BidResult, EvaluationResult, TuneResult
-from rvppsim.evaluation.statistics import profits_by_strategy
+from rvppsim.evaluation.statistics import profits_by_strategy, settlement_items
 from rvppsim.report import band_figures, profit_figures, risk_figures, schedule_figures
 from rvppsim.report.lineup import Lineup
 
@@ -48,7 +48,7 @@ def _of_evaluation(lineup: Lineup, result: EvaluationResult) -> dict[str, go.Fig
     days = list(results["day"][results["compared"]].unique())
     outcomes = profits_eur[lineup.leader.name].size
     cases = "days" if outcomes == len(days) else "samples"
-    items = [name for name in result.results if name.endswith("_eur") and "profit" not in name]
+    items = settlement_items(result.results)
     has_rivals = sum(not look.is_yardstick for look in lineup.looks) > 1
 
     found = {"profit": profit_figures.promised_and_realized(lineup)}

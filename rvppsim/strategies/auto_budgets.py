@@ -10,11 +10,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from rvppsim.days import Floats
+from rvppsim.errors import SolveError
+from rvppsim.limits import MAX_SCENARIOS
 from rvppsim.strategies.bid import Bid
 from rvppsim.strategies.problem import BidProblem, Budgets
 from rvppsim.uncertainty.budgets import hours_to_periods
 
-_SCENARIOS = 90
+_DRAWS_FROM_BANDS = 99
 _TRIAL_HOURS = 8.0
 _BISECTIONS = 7
 # Output budgets leave the portfolio long, so for the same fall in the promise they cost about three
@@ -38,22 +41,40 @@ def bid_with_confidence(
         return {**chosen, **fixed}
 
     quick = replace(problem, solver=problem.solver.replace(solve="fast"))
-    trial = quick.solve(budgets=budgets(_TRIAL_HOURS))
-    profits = np.sort(problem.simulate(trial, problem.scenarios(_SCENARIOS)))
-    # A new day falls below the k-th lowest of n with chance k / (n + 1).
-    rank = max((1 - confidence) * (len(profits) + 1), 1.0)
-    target_eur = float(np.interp(rank, np.arange(1, len(profits) + 1), profits))
+
+    def attempt(hours: float, like: Bid | None = None) -> Bid | None:
+        """None if the worst case leaves no bid at all, as it can behind a grid limit."""
+        try:
+            return quick.solve(budgets=budgets(hours), like=like)
+        except SolveError:
+            return None
+
+    trial = attempt(_TRIAL_HOURS) or quick.solve(budgets=budgets(0))
+    profits = problem.simulate(trial, problem.scenarios(MAX_SCENARIOS if problem.source.dates else _DRAWS_FROM_BANDS))
+    target_eur = _low_quantile(profits, 1 - confidence)
 
     # Bisect on log(1 + hours), up to the size that puts every period in the outermost band.
     most_hours = max((24 * sum(split) / split[-1] / _OUTPUT_WEIGHT for split in shares.values()), default=0.0)
-    too_little, enough = 0.0, math.log1p(most_hours)
+    too_little, enough, reached = 0.0, math.log1p(most_hours), False
     for _ in range(_BISECTIONS):
         middle = (too_little + enough) / 2
-        if quick.solve(budgets=budgets(math.expm1(middle)), like=trial).profit_eur > target_eur:
+        bid = attempt(math.expm1(middle), trial)
+        if bid is not None and bid.profit_eur > target_eur:
             too_little = middle
         else:
-            enough = middle
-    return problem.solve(budgets=budgets(math.expm1(enough)))
+            enough, reached = middle, reached or bid is not None
+    bid = problem.solve(budgets=budgets(math.expm1(enough if reached else too_little)))
+    caveat = ""
+    if (1 - confidence) * (len(profits) + 1) < 1 - 1e-9:
+        caveat = f"too few past days support a confidence of {confidence:g}. Raise window_days, or ask for less."
+    elif not reached and bid.profit_eur > target_eur:
+        caveat = f"no budget makes a promise that holds at {confidence:g}. Widen the bands' levels, or ask for less."
+    return replace(bid, caveat=caveat)
+
+
+def _low_quantile(profits: Floats, share: float) -> float:
+    """A new day falls below the k-th lowest of n with chance k / (n + 1)."""
+    return float(np.quantile(profits, share, method="weibull"))
 
 
 def _split(hours: float, shares: Sequence[float]) -> list[float]:

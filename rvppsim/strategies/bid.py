@@ -13,6 +13,7 @@ class Bid:
 
     `profit_eur` is the promise: revenue − operating cost − robust cost + any planned change in stored
     energy. No bid can promise more than `bound_eur`. `schedule` and `integers` are by asset.
+    A `caveat` reaches the user as a warning.
     """
 
     day: Day
@@ -28,6 +29,7 @@ class Bid:
     bound_eur: float
     hit_time_limit: bool
     solve_seconds: float = 0.0
+    caveat: str = ""
     budgets: dict[str, tuple[int, ...]] = field(default_factory=dict)
     worst_cases: dict[str, WorstCase] = field(default_factory=dict)
 

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from rvppsim.days import Columns, Floats, Indices
+from rvppsim.errors import SolveError
 from rvppsim.limits import MAX_SCENARIOS
 from rvppsim.optimization.compiled import CompiledPortfolio, compiled
 from rvppsim.optimization.program import Program
@@ -64,7 +65,12 @@ class Stochastic(Strategy):
             self._add_cvar(program, profits)
 
         on_mean = replace(problem, solver=problem.solver.replace(solve="fast")).solve(means)
-        found = problem.search(program, Hints(guess=problem.guess_from(on_mean, len(program.gain), copies)))
+        try:
+            found = problem.search(program, Hints(guess=problem.guess_from(on_mean, len(program.gain), copies)))
+        except SolveError as error:
+            raise SolveError(
+                f"{error}\nThe scenarios' mean has a bid, but every scenario must keep the rules."
+            ) from None
         assert found.x is not None
         # The integers are shared, so the mean of the scenarios' schedules is itself a schedule.
         plan = np.mean([found.x[columns] for columns in copies], axis=0)

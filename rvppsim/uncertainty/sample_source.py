@@ -36,6 +36,7 @@ class SampleSource:
     bands: Mapping[str, Bands]
     dates: tuple[dt.date, ...] = ()
     errors: Columns = field(default_factory=dict)
+    gappy_columns: tuple[str, ...] = ()
 
     def references(self) -> Columns:
         return {name: resample(bands.reference, len(self.day)) for name, bands in self.bands.items()}
@@ -54,7 +55,8 @@ class SampleSource:
         if len(self.dates) < 2:
             raise MissingDataError(
                 f"Samples for {self.day.date} need at least 2 earlier days with every column complete, and the "
-                f"window has {len(self.dates)}. Use a history with fewer gaps, or the sampler 'bands'."
+                f"window has {len(self.dates)}. Fill the gaps in {', '.join(self.gappy_columns) or 'the history'}, "
+                "leave out an optional column, or raise window_days."
             )
 
     def past_day(self, position: int) -> Columns:
@@ -111,5 +113,7 @@ def source_from_past(
         if name != "dam_price":
             errors[name] = rows - recorded["dam_price"] if name in _SPREADS else rows
     complete = np.flatnonzero(np.all([np.isfinite(rows).all(axis=1) for rows in errors.values()], axis=0))
+    # The last day is only half measured at the gate, which is no gap.
+    gappy = tuple(name for name, rows in errors.items() if np.isnan(rows[:-1]).any())
     dates = tuple(past.day.date - dt.timedelta(window_days - int(row)) for row in complete)
-    return SampleSource(past.day, series, bands, dates, {name: rows[complete] for name, rows in errors.items()})
+    return SampleSource(past.day, series, bands, dates, {name: rows[complete] for name, rows in errors.items()}, gappy)

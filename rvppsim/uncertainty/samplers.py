@@ -106,7 +106,9 @@ class Scenarios(Sampler):
 
     def draw(self, source: SampleSource, rng: np.random.Generator, number: int) -> Columns:
         table, day = self.days[number % len(self.days)], source.day
-        table = table.tz_convert(day.timezone)
+        table = table.tz_convert(day.timezone).sort_index()
+        if table.index.to_series().diff().min() != pd.Timedelta(minutes=day.period_minutes):
+            raise InputError(f"Scenario {number} is not in periods of {day.period_minutes} minutes. Resample it.")
         if not table.index.equals(day.times):
             own = History(table, day.timezone, day.period_minutes)
             return without_idle_prices({name: rows[0, day.slots] for name, rows in own.by_clock.items()})

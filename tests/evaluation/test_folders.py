@@ -143,3 +143,14 @@ def test_a_damaged_or_foreign_folder_is_explained(tmp_path):
     (tmp_path / "bids.csv").unlink()
     with pytest.raises(rv.InputError, match=r"bids\.csv is missing"):
         rv.load_result(tmp_path)
+
+
+@pytest.mark.parametrize("after_a_backtest", [False, True])
+def test_a_users_own_file_is_never_replaced(tmp_path, after_a_backtest):
+    if after_a_backtest:
+        rv.backtest(history_study(assets=[WIND]), *DAYS, out=tmp_path)
+    (tmp_path / "bands.csv").write_text("my own bands")
+    before = contents(tmp_path)
+    with pytest.raises(rv.InputError, match=r"bands\.csv, which no run of rvppsim wrote"):
+        rv.bid(small(), out=tmp_path, overwrite=True)
+    assert contents(tmp_path) == before
