@@ -19,9 +19,13 @@ def features(past: Past, name: str, target: Floats, weights: Floats, *, supply_c
     known_slots = target.shape[1] if name in CLEARED_PRICES else GATE_MINUTE // past.day.period_minutes
     latest = _lag(target, 2)
     latest[:, :known_slots] = _lag(target, 1)[:, :known_slots]
-    week = _trailing_mean(latest, 7)
-    tables = [latest, _lag(latest, 1), _lag(target, 7), _trailing_mean(latest, 3), week, _trailing_mean(latest, 28)]
-    tables += [latest[:, [known_slots - 1]], _daily(latest), _daily(week)]
+    week, month = _trailing_mean(latest, 7), _trailing_mean(latest, 28)
+    same_weekday = np.empty_like(target)
+    for first in range(7):
+        same_weekday[first::7] = _trailing_mean(_lag(target[first::7], 1), 4)
+    tables = [latest, _lag(latest, 1), _lag(target, 7), _trailing_mean(latest, 3), week, month, same_weekday]
+    last, last_hours = slice(known_slots - 1, known_slots), slice(known_slots - target.shape[1] // 4, known_slots)
+    tables += [latest[:, last], month[:, last], _daily(latest[:, last_hours]), _daily(latest), _daily(week)]
     tables += [latest.max(axis=1, keepdims=True), latest.min(axis=1, keepdims=True)]
     weekday = (past.day.date.weekday() - np.arange(len(target))[::-1, None]) % 7
     tables += [(weekday == day).astype(float) for day in (_SATURDAY, _SUNDAY, _MONDAY)]

@@ -18,10 +18,11 @@ from rvppsim.uncertainty.features import features, fit_curve
 
 _TRAINING_DAYS = 150
 _MIN_TRAINING_DAYS = 5
-_HALF_LIFE_DAYS = 35
 _NEIGHBOUR_HOURS = 2.5
 _FAR_HOUR_WEIGHT = 0.07
-# In days' worth of data. The day-ahead price is far easier to explain than the other series.
+# The day-ahead price is far easier to explain than the other series, and drifts faster.
+_PRICE_HALF_LIFE_DAYS, _OTHER_HALF_LIFE_DAYS = 35, 80
+# In days' worth of data.
 _PRICE_PENALTY, _OTHER_PENALTY = 1.5, 10.0
 _RANGE_DAYS = 60
 
@@ -84,7 +85,8 @@ class RegressionForecaster(Forecaster):
             return np.full(target.shape[1], np.nan)
         first = int(known.any(axis=1).argmax())
         target, known = target[first:], known[first:]
-        weights = known * 0.5 ** (np.arange(len(target))[::-1, None] / _HALF_LIFE_DAYS)
+        half_life_days = _PRICE_HALF_LIFE_DAYS if is_energy_price else _OTHER_HALF_LIFE_DAYS
+        weights = known * 0.5 ** (np.arange(len(target))[::-1, None] / half_life_days)
         inputs = features(past, series.name, target, weights, supply_curve=is_energy_price)
         if self.regressor is not None:
             hours = np.broadcast_to(np.linspace(0, 24, target.shape[1], endpoint=False), target.shape)
