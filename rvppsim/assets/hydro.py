@@ -95,10 +95,10 @@ class Hydro(Asset):
             doc="stays above its minimum power while on",
         )
         # Implied when v is whole, but they tighten the relaxation that solvers bound with.
-        block.up_needs_on = pyo.Constraint(day.periods, rule=lambda _, t: up[t] <= day.reserve_up_limit_mw * on[t])
-        block.down_needs_on = pyo.Constraint(
-            day.periods, rule=lambda _, t: down[t] <= day.reserve_down_limit_mw * on[t]
-        )
+        block.reserve_needs_on = pyo.ConstraintList()
+        for held, limit_mw in ((up, day.reserve_up_limit_mw), (down, day.reserve_down_limit_mw)):
+            for t in day.periods if limit_mw else ():
+                block.reserve_needs_on.add(held[t] <= limit_mw * on[t])
         if self.daily_energy_mwh is not None:
             block.daily_energy = pyo.Constraint(
                 expr=sum(power[t] + up[t] for t in day.periods) * day.period_hours <= self.daily_energy_mwh,

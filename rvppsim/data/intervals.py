@@ -51,6 +51,8 @@ def infer_minutes(starts: Minutes, lines: np.ndarray, where: str) -> Minutes:
     gaps = np.diff(distinct)
     if not len(gaps):
         return np.gcd(starts, 60)
+    if 60 % gaps[0] == 0 and (gaps == gaps[0]).all():
+        return np.full(len(starts), gaps[0])
     usual = int(np.median(gaps))
     if usual > 60 and (gaps == usual).sum() >= max(3, len(gaps) / 2) and gaps.min() >= usual - 60:
         # Blocks of hours, or days, which a clock change makes an hour shorter or longer.
