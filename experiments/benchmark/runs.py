@@ -51,12 +51,17 @@ def two_workers(inputs: Inputs) -> None:
 
 
 def ten_times_the_work(inputs: Inputs) -> None:
-    for unit, work, few in (("samples", _evaluate, 40), ("days", _backtest, 10)):
-        small, large = (_alone(work, inputs, count, 1) for count in (few, 10 * few))
-        print(
-            f"{few} {unit}: {small[0]:.1f} s, {small[1]:.0f} MB; {10 * few} {unit}: {large[0]:.1f} s, "
-            f"{large[1]:.0f} MB; {large[0] / small[0]:.1f} times the time"
-        )
+    _print_scaling("samples", 40, *(_alone(_evaluate, inputs, count, 1) for count in (40, 400)))
+    # Some days are harder than others, so the short run is the mean of the long one's ten parts.
+    seconds, megabytes = _alone(_backtests, inputs, 10, 10)
+    _print_scaling("days", 10, (seconds / 10, megabytes), _alone(_backtests, inputs, 1, 100))
+
+
+def _print_scaling(unit: str, few: int, small: tuple[float, float], large: tuple[float, float]) -> None:
+    print(
+        f"{few} {unit}: {small[0]:.1f} s, {small[1]:.0f} MB; {10 * few} {unit}: {large[0]:.1f} s, "
+        f"{large[1]:.0f} MB; {large[0] / small[0]:.1f} times the time"
+    )
 
 
 def large_studies(inputs: Inputs) -> None:
@@ -78,10 +83,10 @@ def _evaluate(inputs: Inputs, samples: int, jobs: int, change: Callable[[rv.Stud
     rv.evaluate(change(study) if change else study, inputs.last_day - dt.timedelta(61), samples=samples, jobs=jobs)
 
 
-def _backtest(inputs: Inputs, days: int, jobs: int) -> None:
-    middle = inputs.first_day + (inputs.last_day - inputs.first_day) // 2
-    first = middle - dt.timedelta(days // 2)
-    rv.backtest(inputs.history(), first, first + dt.timedelta(days - 1), strategies=_STRATEGY, jobs=jobs)
+def _backtests(inputs: Inputs, runs: int, days: int) -> None:
+    for run in range(runs):
+        first = inputs.last_day - dt.timedelta((run + 1) * days - 1)
+        rv.backtest(inputs.history(), first, first + dt.timedelta(days - 1), strategies=_STRATEGY)
 
 
 def _whole_history(inputs: Inputs) -> None:
@@ -110,7 +115,8 @@ def _five_minutes(study: rv.Study) -> rv.Study:
 
 def _alone(work: Callable[..., None], *arguments: Any) -> tuple[float, float]:
     """Seconds, and the peak megabytes of the largest process, for work in a process of its own."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+    # A spawned process would inherit this one's peak.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
         return pool.submit(_measure, work, *arguments).result()
 
 

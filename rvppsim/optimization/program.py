@@ -94,7 +94,8 @@ class Program:
     ) -> Indices:
         """Add lower ≤ Σ coefficient × x[column] + matrix x ≤ upper, a row for each entry of the terms."""
         first = len(self.row_lower)
-        count = matrix.shape[0] if matrix is not None else np.broadcast(0, *(term[0] for term in terms)).size
+        sizes = [len(columns) for columns, _ in terms if isinstance(columns, np.ndarray) and len(columns) != 1]
+        count = matrix.shape[0] if matrix is not None else max(sizes, default=1)
         rows = np.arange(first, first + count)
         self.row_lower = _extend(self.row_lower, lower, count)
         self.row_upper = _extend(self.row_upper, upper, count)

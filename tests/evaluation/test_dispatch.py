@@ -187,3 +187,9 @@ def test_every_strategy_meets_the_same_realizations_which_follow_the_seed():
     assert first == approx(second) and len(set(first)) > 10
     assert produced_mwh(1, ["b"])[0] == approx(first)
     assert produced_mwh(2)[0] != approx(first)
+
+
+def test_a_portfolio_of_seventy_assets_is_dispatched():
+    assets = [rv.Hydro(name=f"unit{number}", capacity_mw=1, cost_eur_per_mwh=number) for number in range(70)]
+    # The 50 units that cost less than the price earn 50 + 49 + ... + 1 an hour.
+    assert settled(one_day(assets, {"dam_price": 50}))["profit_eur"] == pytest.approx(24 * 1275)
