@@ -28,7 +28,7 @@ def main() -> None:
         caption = "The worst case that each bid guards against. The dotted line is the reference."
         figures.append(_figure(cases, "worst_value", f"Worst case of {series.name}", caption, series.unit))
     for volume, title in _VOLUMES.items():
-        figures.append(_figure(result.bids, volume, title, "What each bid offers. Below zero, it buys.", "MW"))
+        figures.append(_figure(result.bids, volume, title, "What each bid offers. A purchase is negative.", "MW"))
     experiment.publish(
         "Case 3: RO against MBRO",
         [
