@@ -10,7 +10,7 @@ import pandas as pd
 
 from rvppsim.data.history import History
 from rvppsim.days import parse_date
-from rvppsim.errors import InputError, RvppsimWarning
+from rvppsim.errors import InputError, RvppsimError, RvppsimWarning
 from rvppsim.evaluation import runs, tuning
 from rvppsim.evaluation.folder import REPORT_FILE, ResultFolder, write_atomically
 from rvppsim.evaluation.provenance import describe_run
@@ -182,7 +182,18 @@ def _walked(
     runs.check_plan(plan)
     arguments = {"first_day": plan.dates[0], "last_day": plan.dates[-1], "samples": plan.samples, **arguments}
     run = describe_run(command, plan.study, plan.strategies, plan.desk.solver, arguments | {"seed": plan.seed})
-    return _kept(run, out, overwrite, lambda folder: finish(runs.conclude(plan, walk(plan, folder, **how), run)))
+
+    def work(folder: ResultFolder | None) -> Any:
+        ledger = walk(plan, folder, **how)
+        try:
+            return finish(runs.conclude(plan, ledger, run))
+        except RvppsimError:
+            # Too few days could be run, so there is nothing to resume.
+            if folder is not None:
+                folder.discard_parts()
+            raise
+
+    return _kept(run, out, overwrite, work)
 
 
 def _kept(run: dict[str, Any], out: Out, overwrite: bool, work: Callable[[ResultFolder | None], R]) -> R:
@@ -195,7 +206,11 @@ def _kept(run: dict[str, Any], out: Out, overwrite: bool, work: Callable[[Result
         warnings.warn(message, RvppsimWarning, stacklevel=3)
         result = load_result(folder.path)
     else:
-        result = work(folder)
+        try:
+            result = work(folder)
+        except RvppsimError:
+            folder.release_if_empty()
+            raise
         folder.check_still_ours()
         save_result(result, folder.path)
     write_atomically(folder.path / REPORT_FILE, render_page(result))

@@ -56,7 +56,7 @@ def find_zone(name: str) -> Any:
     try:
         from entsoe import Area
     except ImportError:
-        raise InputError("Downloading needs entsoe-py. Install it with: pip install 'rvppsim[entsoe]'") from None
+        raise InputError("Downloading needs entsoe-py. Install rvppsim's extra 'entsoe'.") from None
     wanted = re.sub(r"[-_ ]", "", name.upper())
     for key, area in Area.__members__.items():
         if wanted in (key.replace("_", ""), area.code.replace("-", "")):

@@ -1,5 +1,6 @@
 """A result folder: claimed by one run, written atomically, and resumable from its finished parts."""
 
+import contextlib
 import dataclasses
 import datetime as dt
 import json
@@ -103,6 +104,14 @@ class ResultFolder:
     def check_still_ours(self) -> None:
         if read_run(self.path).get("fingerprint") != self._fingerprint:
             raise InputError(f"{self.path} was taken over by another run. Give each run its own --out.")
+
+    def release_if_empty(self) -> None:
+        """After a failure that saved nothing, leave no trace."""
+        with contextlib.suppress(OSError, InputError):
+            self.check_still_ours()
+            if not self._parts.exists():
+                (self.path / RUN_FILE).unlink()
+                self.path.rmdir()
 
     def discard_parts(self) -> None:
         shutil.rmtree(self._parts, ignore_errors=True)

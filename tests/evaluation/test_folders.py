@@ -154,3 +154,9 @@ def test_a_users_own_file_is_never_replaced(tmp_path, after_a_backtest):
     with pytest.raises(rv.InputError, match=r"bands\.csv, which no run of rvppsim wrote"):
         rv.bid(small(), out=tmp_path, overwrite=True)
     assert contents(tmp_path) == before
+
+
+def test_a_run_with_no_usable_day_leaves_no_folder(tmp_path):
+    with pytest.raises(rv.RvppsimError, match="No day could be run"):
+        rv.backtest(history_study(assets=[WIND]), "2025-09-02", "2025-09-03", out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
