@@ -64,7 +64,9 @@ def unescape(text: str) -> str:
 
 def label(text: str, width: int = _LABEL_WIDTH, lines: int = 2) -> str:
     """Escaped text on a few short lines. What does not fit is cut from the middle, since names differ at the end."""
-    wrapped = textwrap.wrap(text, width)
+    # A long name breaks after an underscore, and not inside a word.
+    spaced = text if len(text) <= width else text.replace("_", "_ ")
+    wrapped = [line if spaced == text else line.replace("_ ", "_") for line in textwrap.wrap(spaced, width)]
     if len(wrapped) > lines:
         wrapped = [*wrapped[: lines - 1], "…" + text[1 - width :]]
     return "<br>".join(map(escape, wrapped))
