@@ -74,8 +74,7 @@ class Operator:
             for way in DIRECTIONS:
                 replanner.fix(model.calls[way][first:end], calls_mw[way][first:end])
             x = replanner.replan(first, end)
-        if self._rough:
-            self._basis = replanner.basis
+        self._basis = replanner.basis
 
         power_mw = {
             one.asset.name: one.power_mw(x) + x[one.flows["called_up_mw"]] - x[one.flows["called_down_mw"]]

@@ -46,8 +46,9 @@ class Ledger:
             self.recorded_columns |= reality.sample(0)[0].keys()
             if reality.source is not None and self._study.active_sampler.uses_past_days:
                 self.sampled_dates |= set(reality.source.dates)
-        happened = {} if self._study.has_bands else self._study.recorded.on(gate.day.date)
-        happened = happened if reality is None or reality.actual is None else reality.actual
+        happened = None if reality is None else reality.actual
+        if happened is None:
+            happened = {} if self._study.has_bands else self._study.recorded.on(gate.day.date)
         happened = {name: resample(values, len(gate.day)) for name, values in happened.items()}
         usable = {name: source for name, source in sources.items() if not isinstance(source, str)}
         if self._one_day:

@@ -27,7 +27,7 @@ class Replanner:
 
     def __init__(self, model: DispatchModel, gain: Floats, priority_unit: float, basis: Basis, rough: bool) -> None:
         self._rough = rough
-        # Where the first solve starts, or if that was cold, where it ended.
+        # Where the first solve starts. A rough run that began cold keeps where it ended, for the next day.
         self.basis = basis
         self._model = model
         self._gain = gain
@@ -129,11 +129,12 @@ class Replanner:
         found = Highs(program, relax=False).solve(_NO_LIMIT if start is None else _SHORT_SEARCH, known)
         if found.x is None:
             return start
+        searched = self._reduction.expand(found.x)
         open_modes = np.isnan(self._fixed[self._modes])
         self._pinned |= open_modes
-        self._hold(self._modes[open_modes], self._reduction.expand(found.x)[self._modes[open_modes]].round())
+        self._hold(self._modes[open_modes], searched[self._modes[open_modes]].round())
         polished = self._solve()
-        return self._reduction.expand(found.x) if polished is None else polished
+        return searched if polished is None else polished
 
     def _become_elastic(self) -> None:
         reduction, weights = self._model.elastic
@@ -173,7 +174,7 @@ class Replanner:
             if self.basis is not None and not self._is_elastic:
                 self._lp.basis = self.basis
         found = self._lp.solve(_NO_LIMIT)
-        if self.basis is None and not self._is_elastic:
+        if self._rough and self.basis is None and not self._is_elastic:
             self.basis = self._lp.basis
         return None if found.x is None else self._reduction.expand(found.x)
 
