@@ -11,8 +11,8 @@ from .assets.demand import Demand as Demand
 from .assets.hydro import Hydro as Hydro
 from .assets.renewable import Solar as Solar
 from .assets.renewable import Wind as Wind
-from .data.download import download_history as download_history
 from .data.history import Past as Past
+from .data.publishers.download import download_history as download_history
 from .data.read import read_series as read_series
 from .data.sources import DataSettings as DataSettings
 from .data.synthetic import synthetic_history as synthetic_history

@@ -1,1 +1,1 @@
-"""Files become a history: readers, alignment, the synthetic example and downloads."""
+"""The history, what a gate knew of it, and the synthetic example."""

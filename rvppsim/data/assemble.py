@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 
 from rvppsim.data.choose import choose_market
-from rvppsim.data.column import Column
-from rvppsim.data.files import find_files
 from rvppsim.data.formats import file_columns, frame_columns
 from rvppsim.data.gaps import carry_forward
-from rvppsim.data.intervals import Intervals, align, align_weighted, merge, period_starts, to_times
-from rvppsim.data.names import fold, listing
 from rvppsim.data.read import choose_series, read_chosen
 from rvppsim.data.sources import DataSettings, FileOptions
-from rvppsim.data.units import split_unit
+from rvppsim.data.tables.column import Column
+from rvppsim.data.tables.files import find_files
+from rvppsim.data.tables.intervals import Intervals, align, align_weighted, merge, period_starts, to_times
+from rvppsim.data.tables.names import fold, listing
+from rvppsim.data.tables.units import split_unit
 from rvppsim.errors import InputError, RvppsimWarning, suggest
 
 ACTIVATION_PRICE = re.compile(r"(activation_\w+)_price")

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Sequence
 
-from rvppsim.data.column import Column
-from rvppsim.data.names import fold, listing
-from rvppsim.data.numbers import holds_numbers
+from rvppsim.data.tables.column import Column
+from rvppsim.data.tables.names import fold, listing
+from rvppsim.data.tables.numbers import holds_numbers
 from rvppsim.errors import InputError, suggest
 
 SAME_AREA = (

@@ -8,12 +8,13 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from rvppsim.data.column import Column
-from rvppsim.data.files import SPLIT_IT, decode, latest_versions, read_bytes, unzip
-from rvppsim.data.grid import MAX_CELLS, Grid, text_grid, workbook_grid
-from rvppsim.data.readers import energinet, entsoe_csv, entsoe_xml, esios, omie, plain, smard
+from rvppsim.data.publishers import energinet, entsoe_csv, entsoe_xml, esios, omie, smard
 from rvppsim.data.sources import FileOptions
-from rvppsim.data.table import Table, frame_table, grid_table
+from rvppsim.data.tables import plain
+from rvppsim.data.tables.column import Column
+from rvppsim.data.tables.files import SPLIT_IT, decode, latest_versions, read_bytes, unzip
+from rvppsim.data.tables.grid import MAX_CELLS, Grid, text_grid, workbook_grid
+from rvppsim.data.tables.table import Table, frame_table, grid_table
 from rvppsim.errors import InputError
 from rvppsim.limits import MAX_FILE_BYTES, check_limit
 

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from rvppsim.data.choose import area_names, choose_column, choose_market
-from rvppsim.data.column import Column
-from rvppsim.data.files import find_files
 from rvppsim.data.formats import file_columns
-from rvppsim.data.intervals import Intervals, merge, to_times
 from rvppsim.data.sources import SeriesSource
+from rvppsim.data.tables.column import Column
+from rvppsim.data.tables.files import find_files
+from rvppsim.data.tables.intervals import Intervals, merge, to_times
 from rvppsim.errors import InputError
 
 

@@ -6,8 +6,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from rvppsim.data.files import decode, read_bytes
-from rvppsim.data.names import excerpt
+from rvppsim.data.tables.files import decode, read_bytes
+from rvppsim.data.tables.names import excerpt
 from rvppsim.errors import InputError, RvppsimWarning
 from rvppsim.limits import MAX_STUDY_BYTES
 

@@ -13,8 +13,8 @@ from urllib.parse import parse_qsl, urlsplit
 import pandas as pd
 import pytest
 
-from rvppsim.data import entsoe_api
-from rvppsim.data.download import download_history
+from rvppsim.data.publishers import entsoe_api
+from rvppsim.data.publishers.download import download_history
 from rvppsim.errors import InputError, RvppsimError, RvppsimWarning
 
 pytest.importorskip("entsoe")

@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from rvppsim.data.clock import Times, numbered_periods
-from rvppsim.data.column import Column
-from rvppsim.data.grid import Grid
-from rvppsim.data.names import excerpt, fold
-from rvppsim.data.units import split_unit
+from rvppsim.data.tables.clock import Times, numbered_periods
+from rvppsim.data.tables.column import Column
+from rvppsim.data.tables.grid import Grid
+from rvppsim.data.tables.names import excerpt, fold
+from rvppsim.data.tables.units import split_unit
 from rvppsim.errors import InputError
 
 ZONE = "Europe/Madrid"

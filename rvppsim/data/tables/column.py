@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rvppsim.data.clock import Times
-from rvppsim.data.intervals import Intervals, infer_minutes, to_minutes
-from rvppsim.data.numbers import parse_numbers
-from rvppsim.data.units import Unit, parse_unit
+from rvppsim.data.tables.clock import Times
+from rvppsim.data.tables.intervals import Intervals, infer_minutes, to_minutes
+from rvppsim.data.tables.numbers import parse_numbers
+from rvppsim.data.tables.units import Unit, parse_unit
 from rvppsim.errors import InputError, RvppsimWarning
 
 

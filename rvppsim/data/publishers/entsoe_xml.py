@@ -11,13 +11,13 @@ import pandas as pd
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
-from rvppsim.data.clock import Times
-from rvppsim.data.column import Column
-from rvppsim.data.dates import YEARS
-from rvppsim.data.files import SPLIT_IT
-from rvppsim.data.intervals import to_times
-from rvppsim.data.names import excerpt
-from rvppsim.data.numbers import TEXT
+from rvppsim.data.tables.clock import Times
+from rvppsim.data.tables.column import Column
+from rvppsim.data.tables.dates import YEARS
+from rvppsim.data.tables.files import SPLIT_IT
+from rvppsim.data.tables.intervals import to_times
+from rvppsim.data.tables.names import excerpt
+from rvppsim.data.tables.numbers import TEXT
 from rvppsim.errors import InputError
 from rvppsim.limits import MAX_HISTORY_PERIODS, check_limit
 

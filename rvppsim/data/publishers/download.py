@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from rvppsim.data.choose import choose_market
-from rvppsim.data.column import Column
-from rvppsim.data.entsoe_api import Query, RefusedQueryError, fetch, find_zone
-from rvppsim.data.intervals import Intervals, align, merge, to_minutes
-from rvppsim.data.readers import entsoe_xml
-from rvppsim.data.units import parse_unit
+from rvppsim.data.publishers import entsoe_xml
+from rvppsim.data.publishers.entsoe_api import Query, RefusedQueryError, fetch, find_zone
+from rvppsim.data.tables.column import Column
+from rvppsim.data.tables.intervals import Intervals, align, merge, to_minutes
+from rvppsim.data.tables.units import parse_unit
 from rvppsim.days import Floats, local_midnight, parse_date
 from rvppsim.errors import InputError, RvppsimWarning
 

@@ -3,13 +3,13 @@
 import re
 from dataclasses import replace
 
-from rvppsim.data.clock import zone_in_header
-from rvppsim.data.column import Column
-from rvppsim.data.names import fold
-from rvppsim.data.numbers import as_text, matches
-from rvppsim.data.readers import plain
 from rvppsim.data.sources import FileOptions
-from rvppsim.data.table import Table
+from rvppsim.data.tables import plain
+from rvppsim.data.tables.clock import zone_in_header
+from rvppsim.data.tables.column import Column
+from rvppsim.data.tables.names import fold
+from rvppsim.data.tables.numbers import as_text, matches
+from rvppsim.data.tables.table import Table
 
 TIME_NAME = r"(mtu|isp|time|timeinterval|(imbalancesettlement|balancing)?(period|timeunit))(utc|[cew]et.*)?"
 INTERVAL = r"\d\d?[./]\d\d?[./]\d{4} .* - .*"

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rvppsim.data.clock import Times, numbered_periods, zone_in_header
-from rvppsim.data.column import Column
-from rvppsim.data.names import excerpt, fold, listing, tidy
-from rvppsim.data.numbers import TEXT, as_text, holds_numbers, matches
 from rvppsim.data.sources import FileOptions, known_timezone
-from rvppsim.data.table import TIME_NAME, Table
-from rvppsim.data.times import looks_like_time, parse_times
-from rvppsim.data.units import split_unit
+from rvppsim.data.tables.clock import Times, numbered_periods, zone_in_header
+from rvppsim.data.tables.column import Column
+from rvppsim.data.tables.names import excerpt, fold, listing, tidy
+from rvppsim.data.tables.numbers import TEXT, as_text, holds_numbers, matches
+from rvppsim.data.tables.table import TIME_NAME, Table
+from rvppsim.data.tables.times import looks_like_time, parse_times
+from rvppsim.data.tables.units import split_unit
 from rvppsim.days import MINUTES_PER_DAY
 from rvppsim.errors import InputError
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from rvppsim.data.grid import Grid
-from rvppsim.data.names import excerpt, fold, tidy
-from rvppsim.data.numbers import BLANKS, NUMBER, as_text, matches, shown_decimal
-from rvppsim.data.times import looks_like_time
+from rvppsim.data.tables.grid import Grid
+from rvppsim.data.tables.names import excerpt, fold, tidy
+from rvppsim.data.tables.numbers import BLANKS, NUMBER, as_text, matches, shown_decimal
+from rvppsim.data.tables.times import looks_like_time
 from rvppsim.errors import InputError, RvppsimWarning
 
 TIME_NAME = re.compile(

@@ -8,11 +8,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rvppsim.data.clock import NAMED_ZONES, SUMMER_NAMES, Times, elapsed_minutes, localize
-from rvppsim.data.dates import YEARS, parse_dates
-from rvppsim.data.names import excerpt
-from rvppsim.data.numbers import TEXT, as_text, matches
 from rvppsim.data.sources import FileOptions
+from rvppsim.data.tables.clock import NAMED_ZONES, SUMMER_NAMES, Times, elapsed_minutes, localize
+from rvppsim.data.tables.dates import YEARS, parse_dates
+from rvppsim.data.tables.names import excerpt
+from rvppsim.data.tables.numbers import TEXT, as_text, matches
 from rvppsim.days import MINUTES_PER_DAY, Floats
 from rvppsim.errors import InputError
 

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 
-from rvppsim.data.names import excerpt, fold
+from rvppsim.data.tables.names import excerpt, fold
 from rvppsim.errors import InputError, RvppsimWarning
 
 # The starts of each month's names in English, Spanish, Portuguese, German, French, Italian and Danish.

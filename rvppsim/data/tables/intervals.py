@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rvppsim.data.clock import Minutes
+from rvppsim.data.tables.clock import Minutes
 from rvppsim.days import Floats
 from rvppsim.errors import InputError
 from rvppsim.limits import MAX_HISTORY_PERIODS, check_limit

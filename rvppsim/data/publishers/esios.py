@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from rvppsim.data.column import Column
-from rvppsim.data.names import fold
-from rvppsim.data.readers import plain
 from rvppsim.data.sources import FileOptions
-from rvppsim.data.table import Table, frame_table
+from rvppsim.data.tables import plain
+from rvppsim.data.tables.column import Column
+from rvppsim.data.tables.names import fold
+from rvppsim.data.tables.table import Table, frame_table
 from rvppsim.errors import InputError
 
 RESERVE_PRICES = ("634", "2130")

@@ -13,9 +13,9 @@ from typing import Any
 import pandas as pd
 import pyarrow.csv
 
-from rvppsim.data.files import SPLIT_IT
-from rvppsim.data.names import fold, listing
-from rvppsim.data.numbers import TEXT
+from rvppsim.data.tables.files import SPLIT_IT
+from rvppsim.data.tables.names import fold, listing
+from rvppsim.data.tables.numbers import TEXT
 from rvppsim.errors import InputError
 from rvppsim.limits import MAX_HISTORY_PERIODS, check_limit
 

@@ -18,7 +18,7 @@ from urllib.parse import quote_plus
 
 import pandas as pd
 
-from rvppsim.data.files import read_bytes, unzip
+from rvppsim.data.tables.files import read_bytes, unzip
 from rvppsim.errors import InputError, RvppsimError, suggest
 
 TOKEN_VARIABLE = "ENTSOE_API_KEY"

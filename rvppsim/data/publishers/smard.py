@@ -3,10 +3,10 @@
 import re
 from dataclasses import replace
 
-from rvppsim.data.column import Column
-from rvppsim.data.readers import plain
 from rvppsim.data.sources import FileOptions
-from rvppsim.data.table import Table
+from rvppsim.data.tables import plain
+from rvppsim.data.tables.column import Column
+from rvppsim.data.tables.table import Table
 
 RESOLUTION = re.compile(r"\s*(Originalaufl|Berechnete Aufl|Original resol|Calculated resol).*", re.IGNORECASE)
 # The columns of the start, its time of day if apart, and the end, with the layout's decimal mark.

@@ -3,10 +3,10 @@
 import re
 from dataclasses import replace
 
-from rvppsim.data.column import Column
-from rvppsim.data.readers import plain
 from rvppsim.data.sources import FileOptions
-from rvppsim.data.table import Table
+from rvppsim.data.tables import plain
+from rvppsim.data.tables.column import Column
+from rvppsim.data.tables.table import Table
 
 PERIOD = r"(time|hour|minutes\d+)"
 

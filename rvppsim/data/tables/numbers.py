@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from rvppsim.data.names import excerpt
+from rvppsim.data.tables.names import excerpt
 from rvppsim.days import Floats
 from rvppsim.errors import InputError
 

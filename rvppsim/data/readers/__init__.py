@@ -1,1 +1,0 @@
-"""One module for each publisher. Each turns a file into `Column`s, or returns None if it is not theirs."""

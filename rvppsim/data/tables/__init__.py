@@ -1,0 +1,1 @@
+"""Bytes become cells, and cells become times, numbers and units."""
