@@ -9,8 +9,8 @@ import pandas as pd
 import plotly.graph_objects as go
 
 import rvppsim as rv
-from rvppsim.evaluation.results import csv_text
 from rvppsim.report.page import build_page
+from rvppsim.writing import csv_text
 
 EXAMPLE_DAY = "2025-12-01"
 PRESETS = ("optimistic", "balanced", "pessimistic")

@@ -12,9 +12,11 @@ from rvppsim.data.history import History
 from rvppsim.days import parse_date
 from rvppsim.errors import InputError, RvppsimError, RvppsimWarning
 from rvppsim.evaluation import runs, tuning
-from rvppsim.evaluation.folder import REPORT_FILE, ResultFolder, write_atomically
-from rvppsim.evaluation.provenance import describe_run
-from rvppsim.evaluation.results import (
+from rvppsim.evaluation.walk import Plan, walk
+from rvppsim.report.page import render_page
+from rvppsim.results.folder import REPORT_FILE, ResultFolder
+from rvppsim.results.provenance import describe_run
+from rvppsim.results.results import (
     BidResult,
     EvaluationResult,
     Result,
@@ -22,13 +24,12 @@ from rvppsim.evaluation.results import (
     load_result,
     save_result,
 )
-from rvppsim.evaluation.tasks import Desk
-from rvppsim.evaluation.walk import Plan, walk
-from rvppsim.report.page import render_page
-from rvppsim.study import Study
-from rvppsim.study_data import name_of, only_date
-from rvppsim.study_file import load_study
+from rvppsim.simulation.tasks import Desk
+from rvppsim.study.file import load_study
+from rvppsim.study.inputs import name_of, only_date
+from rvppsim.study.study import Study
 from rvppsim.uncertainty.samplers import Scenarios
+from rvppsim.writing import write_atomically
 
 StudyLike = Study | str | Path
 Date = str | dt.date

@@ -138,7 +138,7 @@ def problem_of(study, date=None):
 
 def operator_of(study, date):
     """What dispatches the first strategy's bid, and the day as recorded. No public result has power by period."""
-    from rvppsim.evaluation.dispatch import Operator
+    from rvppsim.simulation.dispatch import Operator
 
     problem = problem_of(study, date)
     bid = study.strategies[0].bid(problem)

@@ -15,9 +15,9 @@ from joblib.externals.loky import get_reusable_executor
 import rvppsim as rv
 from experiments.benchmark.inputs import Inputs, timed
 from experiments.benchmark.rebuilt_dispatch import AlsoRebuilt
-from rvppsim.evaluation.dispatch import Operator
-from rvppsim.evaluation.gate import Gate
-from rvppsim.evaluation.tasks import Desk
+from rvppsim.simulation.dispatch import Operator
+from rvppsim.simulation.gate import Gate
+from rvppsim.simulation.tasks import Desk
 
 _STRATEGY = ["mbro_balanced"]
 _COPIES = 10
@@ -35,7 +35,7 @@ def against_rebuilding(inputs: Inputs) -> None:
             operator.run(*sample)
 
     _, in_place_s = timed(settle)
-    with mock.patch("rvppsim.evaluation.replanner.Highs", AlsoRebuilt):
+    with mock.patch("rvppsim.simulation.replanner.Highs", AlsoRebuilt):
         settle()
     rebuilt_s = sum(AlsoRebuilt.seconds)
     print(f"a sample takes {in_place_s / len(samples):.3f} s in place, and {rebuilt_s / len(samples):.1f} s rebuilt")

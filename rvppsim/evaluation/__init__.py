@@ -1,1 +1,1 @@
-"""Dispatch, settlement, Monte Carlo runs, backtests, tuning and their results."""
+"""Many paths at once: runs, workers, tuning and the asset check."""

@@ -21,10 +21,10 @@ from rvppsim.evaluation.asset_trial import (
     Trial,
     maximise,
 )
-from rvppsim.evaluation.dispatch import Operator
 from rvppsim.optimization.portfolio import Grid, Portfolio
 from rvppsim.optimization.program import NO_PERIOD
-from rvppsim.study import Dispatch
+from rvppsim.simulation.dispatch import Operator
+from rvppsim.study.study import Dispatch
 
 
 def check_asset(asset: Asset, typical: Mapping[str, ArrayLike] | None = None) -> list[str]:

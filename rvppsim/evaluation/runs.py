@@ -11,18 +11,18 @@ import pandas as pd
 from rvppsim.data.history import History
 from rvppsim.days import Columns, Day
 from rvppsim.errors import InputError, MissingDataError, RvppsimError, RvppsimWarning
-from rvppsim.evaluation import bid_tables, narrative, statistics
-from rvppsim.evaluation.gate import Gate
-from rvppsim.evaluation.ledger import Ledger
 from rvppsim.evaluation.progress import progress_bar
-from rvppsim.evaluation.results import BidResult, EvaluationResult
-from rvppsim.evaluation.tasks import Desk
 from rvppsim.evaluation.walk import Plan
 from rvppsim.evaluation.workers import workers
 from rvppsim.limits import MAX_DAYS, MAX_RESULT_ROWS, MAX_SAMPLES, check_limit
+from rvppsim.results import bid_tables, narrative, statistics
+from rvppsim.results.ledger import Ledger
+from rvppsim.results.results import BidResult, EvaluationResult
+from rvppsim.simulation.gate import Gate
+from rvppsim.simulation.tasks import Desk
 from rvppsim.strategies.base import Strategy
-from rvppsim.study import Study
-from rvppsim.study_data import complete_day
+from rvppsim.study.inputs import complete_day
+from rvppsim.study.study import Study
 from rvppsim.uncertainty.samplers import Scenarios
 
 

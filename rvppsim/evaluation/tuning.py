@@ -9,12 +9,12 @@ import pandas as pd
 
 from rvppsim.days import Floats
 from rvppsim.errors import InputError, suggest
-from rvppsim.evaluation import narrative, statistics
-from rvppsim.evaluation.results import EvaluationResult, TuneResult
+from rvppsim.results import narrative, statistics
+from rvppsim.results.results import EvaluationResult, TuneResult
 from rvppsim.strategies.base import Strategy
 from rvppsim.strategies.robust import MBRO, RO, RobustStrategy
-from rvppsim.study import Study
-from rvppsim.study_file import METHODS
+from rvppsim.study.file import METHODS
+from rvppsim.study.study import Study
 from rvppsim.uncertainty.calibration import LevelledCalibration
 
 BUDGET_HOURS: tuple[float, ...] = (2.0, 4.0, 8.0, 16.0)

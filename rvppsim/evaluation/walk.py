@@ -13,15 +13,15 @@ from typing import Any
 
 from rvppsim.days import Columns
 from rvppsim.errors import MissingDataError
-from rvppsim.evaluation.folder import ResultFolder
-from rvppsim.evaluation.gate import Gate, Reality
-from rvppsim.evaluation.ledger import Ledger
 from rvppsim.evaluation.progress import progress_bar
-from rvppsim.evaluation.tasks import BidTask, Desk, SamplePath, SettleTask
 from rvppsim.evaluation.workers import Runner, Task, workers
+from rvppsim.results.folder import ResultFolder
+from rvppsim.results.ledger import Ledger
+from rvppsim.simulation.gate import Gate, Reality
+from rvppsim.simulation.tasks import BidTask, Desk, SamplePath, SettleTask
 from rvppsim.strategies.base import Strategy
 from rvppsim.strategies.bid import Bid
-from rvppsim.study import Study
+from rvppsim.study.study import Study
 from rvppsim.uncertainty.sample_source import SampleSource
 
 _CHUNK_DAYS = 7

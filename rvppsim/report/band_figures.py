@@ -3,7 +3,6 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from rvppsim.evaluation.results import BidResult, EvaluationResult
 from rvppsim.report.lineup import Lineup
 from rvppsim.report.style import (
     INK,
@@ -19,6 +18,7 @@ from rvppsim.report.style import (
     value_axis,
     with_menu,
 )
+from rvppsim.results.results import BidResult, EvaluationResult
 
 _MAX_SERIES = 8
 _PRICES = {

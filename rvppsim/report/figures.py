@@ -2,10 +2,10 @@
 
 import plotly.graph_objects as go
 
-from rvppsim.evaluation.results import BidResult, EvaluationResult, TuneResult
-from rvppsim.evaluation.statistics import profits_by_strategy, settlement_items
 from rvppsim.report import band_figures, profit_figures, risk_figures, schedule_figures
 from rvppsim.report.lineup import Lineup
+from rvppsim.results.results import BidResult, EvaluationResult, TuneResult
+from rvppsim.results.statistics import profits_by_strategy, settlement_items
 
 # Quartiles of fewer outcomes say nothing.
 _MIN_OUTCOMES = 5

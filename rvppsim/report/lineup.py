@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from rvppsim.evaluation.results import Result
 from rvppsim.report.style import Look, Spec, row_axis, strategy_looks
+from rvppsim.results.results import Result
 
 _MAX_LINES = 8
 _LINES_OF_A_CROWD = 4

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Mapping, Sequence
 import pandas as pd
 import plotly.graph_objects as go
 
-from rvppsim.evaluation.narrative import counted
-from rvppsim.evaluation.results import BidResult, EvaluationResult, TuneResult
 from rvppsim.report import markup, tables
 from rvppsim.report.figures import figures
 from rvppsim.report.lineup import Lineup
 from rvppsim.report.markup import Html, element, folded, grid, section, text
+from rvppsim.results.narrative import counted
+from rvppsim.results.results import BidResult, EvaluationResult, TuneResult
 
 _KINDS = {"bid": "Bids", "evaluate": "Evaluation", "backtest": "Backtest", "tune": "Tuning"}
 _MAX_SKIPS_SHOWN = 30

@@ -7,7 +7,6 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from rvppsim.days import Floats
-from rvppsim.evaluation.statistics import CONFIDENCE
 from rvppsim.report.lineup import Lineup
 from rvppsim.report.style import (
     INK,
@@ -20,6 +19,7 @@ from rvppsim.report.style import (
     rows_height_px,
     value_axis,
 )
+from rvppsim.results.statistics import CONFIDENCE
 
 INTERVAL = f"{CONFIDENCE * 100:.0f} % interval"
 _MAX_DAYS_DRAWN = 400

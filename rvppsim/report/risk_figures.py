@@ -7,7 +7,6 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from rvppsim.days import Floats
-from rvppsim.evaluation.statistics import TAIL_SHARE
 from rvppsim.report.lineup import Lineup
 from rvppsim.report.profit_figures import row_marks
 from rvppsim.report.style import (
@@ -21,6 +20,7 @@ from rvppsim.report.style import (
     translucent,
     value_axis,
 )
+from rvppsim.results.statistics import TAIL_SHARE
 
 TAIL = f"worst {TAIL_SHARE * 100:.0f} %"
 _MAX_STEPS = 200

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import pandas as pd
 import plotly.graph_objects as go
 
-from rvppsim.evaluation.results import BidResult
 from rvppsim.report.lineup import Lineup
 from rvppsim.report.style import (
     INK,
@@ -18,6 +17,7 @@ from rvppsim.report.style import (
     value_axis,
     with_menu,
 )
+from rvppsim.results.results import BidResult
 
 # Columns with the sign that each is drawn with.
 Signed = Mapping[str, int]

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from rvppsim.evaluation.results import BidResult, EvaluationResult, TuneResult
 from rvppsim.report.lineup import Lineup
 from rvppsim.report.profit_figures import INTERVAL
 from rvppsim.report.risk_figures import TAIL
+from rvppsim.results.results import BidResult, EvaluationResult, TuneResult
 
 
 def _whole(values: pd.Series) -> pd.Series:

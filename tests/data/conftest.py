@@ -13,18 +13,6 @@ def no_unexpected_warnings():
 
 
 @pytest.fixture
-def write(tmp_path):
-    """Save text or bytes in the test's folder, and give the path."""
-
-    def save(content, name="data.csv", encoding="utf-8"):
-        path = tmp_path / name
-        path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
-        return path
-
-    return save
-
-
-@pytest.fixture
 def entsoe_document():
     """Build a market document from (tags of the series, start, end, minutes, {position: value})."""
 

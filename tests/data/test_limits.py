@@ -8,10 +8,10 @@ import pytest
 
 from rvppsim.data.assemble import load_table
 from rvppsim.data.read import read_series
-from rvppsim.data.study_text import read_toml
 from rvppsim.data.tables import files
 from rvppsim.errors import InputError
 from rvppsim.limits import MAX_FILE_BYTES, MAX_STUDY_BYTES
+from rvppsim.study.text import read_toml
 
 SHEET = "xl/worksheets/sheet1.xml"
 

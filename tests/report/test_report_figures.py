@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import rvppsim as rv
-from rvppsim.evaluation import statistics
 from rvppsim.report.page import render_page
 from rvppsim.report.style import label, strategy_looks
+from rvppsim.results import statistics
 from tests.builders import history_study
 
 

@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.signal import lfilter
 
 import rvppsim as rv
-from rvppsim.evaluation.statistics import cvar, mean_interval
+from rvppsim.results.statistics import cvar, mean_interval
 from tests.builders import backtest_by_hand
 
 TRIALS = 1500

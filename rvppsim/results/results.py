@@ -9,22 +9,9 @@ from typing import Any
 import pandas as pd
 
 from rvppsim.errors import InputError
-from rvppsim.evaluation.folder import RUN_FILE, read_run, write_atomically
-from rvppsim.evaluation.provenance import RESULT_FORMAT
-
-_TEXT_COLUMNS = (
-    "strategy",
-    "other",
-    "asset",
-    "series",
-    "day",
-    "worst_day",
-    "reason",
-    "first_day",
-    "last_day",
-)
-# A spreadsheet would run text that starts with one of these. The apostrophe is the escape itself.
-_FORMULA_START = r"^(\s*[=+\-@]|[\t\r'])"
+from rvppsim.results.folder import RUN_FILE, read_run
+from rvppsim.results.provenance import RESULT_FORMAT
+from rvppsim.writing import TEXT_COLUMNS, csv_text, write_atomically
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,18 +75,6 @@ def _table_names(kind: type[Result]) -> list[str]:
     return [field.name for field in dataclasses.fields(kind) if field.name != "run"]
 
 
-def csv_text(table: pd.DataFrame) -> str:
-    """CSV in which users' names stay text, and times carry their offset."""
-    table = table.copy()
-    for name in table.columns.intersection(_TEXT_COLUMNS):
-        table[name] = _escape(table[name])
-    if "time" in table and len(table):
-        codes, times = pd.factorize(table["time"])
-        table["time"] = pd.Index([time.isoformat() for time in times])[codes]
-    table.columns = _escape(table.columns)
-    return table.to_csv(index=False, lineterminator="\n")
-
-
 def save_result(result: Result, folder: Path) -> None:
     """run.json goes last, so a folder that says it is complete is."""
     names = [name for name in _table_names(type(result)) if len(getattr(result, name)) or name == "skipped"]
@@ -131,7 +106,7 @@ def load_result(folder: str | Path) -> Any:
 
 
 def _read_table(path: Path, columns: list[str], timezone: str) -> pd.DataFrame:
-    text = [name for name in columns if name in _TEXT_COLUMNS]
+    text = [name for name in columns if name in TEXT_COLUMNS]
     blank = {name: [""] for name in columns if name not in text}
     try:
         table = pd.read_csv(
@@ -151,7 +126,3 @@ def _read_table(path: Path, columns: list[str], timezone: str) -> pd.DataFrame:
     for name in text:
         table[name] = table[name].str.removeprefix("'")
     return table
-
-
-def _escape(texts: Any) -> Any:
-    return texts.astype(str).str.replace(_FORMULA_START, r"'\1", regex=True)

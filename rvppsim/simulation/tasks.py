@@ -9,15 +9,15 @@ import numpy as np
 
 from rvppsim.days import MINUTES_PER_DAY, Columns, Day, Floats, resample
 from rvppsim.errors import InputError, MissingDataError, SolveError
-from rvppsim.evaluation.dispatch import Operator, Outcome
-from rvppsim.evaluation.gate import Reality
 from rvppsim.markets.markets import Markets
 from rvppsim.optimization.portfolio import Portfolio, States
 from rvppsim.optimization.solver import SolveMode, Solver
+from rvppsim.simulation.dispatch import Operator, Outcome
+from rvppsim.simulation.gate import Reality
 from rvppsim.strategies.base import Strategy
 from rvppsim.strategies.bid import Bid
 from rvppsim.strategies.problem import BidProblem
-from rvppsim.study import Dispatch, Study
+from rvppsim.study.study import Dispatch, Study
 from rvppsim.uncertainty.bands import Bands
 from rvppsim.uncertainty.sample_source import SampleSource
 

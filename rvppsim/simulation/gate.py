@@ -10,8 +10,8 @@ from rvppsim.data.history import FORECAST_SUFFIX, Past
 from rvppsim.days import Columns, Day, resample
 from rvppsim.errors import MissingDataError
 from rvppsim.strategies.base import Strategy
-from rvppsim.study import Study
-from rvppsim.study_data import complete_day
+from rvppsim.study.inputs import complete_day
+from rvppsim.study.study import Study
 from rvppsim.uncertainty.calibration import Calibration, percentiles_by_period
 from rvppsim.uncertainty.sample_source import SampleSource, source_from_past
 from rvppsim.uncertainty.samplers import Sampler

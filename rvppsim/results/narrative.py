@@ -5,9 +5,9 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
-from rvppsim.evaluation.statistics import CONFIDENCE, TAIL_SHARE
 from rvppsim.optimization.solver import Solver
-from rvppsim.study import Study
+from rvppsim.results.statistics import CONFIDENCE, TAIL_SHARE
+from rvppsim.study.study import Study
 
 
 def euros(amount: float) -> str:

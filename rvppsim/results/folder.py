@@ -4,9 +4,7 @@ import contextlib
 import dataclasses
 import datetime as dt
 import json
-import os
 import shutil
-import uuid
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +12,10 @@ import numpy as np
 
 from rvppsim.days import Day
 from rvppsim.errors import InputError
-from rvppsim.evaluation.tasks import SamplePath
+from rvppsim.simulation.tasks import SamplePath
 from rvppsim.strategies.bid import Bid
 from rvppsim.uncertainty.worst_case import WorstCase
+from rvppsim.writing import write_atomically
 
 RUN_FILE = "run.json"
 REPORT_FILE = "report.html"
@@ -27,20 +26,6 @@ _TABLES = (
 )
 _OWN_FILES = (*(f"{table}.csv" for table in _TABLES), REPORT_FILE, RUN_FILE)
 _RECORDS: dict[str, Any] = {kind.__name__: kind for kind in (Bid, Day, SamplePath, WorstCase)}
-
-
-def write_atomically(path: Path, text: str) -> None:
-    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex}.tmp")
-    try:
-        with temporary.open("w", encoding="utf-8", newline="") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        temporary.replace(path)
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}. Close it, or choose another --out.") from None
-    finally:
-        temporary.unlink(missing_ok=True)
 
 
 def read_run(folder: Path) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from rvppsim.evaluation.results import EvaluationResult, Result, TuneResult
+from rvppsim.results.results import EvaluationResult, Result, TuneResult
 
 # In a file or a pipe, nothing should wrap.
 _PIPED_WIDTH = 140

@@ -6,14 +6,14 @@ import numpy as np
 
 from rvppsim.days import Columns, Day, Floats, resample
 from rvppsim.errors import InputError
-from rvppsim.evaluation.dispatch_model import DispatchModel
-from rvppsim.evaluation.replanner import Replanner
 from rvppsim.markets.base import Delivery
 from rvppsim.markets.markets import Markets
 from rvppsim.markets.reserve import DIRECTIONS
 from rvppsim.optimization.portfolio import Portfolio, States
+from rvppsim.simulation.dispatch_model import DispatchModel
+from rvppsim.simulation.replanner import Replanner
 from rvppsim.strategies.bid import Bid
-from rvppsim.study import Dispatch
+from rvppsim.study.study import Dispatch
 
 # Smaller amounts are the solver's rounding.
 _NOISE = 1e-7

@@ -6,16 +6,15 @@ from pathlib import Path
 
 from rvppsim.data.synthetic import synthetic_history
 from rvppsim.errors import InputError
-from rvppsim.evaluation.folder import write_atomically
-from rvppsim.evaluation.results import csv_text
-from rvppsim.study import Study
-from rvppsim.study_file import study_from_document
+from rvppsim.study.file import study_from_document
+from rvppsim.study.study import Study
+from rvppsim.writing import csv_text, write_atomically
 
 _DECIMALS = 3
 
 
 def _study_text() -> str:
-    return resources.files("rvppsim").joinpath("example.toml").read_text(encoding="utf-8")
+    return resources.files("rvppsim.study").joinpath("example.toml").read_text(encoding="utf-8")
 
 
 def example_study() -> Study:

@@ -24,7 +24,7 @@ from rvppsim.optimization.portfolio import Grid, Portfolio
 from rvppsim.optimization.solver import Solver
 from rvppsim.settings import Settings
 from rvppsim.strategies.base import Deterministic, Strategy
-from rvppsim.study_data import check_history, history_columns, load_bands, name_of
+from rvppsim.study.inputs import check_history, history_columns, load_bands, name_of
 from rvppsim.uncertainty.bands import Bands, UncertainSeries
 from rvppsim.uncertainty.calibration import Calibration, LevelledCalibration
 from rvppsim.uncertainty.forecast_errors import ForecastErrors

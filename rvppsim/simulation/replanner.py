@@ -4,11 +4,11 @@ import numpy as np
 
 from rvppsim.days import Floats, Indices
 from rvppsim.errors import SolveError
-from rvppsim.evaluation.dispatch_model import DispatchModel
 from rvppsim.optimization.backend import Effort
 from rvppsim.optimization.highs import Basis, Highs
 from rvppsim.optimization.program import Program
 from rvppsim.optimization.reduction import Reduction
+from rvppsim.simulation.dispatch_model import DispatchModel
 
 _TOLERANCE = 1e-6
 _NO_LIMIT = Effort()

@@ -19,7 +19,6 @@ from rvppsim.assets.demand import Demand
 from rvppsim.assets.hydro import Hydro
 from rvppsim.assets.renewable import Solar, Wind
 from rvppsim.data.sources import DataSettings
-from rvppsim.data.study_text import read_toml
 from rvppsim.errors import InputError, RvppsimError, suggest
 from rvppsim.limits import MAX_ASSETS, check_limit
 from rvppsim.markets.day_ahead import DayAheadMarket
@@ -31,7 +30,8 @@ from rvppsim.settings import Settings
 from rvppsim.strategies.base import Deterministic, PerfectForesight, Strategy
 from rvppsim.strategies.robust import MBRO, RO
 from rvppsim.strategies.stochastic import Stochastic
-from rvppsim.study import Dispatch, Study
+from rvppsim.study.study import Dispatch, Study
+from rvppsim.study.text import read_toml
 from rvppsim.uncertainty.calibration import Calibration, Percentiles
 from rvppsim.uncertainty.forecast_errors import ForecastErrors
 from rvppsim.uncertainty.samplers import Bootstrap, GaussianCopula, Sampler, Scenarios, WithinBands

@@ -21,7 +21,7 @@ from rvppsim.data.assemble import source_files
 from rvppsim.optimization.solver import Solver
 from rvppsim.settings import Settings
 from rvppsim.strategies.base import Strategy
-from rvppsim.study import Study
+from rvppsim.study.study import Study
 
 RESULT_FORMAT = 1
 _PACKAGES = ("pyomo", "highspy", "numpy", "scipy", "pandas", "joblib")

@@ -1,7 +1,7 @@
 import pytest
 
-from rvppsim.data.study_text import read_toml
 from rvppsim.errors import InputError, RvppsimWarning
+from rvppsim.study.text import read_toml
 
 TEXT = '# Café\n[data]\nhistory = "a\u00a0b.csv"\nscale = 1.5\n'
 EXPECTED = {"data": {"history": "a\u00a0b.csv", "scale": 1.5}}

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from rvppsim.days import Columns, Floats, resample
-from rvppsim.evaluation import bid_tables
-from rvppsim.evaluation.gate import Gate, Reality
+from rvppsim.results import bid_tables
+from rvppsim.simulation.gate import Gate, Reality
 from rvppsim.strategies.base import Strategy
 from rvppsim.strategies.bid import Bid
-from rvppsim.study import Study
+from rvppsim.study.study import Study
 from rvppsim.uncertainty.sample_source import SampleSource
 
 _RESULT_COLUMNS = ("strategy", "day", "sample", "profit_eur", "promised_profit_eur", "hit_time_limit")

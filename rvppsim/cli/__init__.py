@@ -1,0 +1,52 @@
+"""The `rvppsim` command. Imports wait until a command runs, so `--help` loads no solver."""
+
+import os
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+import rvppsim
+from rvppsim.cli import data, runs
+from rvppsim.errors import RvppsimError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"rvppsim {rvppsim.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Bid a renewable virtual power plant under uncertainty, and backtest the bids."""
+
+
+for _command in (runs.demo, runs.init, runs.bid, runs.evaluate, runs.backtest, runs.tune, data.read, data.download):
+    app.command()(_command)
+
+
+def main() -> None:
+    # Workers already fill the cores, and threads inside numpy would only compete with them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    shown = set()
+
+    def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            print(f"Warning: {message}", file=sys.stderr)
+
+    warnings.showwarning = show_warning
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app()
+    except RvppsimError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

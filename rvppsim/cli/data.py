@@ -1,0 +1,59 @@
+"""The commands that read and download data."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import rvppsim
+from rvppsim.cli.options import (
+    First,
+    Last,
+    option,
+)
+
+
+def read(
+    file: Annotated[Path, typer.Argument(metavar="FILE")],
+    column: Annotated[str | None, option(help="Which series, if the file has several.")] = None,
+    timezone: Annotated[str | None, option(help="Such as Europe/Madrid.")] = None,
+    area: Annotated[str | None, option(help="Which bidding zone, if the file has several.")] = None,
+    auction: Annotated[str | None, option(help="Which auction, if several cover the same times.")] = None,
+    unit: Annotated[str | None, option(help="The unit of the file's numbers.")] = None,
+    scale: Annotated[float, option(help="A factor applied last.")] = 1.0,
+    encoding: Annotated[str | None, option(help="The code page, such as cp1250.")] = None,
+    decimal: Annotated[str | None, option(help="The decimal mark.")] = None,
+    date_order: Annotated[str | None, option(help="dmy, mdy or ymd.")] = None,
+    time_column: Annotated[str | None, option(help="The column that holds the times.")] = None,
+    time_marks: Annotated[str | None, option(help="Whether times are each period's start or end.")] = None,
+    sheet: Annotated[str | None, option(help="The sheet of a workbook.")] = None,
+) -> None:
+    """Print one series of a file as it is understood: time,value in the product's units."""
+    options = {name: value for name, value in locals().items() if name != "file"}
+    series = rvppsim.read_series(file, **options)
+    print(series.attrs["description"], file=sys.stderr)
+    series.index = [time.isoformat() for time in series.index]
+    series.to_csv(sys.stdout, index_label="time", header=["value"], lineterminator="\n")
+
+
+def download(
+    zone: Annotated[str, typer.Argument(metavar="ZONE", help="A bidding zone, such as ES or DK_1.")],
+    first: First,
+    last: Last,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The history to write.")] = Path("history.csv"),
+    overwrite: Annotated[bool, option("--overwrite", help="Replace the file if it exists.")] = False,
+    period_minutes: Annotated[int, typer.Option(help="The length of its periods.")] = 15,
+    reserve_unit: Annotated[str | None, option(help="If reserve prices are not in EUR/MW per period.")] = None,
+    cache: Annotated[Path | None, option(metavar="DIR", help="Where answers are kept for next time.")] = None,
+) -> None:
+    """Build a history from ENTSO-E, with the token in ENTSOE_API_KEY."""
+    from rvppsim.writing import csv_text, write_atomically
+
+    if out.exists() and not overwrite:
+        raise rvppsim.InputError(f"{out} exists already. Choose another --out, or add --overwrite.")
+    history = rvppsim.download_history(
+        zone, first, last, period_minutes=period_minutes, cache=cache, reserve_unit=reserve_unit
+    )
+    write_atomically(out, csv_text(history.reset_index()))
+    print(f"Wrote {out}: {len(history):,} periods of {', '.join(history.columns)}.")

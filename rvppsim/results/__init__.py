@@ -1,0 +1,1 @@
+"""Tables, statistics, verdicts and folders."""

@@ -1,0 +1,1 @@
+"""One strategy on one path: the clock, its gates and dispatch."""

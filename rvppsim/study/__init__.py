@@ -1,0 +1,1 @@
+"""A study: its settings, its TOML file and the example."""

@@ -1,0 +1,54 @@
+"""Files written whole or not at all, and tables as CSV text."""
+
+import os
+import uuid
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from rvppsim.errors import InputError
+
+TEXT_COLUMNS = (
+    "strategy",
+    "other",
+    "asset",
+    "series",
+    "day",
+    "worst_day",
+    "reason",
+    "first_day",
+    "last_day",
+)
+# A spreadsheet would run text that starts with one of these. The apostrophe is the escape itself.
+_FORMULA_START = r"^(\s*[=+\-@]|[\t\r'])"
+
+
+def write_atomically(path: Path, text: str) -> None:
+    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex}.tmp")
+    try:
+        with temporary.open("w", encoding="utf-8", newline="") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}. Close it, or choose another --out.") from None
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """CSV in which users' names stay text, and times carry their offset."""
+    table = table.copy()
+    for name in table.columns.intersection(TEXT_COLUMNS):
+        table[name] = _escape(table[name])
+    if "time" in table and len(table):
+        codes, times = pd.factorize(table["time"])
+        table["time"] = pd.Index([time.isoformat() for time in times])[codes]
+    table.columns = _escape(table.columns)
+    return table.to_csv(index=False, lineterminator="\n")
+
+
+def _escape(texts: Any) -> Any:
+    return texts.astype(str).str.replace(_FORMULA_START, r"'\1", regex=True)
