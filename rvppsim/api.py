@@ -12,6 +12,7 @@ from rvppsim.data.history import History
 from rvppsim.days import parse_date
 from rvppsim.errors import InputError, RvppsimError, RvppsimWarning
 from rvppsim.evaluation import runs, tuning
+from rvppsim.evaluation.bidding import place_bids
 from rvppsim.evaluation.walk import Plan, walk
 from rvppsim.report.page import render_page
 from rvppsim.results.folder import REPORT_FILE, ResultFolder
@@ -65,7 +66,7 @@ def bid(
         run,
         out,
         overwrite,
-        lambda _: runs.place_bids(loaded, desk, chosen, date, run, jobs=jobs, scheduler=scheduler, progress=progress),
+        lambda _: place_bids(loaded, desk, chosen, date, run, jobs=jobs, scheduler=scheduler, progress=progress),
     )
 
 

@@ -1,7 +1,6 @@
-"""The work behind `bid`, `evaluate` and `backtest`: from a study to a result object."""
+"""The work behind `evaluate` and `backtest`: from a study to a result object."""
 
 import datetime as dt
-import functools
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -11,16 +10,12 @@ import pandas as pd
 from rvppsim.data.history import History
 from rvppsim.days import Columns, Day
 from rvppsim.errors import InputError, MissingDataError, RvppsimError, RvppsimWarning
-from rvppsim.evaluation.progress import progress_bar
 from rvppsim.evaluation.walk import Plan
-from rvppsim.evaluation.workers import workers
 from rvppsim.limits import MAX_DAYS, MAX_RESULT_ROWS, MAX_SAMPLES, check_limit
-from rvppsim.results import bid_tables, narrative, statistics
+from rvppsim.results import narrative, statistics
+from rvppsim.results.assumptions import bid_assumptions, evaluation_assumptions
 from rvppsim.results.ledger import Ledger
-from rvppsim.results.results import BidResult, EvaluationResult
-from rvppsim.simulation.gate import Gate
-from rvppsim.simulation.tasks import Desk
-from rvppsim.strategies.base import Strategy
+from rvppsim.results.results import EvaluationResult
 from rvppsim.study.inputs import complete_day
 from rvppsim.study.study import Study
 from rvppsim.uncertainty.samplers import Scenarios
@@ -72,72 +67,6 @@ def given_day(table: History, date: dt.date, source: str) -> Columns:
         raise InputError(f"{source}: {error} It must hold the whole day that is bid.") from None
 
 
-def place_bids(
-    study: Study,
-    desk: Desk,
-    strategies: Sequence[Strategy],
-    date: dt.date,
-    run: dict[str, Any],
-    *,
-    jobs: int,
-    scheduler: str | None,
-    progress: bool,
-) -> BidResult:
-    gate, sources = Gate(study, date), {}
-    for strategy in strategies:
-        if not strategy.is_yardstick:
-            sources[strategy.name] = gate.source(strategy.uncertainty)
-            continue
-        try:
-            sources[strategy.name] = desk.foresee(gate.recorded_day(), gate.fine_day)
-        except MissingDataError as error:
-            message = f"'{strategy.name}' is left out, because it bids on the day itself. {error}"
-            if all(other.is_yardstick for other in strategies):
-                raise MissingDataError(message) from None
-            warnings.warn(message, RvppsimWarning, stacklevel=2)
-    opening = study.portfolio.initial_states()
-    tasks = [
-        (one.name, functools.partial(desk.bid, one, sources[one.name], opening))
-        for one in strategies
-        if one.name in sources
-    ]
-    finished = {}
-    with workers(jobs, scheduler, most=len(tasks)) as runner, progress_bar(len(tasks), shown=progress) as advance:
-        for name, bid in runner(tasks):
-            finished[name] = bid
-            advance(1, False)
-    bids = {name: finished[name] for name in sources}
-    for name, bid in bids.items():
-        if bid.caveat:
-            warnings.warn(f"'{name}': {bid.caveat}", RvppsimWarning, stacklevel=2)
-        if bid.hit_time_limit:
-            warnings.warn(
-                f"'{name}' hit the time limit. Its bid is the best one found, and may be up to "
-                f"{bid.bound_eur - bid.profit_eur:,.0f} EUR below the optimum.",
-                RvppsimWarning,
-                stacklevel=2,
-            )
-    summary = bid_tables.summary_table(bids)
-    timed_out = bool(summary["hit_time_limit"].any())
-    run = run | {
-        "repeatable": not timed_out,
-        "budgets": {
-            name: {series: list(periods) for series, periods in bid.budgets.items()} for name, bid in bids.items()
-        },
-        "verdict": narrative.bid_verdict(summary, run["yardsticks"]),
-        "assumptions": narrative.bid_assumptions(study, desk.solver, timed_out),
-    }
-    happened = {} if study.has_bands else study.recorded_for_bids.on(date)
-    return BidResult(
-        run,
-        summary,
-        bid_tables.volumes_table(bids),
-        bid_tables.schedule_table(bids),
-        bid_tables.bands_table(sources, happened),
-        bid_tables.worst_case_table(bids, sources),
-    )
-
-
 def conclude(plan: Plan, ledger: Ledger, run: dict[str, Any]) -> EvaluationResult:
     tables = ledger.tables()
     results, skipped = tables["results"], tables["skipped"]
@@ -156,8 +85,8 @@ def conclude(plan: Plan, ledger: Ledger, run: dict[str, Any]) -> EvaluationResul
         source_days = len(sampler.days)
     summary = statistics.summarize(results, run["yardsticks"], skipped["day"].nunique(), source_days)
     comparisons = statistics.compare(statistics.profits_by_strategy(results), source_days)
-    assumptions = narrative.bid_assumptions(plan.study, plan.desk.solver, bool(ledger.time_limit_gaps_eur))
-    assumptions += narrative.evaluation_assumptions(
+    assumptions = bid_assumptions(plan.study, plan.desk.solver, bool(ledger.time_limit_gaps_eur))
+    assumptions += evaluation_assumptions(
         plan.study,
         ledger.recorded_columns,
         sampled=bool(plan.samples),

@@ -1,20 +1,13 @@
 """A result folder: claimed by one run, written atomically, and resumable from its finished parts."""
 
 import contextlib
-import dataclasses
-import datetime as dt
 import json
 import shutil
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from rvppsim.days import Day
 from rvppsim.errors import InputError
-from rvppsim.simulation.tasks import SamplePath
-from rvppsim.strategies.bid import Bid
-from rvppsim.uncertainty.worst_case import WorstCase
+from rvppsim.results.records import decode, encode
 from rvppsim.writing import write_atomically
 
 RUN_FILE = "run.json"
@@ -25,7 +18,6 @@ _TABLES = (
     *("bids", "schedule", "bands", "worst_cases", "frontier", "folds"),
 )
 _OWN_FILES = (*(f"{table}.csv" for table in _TABLES), REPORT_FILE, RUN_FILE)
-_RECORDS: dict[str, Any] = {kind.__name__: kind for kind in (Bid, Day, SamplePath, WorstCase)}
 
 
 def read_run(folder: Path) -> dict[str, Any]:
@@ -77,14 +69,14 @@ class ResultFolder:
     def load_part(self, name: str) -> Any:
         """A finished task's result, or None if it has to be run."""
         try:
-            return json.loads((self._parts / f"{name}.json").read_text(encoding="utf-8"), object_hook=_decode)
+            return json.loads((self._parts / f"{name}.json").read_text(encoding="utf-8"), object_hook=decode)
         except (OSError, ValueError):
             return None
 
     def save_part(self, name: str, result: Any) -> None:
         self.check_still_ours()
         self._parts.mkdir(exist_ok=True)
-        write_atomically(self._parts / f"{name}.json", json.dumps(result, default=_encode))
+        write_atomically(self._parts / f"{name}.json", json.dumps(result, default=encode))
 
     def check_still_ours(self) -> None:
         if read_run(self.path).get("fingerprint") != self._fingerprint:
@@ -112,24 +104,3 @@ def _difference(earlier: dict[str, Any], run: dict[str, Any]) -> str:
     labels = {"command": "command", "arguments": "arguments", "input_hashes": "data", "settings": "settings"}
     differing = [label for key, label in labels.items() if earlier and earlier.get(key) != run[key]]
     return f" (it differs in its {' and '.join(differing)})" if differing else ""
-
-
-def _encode(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        return {"$array": value.tolist()}
-    if isinstance(value, np.generic):
-        return value.item()
-    if isinstance(value, dt.date):
-        return {"$date": value.isoformat()}
-    fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-    return {"$record": type(value).__name__, **fields}
-
-
-def _decode(value: dict[str, Any]) -> Any:
-    if isinstance(value.get("$array"), list):
-        return np.array(value["$array"])
-    if isinstance(value.get("$date"), str):
-        return dt.date.fromisoformat(value["$date"])
-    if isinstance(value.get("$record"), str):
-        return _RECORDS[value.pop("$record")](**value)
-    return value
