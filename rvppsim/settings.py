@@ -1,5 +1,6 @@
 """The base of everything that a study file can configure."""
 
+import inspect
 from collections.abc import Mapping
 from typing import Any
 
@@ -31,6 +32,19 @@ class Settings(BaseModel):
     def replace(self, **changes: Any) -> Any:
         """A validated copy with some settings changed."""
         return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | changes)
+
+    def _built_in(self, key: str, *methods: str) -> Any:
+        """A setting as the package's own code should see it.
+
+        A user's subclass may have had this key before the package did, and act on it in one of `methods`.
+        The package then keeps to its default, so that nothing is counted twice.
+        """
+        theirs = [kind for kind in type(self).__mro__ if kind.__module__.partition(".")[0] != "rvppsim"]
+        declared = any(key in inspect.get_annotations(kind) for kind in theirs)
+        if declared and any(method in vars(kind) for kind in theirs for method in methods):
+            ours = next(kind for kind in type(self).__mro__ if kind not in theirs and issubclass(kind, Settings))
+            return ours.model_fields[key].default
+        return getattr(self, key)
 
     @field_validator("*", mode="before")
     @classmethod

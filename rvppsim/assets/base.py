@@ -23,8 +23,9 @@ class State:
     """Something that an asset carries across midnight.
 
     With `initial` None, the first bid chooses it between `minimum` and `maximum`. A change in
-    `stored_energy`, in MWh, is settled at the day's mean price. A state that `follows_plan`, such as
-    being switched on, opens in dispatch as it did in the bid.
+    `stored_energy`, in MWh, is settled at the day's mean price, and a change in any state that has a
+    `value_eur_per_unit` at that value instead. A state that `follows_plan`, such as being switched on,
+    opens in dispatch as it did in the bid.
     """
 
     initial: float | None
@@ -32,11 +33,12 @@ class State:
     maximum: float = np.inf
     stored_energy: bool = False
     follows_plan: bool = False
+    value_eur_per_unit: float | None = None
 
 
 @dataclass(frozen=True)
 class Opening:
-    """A state at the start of the day: what the bid assumed, and how far reality lies below or above."""
+    """A state at the start of the day: what the last plan closed with, and how far reality lies below or above."""
 
     planned: Expression
     shortfall: Expression
@@ -49,10 +51,14 @@ class Opening:
 
 @dataclass(frozen=True)
 class Operation:
-    """Net power before calls in each period (positive feeds the grid), and the whole day's cost."""
+    """Net power before calls in each period (positive feeds the grid), and the whole day's cost.
+
+    `curtailed_mw` is what the asset could have made and did not, after calls. It is only reported.
+    """
 
     power_mw: Sequence[Expression]
     cost_eur: Expression = 0.0
+    curtailed_mw: Sequence[Expression] | None = None
 
 
 @dataclass(frozen=True)
@@ -60,7 +66,7 @@ class AssetDay:
     """What `Asset.build` works with.
 
     The four reserve variables are indexed by `periods` and already limited: reserve by its share and
-    ramp, and each call by the reserve held. Calls are zero in a bid.
+    ramp, and each call by the reserve held. A bid has the calls that it expects.
     """
 
     periods: pyo.Set
@@ -76,9 +82,11 @@ class AssetDay:
     _openings: Mapping[str, Opening]
 
     def input(self, name: str) -> pyo.Var:
-        """An entry of `Asset.inputs`, by period. Add it or scale it, but do not multiply it by a variable."""
+        """An entry of `Asset.inputs`, by period. It may be added, scaled, or multiplied by one variable."""
         if name not in self._inputs:
-            raise InputError(f"no input '{name}' comes from series() or inputs(). {suggest(name, self._inputs)}")
+            raise InputError(
+                f"no input '{name}' comes from series(), reads() or inputs(). {suggest(name, self._inputs)}"
+            )
         return self._inputs[name]
 
     def opening(self, name: str) -> Opening:
@@ -121,11 +129,15 @@ class Asset(Settings):
         """The history columns that the asset depends on."""
         return ()
 
+    def reads(self) -> Sequence[str]:
+        """Market prices, such as `dam_price`, and history columns that are known in advance, such as a tariff."""
+        return ()
+
     def states(self) -> Mapping[str, State]:
         return {}
 
     def inputs(self, series: Columns, opening: Mapping[str, float], day: Day) -> Columns:
-        """Whatever changes from one solve to the next, by period: the asset's series, unless overridden."""
+        """Whatever changes from one solve to the next, by period: its series and what it reads, unless overridden."""
         return series
 
     def closing_state(self, solution: Columns, opening: Mapping[str, float], day: Day) -> dict[str, float]:

@@ -30,7 +30,7 @@ class Battery(Asset):
     | min⁺, min⁻  | `min_charge_mw`, `min_discharge_mw`                           |
     | η⁺, η⁻      | `charge_efficiency`, `discharge_efficiency`                   |
     | empty, full | `min_energy_mwh`, `energy_mwh`                                |
-    | A↑, A↓      | energy moved by calls so far, or by opening off the bid's level |
+    | A↑, A↓      | energy moved by calls so far                                  |
     """
 
     goals: ClassVar[tuple[str, ...]] = ("closing",)
@@ -143,7 +143,7 @@ class Battery(Asset):
         )
 
     def _back_reserve_all_day(self, block: pyo.Block, day: AssetDay) -> None:
-        opening, stored = day.opening("stored_mwh"), block.stored_mwh
+        stored = block.stored_mwh
         block.kept_up_mwh = kept_up = pyo.Var(within=pyo.NonNegativeReals)
         block.kept_down_mwh = kept_down = pyo.Var(within=pyo.NonNegativeReals)
         up_mwh, down_mwh = (sum(held.values()) * day.period_hours for held in (day.reserve_up_mw, day.reserve_down_mw))
@@ -157,12 +157,8 @@ class Battery(Asset):
         block.adds = _each_period(
             day, lambda t: added[t] == (added[t - 1] if t else 0) + self._moved_mwh(block.called_down, t, day)
         )
-        block.backs_up = _each_period(
-            day, lambda t: stored[t] >= self.min_energy_mwh + kept_up - drawn[t] - opening.shortfall
-        )
-        block.backs_down = _each_period(
-            day, lambda t: stored[t] <= self.energy_mwh - kept_down + added[t] + opening.surplus
-        )
+        block.backs_up = _each_period(day, lambda t: stored[t] >= self.min_energy_mwh + kept_up - drawn[t])
+        block.backs_down = _each_period(day, lambda t: stored[t] <= self.energy_mwh - kept_down + added[t])
 
     def _back_reserve_for_duration(self, block: pyo.Block, day: AssetDay, hours: float) -> None:
         """At both ends of each period. What the period's own calls moved counts towards its backing."""

@@ -15,7 +15,7 @@ from rvppsim.uncertainty.bands import UncertainSeries
 class Demand(Asset):
     """A load that must take its series, and may take more. Its net power is −p.
 
-        p − r↑ ≥ series        p + r↓ ≤ max(capacity, series)        Σ (p − r↑) Δ ≥ E
+        p − r↑ ≥ series        p + r↓ ≤ max(capacity, series)        Σ (p − r↑ + calls↓) Δ ≥ E
 
     | symbol | here                                  |
     | ------ | ------------------------------------- |
@@ -61,7 +61,7 @@ class Demand(Asset):
             rule=lambda _, t: load[t] + day.reserve_down_mw[t] <= ceiling[t],
             doc="consumes no more than its capacity",
         )
-        firm_mwh = sum(load[t] - day.reserve_up_mw[t] for t in day.periods) * day.period_hours
+        firm_mwh = sum(load[t] - day.reserve_up_mw[t] + day.called_down_mw[t] for t in day.periods) * day.period_hours
         block.daily_energy = pyo.Constraint(
             expr=firm_mwh >= self.min_daily_energy_mwh, doc="consumes its minimum daily energy"
         )

@@ -17,7 +17,7 @@ _LONG_AGO_HOURS = 1e6
 class Hydro(Asset):
     """A unit that is on (v = 1) or off. Before a first day it is off and free to start.
 
-        p + r↑ ≤ capacity × v        p − r↓ ≥ minimum × v        Σ (p + r↑) Δ ≤ E
+        p + r↑ ≤ capacity × v        p − r↓ ≥ minimum × v        Σ (p + r↑ − calls↓) Δ ≤ E
         cost = C (p + calls) Δ
 
     Minimum up and down times are cut at the day's end, and the next day serves what is left of them.
@@ -100,8 +100,9 @@ class Hydro(Asset):
             for t in day.periods if limit_mw else ():
                 block.reserve_needs_on.add(held[t] <= limit_mw * on[t])
         if self.daily_energy_mwh is not None:
+            most_mw = (power[t] + up[t] - day.called_down_mw[t] for t in day.periods)
             block.daily_energy = pyo.Constraint(
-                expr=sum(power[t] + up[t] for t in day.periods) * day.period_hours <= self.daily_energy_mwh,
+                expr=sum(most_mw) * day.period_hours <= self.daily_energy_mwh,
                 doc="uses no more than its daily energy",
             )
         self._add_minimum_times(block, day)

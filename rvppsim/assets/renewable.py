@@ -58,7 +58,8 @@ class Wind(Asset):
             doc="stays above its minimum power",
         )
         produced_mwh = sum(power[t] + day.called_mw(t) for t in day.periods) * day.period_hours
-        return Operation([power[t] for t in day.periods], self.cost_eur_per_mwh * produced_mwh)
+        curtailed_mw = [available[t] - power[t] - day.called_mw(t) for t in day.periods]
+        return Operation([power[t] for t in day.periods], self.cost_eur_per_mwh * produced_mwh, curtailed_mw)
 
 
 class Solar(Wind):

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -28,7 +28,13 @@ FAR_ABOVE_CAPACITY = 2.0
 
 
 def load_history(
-    settings: DataSettings, folder: Path, timezone: str, period_minutes: int, wanted: Sequence[str]
+    settings: DataSettings,
+    folder: Path,
+    timezone: str,
+    period_minutes: int,
+    wanted: Sequence[str],
+    *,
+    blanks_kept: Collection[str] = (),
 ) -> pd.DataFrame:
     """The `history` and the `series` of a study as one table, like that of `load_table`."""
     spelling = _Spelling(wanted)
@@ -60,7 +66,9 @@ def load_history(
         sources |= dict.fromkeys(found, str(folder / settings.history))
     if not series:
         raise _nothing_wanted(str(folder / settings.history) if settings.history else "[data]", others, wanted)
-    return _assemble(series, sources, others, timezone, period_minutes)
+    return _assemble(
+        series, {name: sources[name] for name in sources if name not in blanks_kept}, others, timezone, period_minutes
+    )
 
 
 def load_table(
@@ -71,10 +79,12 @@ def load_table(
     options: FileOptions | None = None,
     *,
     fill_gaps: bool = True,
+    blanks_kept: Collection[str] = (),
 ) -> pd.DataFrame:
     """The wanted columns of a file or a DataFrame, on equal periods, with NaN where values are missing.
 
     A wanted column that is absent is left out. `attrs["other_columns"]` names those that were not read.
+    In the columns of `blanks_kept` a blank has a meaning, such as a cancelled auction, and is never filled.
     """
     options = _in_zone(options or FileOptions(), timezone)
     columns = (
@@ -84,7 +94,9 @@ def load_table(
     if not series:
         raise _nothing_wanted(columns[0].source, others, wanted)
     sources = dict.fromkeys(series, columns[0].source) if fill_gaps else {}
-    return _assemble(series, sources, others, timezone, period_minutes)
+    return _assemble(
+        series, {name: sources[name] for name in sources if name not in blanks_kept}, others, timezone, period_minutes
+    )
 
 
 def source_files(settings: DataSettings, folder: Path) -> list[Path]:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable, Hashable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,20 +11,31 @@ import pandas as pd
 from rvppsim.days import MINUTES_PER_DAY, Columns, Day, Floats
 
 FORECAST_SUFFIX = "_forecast"
-# An auction publishes these for a whole day, on the day before.
-CLEARED_PRICES = ("dam_price", "reserve_up_price", "reserve_down_price")
-GATE_MINUTE = 12 * 60
+
+
+@dataclass(frozen=True)
+class Timing:
+    """When a day's first gate closes on the day before, and the prices that cover all of that day by then."""
+
+    gate_minute: int = 12 * 60
+    cleared_prices: tuple[str, ...] = ("dam_price", "reserve_up_price", "reserve_down_price")
+
+
+_NOON = Timing()
 
 
 class Past:
-    """What was known at noon before `day`, copied out of the history so that nothing later is in reach.
+    """What was known at the first gate for `day`, copied out of the history so that nothing later is in reach.
 
     That is cleared prices to the end of the day before, `*_forecast` columns to the end of `day`, and
-    every other column to that noon. Unknown and missing values are NaN.
+    every other column to that gate. Unknown and missing values are NaN.
     """
 
-    def __init__(self, day: Day, rows: Columns, forecasts: Columns, memo: dict[Hashable, Any]) -> None:
+    def __init__(
+        self, day: Day, rows: Columns, forecasts: Columns, memo: dict[Hashable, Any], timing: Timing = _NOON
+    ) -> None:
         self.day = day
+        self._timing = timing
         self._forecasts = forecasts
         self._memo = memo
         # A row for each day up to `day` itself, a column for each time on the clock.
@@ -32,8 +44,12 @@ class Past:
             if name.endswith(FORECAST_SUFFIX):
                 continue
             values[-1:] = np.nan
-            if name not in CLEARED_PRICES:
-                values[-2:-1, GATE_MINUTE // day.period_minutes :] = np.nan
+            values[-2:-1, self.known_periods(name) :] = np.nan
+
+    def known_periods(self, column: str) -> int:
+        """How many periods of the day before were known, on a 24-hour clock."""
+        whole = column in self._timing.cleared_prices or column.endswith(FORECAST_SUFFIX)
+        return (MINUTES_PER_DAY if whole else self._timing.gate_minute) // self.day.period_minutes
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -61,14 +77,15 @@ class Past:
         if (key, day.date) not in self._memo:
             rows = {name: values[: max(len(values) - days_back, 0)] for name, values in self._rows.items()}
             forecasts = {name: self.on_clock(name, days_back + 1)[0, day.slots] for name in self._forecasts}
-            self._memo[key, day.date] = compute(Past(day, rows, forecasts, self._memo))
+            self._memo[key, day.date] = compute(Past(day, rows, forecasts, self._memo, self._timing))
         return self._memo[key, day.date]
 
 
 class History:
     """A regular table of series in local time."""
 
-    def __init__(self, frame: pd.DataFrame, timezone: str, period_minutes: int) -> None:
+    def __init__(self, frame: pd.DataFrame, timezone: str, period_minutes: int, timing: Timing = _NOON) -> None:
+        self._timing = timing
         # In one order, so that the order of a file's columns cannot reach a result.
         self.frame = frame.sort_index(axis=1)
         self.timezone = timezone
@@ -97,7 +114,7 @@ class History:
         means = groups.mean().where(groups.count() == period_minutes // self.period_minutes)
         for share, price in pairs:
             means[price] /= means[share].where(means[share] > 0)
-        return History(means, self.timezone, period_minutes)
+        return History(means, self.timezone, period_minutes, self._timing)
 
     def known_before(self, date: dt.date) -> Past:
         count = max((date - self.first_date).days + 1, 0)
@@ -106,7 +123,7 @@ class History:
             beyond = np.full((max(count - len(values), 0), values.shape[1]), np.nan)
             rows[name] = np.vstack([values, beyond]) if len(beyond) else values[:count]
         forecasts = {name: values for name, values in self.on(date).items() if name.endswith(FORECAST_SUFFIX)}
-        return Past(Day(date, self.timezone, self.period_minutes), rows, forecasts, self._memo)
+        return Past(Day(date, self.timezone, self.period_minutes), rows, forecasts, self._memo, self._timing)
 
     def _by_day_and_clock(self) -> Columns:
         """The skipped spring hour copies the hour before. The repeated autumn hour keeps its first pass."""

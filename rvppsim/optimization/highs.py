@@ -66,6 +66,14 @@ class Highs:
         if len(columns):
             self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
 
+    def set_gains(self, columns: Indices, gains: Floats) -> None:
+        if len(columns):
+            self._highs.changeColsCost(len(columns), columns.astype(np.int32), gains)
+
+    def set_coefficients(self, rows: Indices, columns: Indices, values: Floats) -> None:
+        for entry in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
+            self._highs.changeCoeff(*entry)
+
     def solve(self, effort: Effort, start: Floats | None = None) -> Solution:
         highs = self._highs
         # HiGHS counts its limit over the life of the instance.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rvppsim.data.history import CLEARED_PRICES, FORECAST_SUFFIX, GATE_MINUTE, Past
+from rvppsim.data.history import FORECAST_SUFFIX, Past
 from rvppsim.days import Floats
 
 # More forecast columns than this enter only through the supply curve that they make together.
@@ -16,7 +16,7 @@ def features(past: Past, name: str, target: Floats, weights: Floats, *, supply_c
 
     The last row is `past.day`. Features that it lacks are dropped, and holes in other rows take the mean.
     """
-    known_slots = target.shape[1] if name in CLEARED_PRICES else GATE_MINUTE // past.day.period_minutes
+    known_slots = past.known_periods(name)
     latest = _lag(target, 2)
     latest[:, :known_slots] = _lag(target, 1)[:, :known_slots]
     week, month = _trailing_mean(latest, 7), _trailing_mean(latest, 28)
@@ -24,7 +24,8 @@ def features(past: Past, name: str, target: Floats, weights: Floats, *, supply_c
     for first in range(7):
         same_weekday[first::7] = _trailing_mean(_lag(target[first::7], 1), 4)
     tables = [latest, _lag(latest, 1), _lag(target, 7), _trailing_mean(latest, 3), week, month, same_weekday]
-    last, last_hours = slice(known_slots - 1, known_slots), slice(known_slots - target.shape[1] // 4, known_slots)
+    end = known_slots or target.shape[1]
+    last, last_hours = slice(end - 1, end), slice(max(end - target.shape[1] // 4, 0), end)
     tables += [latest[:, last], month[:, last], _daily(latest[:, last_hours]), _daily(latest), _daily(week)]
     tables += [latest.max(axis=1, keepdims=True), latest.min(axis=1, keepdims=True)]
     weekday = (past.day.date.weekday() - np.arange(len(target))[::-1, None]) % 7
