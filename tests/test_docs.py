@@ -14,8 +14,9 @@ from types import ModuleType
 import pytest
 
 import rvppsim as rv
-from rvppsim import cli, limits, study_file
+from rvppsim import cli, limits
 from rvppsim.data.sources import DataSettings, SeriesSource
+from rvppsim.study import file as study_file
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
