@@ -2,8 +2,9 @@
 
 import re
 import warnings
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from functools import lru_cache
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from rvppsim.data.choose import choose_market
+from rvppsim.data.extras import read_extras
 from rvppsim.data.formats import file_columns, frame_columns
 from rvppsim.data.gaps import carry_forward
 from rvppsim.data.read import choose_series, read_chosen
@@ -18,13 +20,24 @@ from rvppsim.data.sources import DataSettings, FileOptions
 from rvppsim.data.tables.column import Column
 from rvppsim.data.tables.files import find_files
 from rvppsim.data.tables.intervals import Intervals, align, align_weighted, merge, period_starts, to_times
-from rvppsim.data.tables.names import fold, listing
+from rvppsim.data.tables.names import fold, listing, tidy
 from rvppsim.data.tables.units import split_unit
 from rvppsim.errors import InputError, RvppsimWarning, suggest
 
 ACTIVATION_PRICE = re.compile(r"(activation_\w+)_price")
 # Meters overshoot a little, and a wrong unit is out by a factor of 4 or more.
 FAR_ABOVE_CAPACITY = 2.0
+FORECAST_REACH_MINUTES = 49 * 60
+
+
+@dataclass
+class _Found:
+    """The wanted series with the file of each, the extra ones, and the names of the columns that were not read."""
+
+    series: dict[str, Intervals] = field(default_factory=dict)
+    sources: dict[str, str] = field(default_factory=dict)
+    extras: dict[str, Intervals] = field(default_factory=dict)
+    others: list[str] = field(default_factory=list)
 
 
 def load_history(
@@ -35,40 +48,44 @@ def load_history(
     wanted: Sequence[str],
     *,
     blanks_kept: Collection[str] = (),
+    extras: bool = False,
 ) -> pd.DataFrame:
     """The `history` and the `series` of a study as one table, like that of `load_table`."""
     spelling = _Spelling(wanted)
     read_file = lru_cache(maxsize=2)(file_columns)
-    series: dict[str, Intervals] = {}
-    sources: dict[str, str] = {}
-    others: list[str] = []
+    found = _Found()
     for key in settings.series:
         name, source = spelling.of(key), settings.source_of(key)
-        if name is None:
+        if name is None and (not extras or _misspelt(key, wanted, settings.series)):
             _warn(f"[data.series.{key}] is not used by this study. {suggest(key, wanted)}")
-            others.append(key)
+            found.others.append(key)
             continue
         try:
-            if name in series:
+            if name in found.series:
                 raise InputError(f"another table also gives '{name}'. Remove one.")
             options = _in_zone(source, timezone)
             files = (read_file(path, options) for path in find_files(source.file, folder))
-            chosen = choose_series(files, source, name)
+            chosen = choose_series(files, source, name or key)
+            if name is None:
+                found.extras[tidy(key)] = read_chosen(chosen, source, timezone)
+                continue
             _check_price_unit(name, chosen[0], source.unit)
-            series[name], sources[name] = read_chosen(chosen, source, timezone), str(folder / source.file)
+            found.series[name] = read_chosen(chosen, source, timezone, may_be_blank=name in blanks_kept)
+            found.sources[name] = str(folder / source.file)
         except InputError as error:
-            raise InputError(f"[data.series.{key}]: {error}") from None
+            if name is not None:
+                raise InputError(f"[data.series.{key}]: {error}") from None
+            # The study runs without it, but the user asked for it by name.
+            _warn(f"[data.series.{key}] is left out: {error}")
+            found.others.append(key)
+    place = str(folder / settings.history) if settings.history else "[data]"
     if settings.history is not None:
         options = _in_zone(settings, timezone)
         files = (read_file(path, options) for path in find_files(settings.history, folder))
-        found, unused = _read_wanted(files, spelling, options, timezone, skip=set(series))
-        series, others = found | series, unused + others
-        sources |= dict.fromkeys(found, str(folder / settings.history))
-    if not series:
-        raise _nothing_wanted(str(folder / settings.history) if settings.history else "[data]", others, wanted)
-    return _assemble(
-        series, {name: sources[name] for name in sources if name not in blanks_kept}, others, timezone, period_minutes
-    )
+        _add_columns(found, files, place, wanted, options, timezone, blanks_kept, extras)
+    if not found.series:
+        raise _nothing_wanted(place, [*found.others, *found.extras], wanted)
+    return _assemble(found, found.series.keys() - blanks_kept, blanks_kept, timezone, period_minutes)
 
 
 def load_table(
@@ -80,23 +97,24 @@ def load_table(
     *,
     fill_gaps: bool = True,
     blanks_kept: Collection[str] = (),
+    extras: bool = False,
 ) -> pd.DataFrame:
     """The wanted columns of a file or a DataFrame, on equal periods, with NaN where values are missing.
 
     A wanted column that is absent is left out. `attrs["other_columns"]` names those that were not read.
     In the columns of `blanks_kept` a blank has a meaning, such as a cancelled auction, and is never filled.
+    With `extras`, every other column of numbers is read too, unfilled, and `attrs["extra_columns"]` names them.
     """
     options = _in_zone(options or FileOptions(), timezone)
     columns = (
         frame_columns(source, options) if isinstance(source, pd.DataFrame) else file_columns(Path(source), options)
     )
-    series, others = _read_wanted([columns], _Spelling(wanted), options, timezone, skip=set())
-    if not series:
-        raise _nothing_wanted(columns[0].source, others, wanted)
-    sources = dict.fromkeys(series, columns[0].source) if fill_gaps else {}
-    return _assemble(
-        series, {name: sources[name] for name in sources if name not in blanks_kept}, others, timezone, period_minutes
-    )
+    found = _Found()
+    _add_columns(found, [columns], columns[0].source, wanted, options, timezone, blanks_kept, extras)
+    if not found.series:
+        raise _nothing_wanted(columns[0].source, [*found.others, *found.extras], wanted)
+    to_fill = found.series.keys() - blanks_kept if fill_gaps else set()
+    return _assemble(found, to_fill, blanks_kept, timezone, period_minutes)
 
 
 def source_files(settings: DataSettings, folder: Path) -> list[Path]:
@@ -135,19 +153,35 @@ def _in_zone(settings: FileOptions, timezone: str) -> FileOptions:
     return settings.file_options().model_copy(update={"timezone": settings.timezone or timezone})
 
 
-def _read_wanted(
-    files: Iterable[list[Column]], spelling: _Spelling, options: FileOptions, timezone: str, skip: set[str]
-) -> tuple[dict[str, Intervals], list[str]]:
-    """The wanted series in some tables, and the names of their other columns."""
+def _misspelt(key: str, wanted: Sequence[str], given: Collection[str]) -> bool:
+    """Whether a name is a slip of the pen for a wanted one, and not a longer name such as `wind_forecast_q10`."""
+    absent = set(map(fold, wanted)) - set(map(fold, given))
+    return any(not fold(key).startswith(name) for name in get_close_matches(fold(key), absent, 1, 0.85))
+
+
+def _add_columns(
+    found: _Found,
+    files: Iterable[list[Column]],
+    source: str,
+    wanted: Sequence[str],
+    options: FileOptions,
+    timezone: str,
+    blanks_kept: Collection[str],
+    extras: bool,
+) -> None:
+    """Add the series of some tables, unless they are found already."""
+    spelling = _Spelling(wanted)
     pieces: dict[str, list[Intervals]] = {}
     others: dict[str, None] = {}
+    spare: list[Column] = []
     for columns in files:
         by_name: dict[str, list[Column]] = {}
         for column in columns:
             name = next(filter(None, map(spelling.of, (column.name, *column.aliases))), None)
             if name is None:
                 others[column.name] = None
-            elif name not in skip:
+                spare += [column] if extras else []
+            elif name not in found.series:
                 # In a wanted name such as 'inflow_mwh', the ending is no request to convert.
                 literal = name == spelling.of(column.name) and split_unit(name)[1] is not None
                 by_name.setdefault(name, []).append(replace(column, unit=None) if literal else column)
@@ -158,11 +192,16 @@ def _read_wanted(
     series = {}
     for name, parts in pieces.items():
         rows = merge(parts, name, timezone)
-        if np.isnan(rows.values).all() and not ACTIVATION_PRICE.fullmatch(name):
+        if np.isnan(rows.values).all() and not ACTIVATION_PRICE.fullmatch(name) and name not in blanks_kept:
             _warn(f"{rows.wheres[0].rpartition(', ')[0]}: '{name}' has no values, so it counts as absent.")
         else:
             series[name] = rows
-    return series, list(others)
+    for name, (rows, headers) in read_extras(spare, wanted, options.decimal, timezone).items():
+        found.extras.setdefault(name, rows)
+        others = {header: None for header in others if header not in headers}
+    found.series = series | found.series
+    found.sources |= dict.fromkeys(series, source)
+    found.others = [*others, *found.others]
 
 
 def _check_distinct(name: str, group: Sequence[Column]) -> None:
@@ -195,14 +234,15 @@ def _nothing_wanted(source: str, others: Sequence[str], wanted: Sequence[str]) -
 
 
 def _assemble(
-    series: Mapping[str, Intervals],
-    to_fill: Mapping[str, str],
-    others: list[str],
-    timezone: str,
-    period_minutes: int,
+    found: _Found, to_fill: Collection[str], blanks_kept: Collection[str], timezone: str, period_minutes: int
 ) -> pd.DataFrame:
-    """Align the series. `to_fill` gives the file of each one whose gaps are to be filled."""
+    """Align the series, and fill the short gaps of those in `to_fill`."""
+    series = found.series
     periods = period_starts(list(series.values()), period_minutes, timezone)
+    # Extra series do not stretch the table, except for a forecast of the day that is to be bid.
+    ahead = max((int(rows.ends[-1]) for name, rows in found.extras.items() if "forecast" in name), default=0)
+    end = np.clip(ahead, periods[-1] + 1, periods[-1] + period_minutes + FORECAST_REACH_MINUTES)
+    periods = np.arange(periods[0], end, period_minutes)
     aligned = {}
     by_file: dict[str, list[str]] = {}
     for name, rows in series.items():
@@ -210,16 +250,18 @@ def _assemble(
             aligned[name] = align_weighted(rows, series.get(f"{activation[1]}_share"), periods, period_minutes)
         else:
             aligned[name] = align(rows, periods, period_minutes)
-            if np.isnan(aligned[name]).all():
+            if np.isnan(aligned[name]).all() and name not in blanks_kept:
                 _warn(f"'{name}' covers no whole period of {period_minutes} minutes. Fill in its blank rows.")
             if name in to_fill:
-                by_file.setdefault(to_fill[name], []).append(name)
+                by_file.setdefault(found.sources[name], []).append(name)
+    aligned |= {name: align(rows, periods, period_minutes) for name, rows in found.extras.items()}
     first = to_times(periods[:1], timezone)[0]
     index = pd.date_range(first, periods=len(periods), freq=f"{period_minutes}min", name="time", unit="us")
     frame = pd.DataFrame(aligned, index=index)
     for source, names in by_file.items():
         frame[names] = carry_forward(frame[names], period_minutes, source)
-    frame.attrs["other_columns"] = others
+    frame.attrs["other_columns"] = found.others
+    frame.attrs["extra_columns"] = list(found.extras)
     return frame
 
 

@@ -72,10 +72,10 @@ def choose_series(files: Iterable[list[Column]], source: SeriesSource, name: str
     return chosen
 
 
-def read_chosen(chosen: Sequence[Column], source: SeriesSource, timezone: str) -> Intervals:
+def read_chosen(chosen: Sequence[Column], source: SeriesSource, timezone: str, may_be_blank: bool = False) -> Intervals:
     pieces = [column.read(source.decimal, source.unit, source.scale) for column in chosen]
     rows = merge(pieces, chosen[0].name, timezone)
-    if np.isnan(rows.values).all():
+    if np.isnan(rows.values).all() and not may_be_blank:
         raise InputError(
             f"{source.file}: '{chosen[0].name}' has no values, only blanks. They may not be published yet: "
             "download the file again, or choose another `column`."

@@ -108,7 +108,8 @@ def _warn_if_outside_limits(values: pd.Series, series: UncertainSeries, source: 
 def _require_columns(frame: pd.DataFrame, series: Sequence[UncertainSeries], source: str) -> None:
     for one in series:
         if one.name not in frame:
-            hint = suggest(one.name, frame.attrs.get("other_columns", ()))
+            unused = [*frame.attrs.get("other_columns", ()), *frame.attrs.get("extra_columns", ())]
+            hint = suggest(one.name, unused)
             raise InputError(
                 f"{source}: there is no column '{one.name}', which the study needs. "
                 + (f"{hint} If so, rename it." if hint.endswith("?") else "Add it, or rename the one that holds it.")
