@@ -34,7 +34,7 @@ from .report.figures import figures as figures
 from .results.results import BidResult as BidResult
 from .results.results import EvaluationResult as EvaluationResult
 from .results.results import TuneResult as TuneResult
-from .results.results import load_result as load_result
+from .results.storage import load_result as load_result
 from .strategies.base import Deterministic as Deterministic
 from .strategies.base import PerfectForesight as PerfectForesight
 from .strategies.base import Strategy as Strategy

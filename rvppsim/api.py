@@ -1,6 +1,7 @@
 """The four things that rvppsim does with a study. Each command is a few lines over one of them."""
 
 import datetime as dt
+import itertools
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -15,16 +16,10 @@ from rvppsim.evaluation import runs, tuning
 from rvppsim.evaluation.bidding import place_bids
 from rvppsim.evaluation.walk import Plan, walk
 from rvppsim.report.page import render_page
-from rvppsim.results.folder import REPORT_FILE, ResultFolder
+from rvppsim.results.folder import REPORT_FILE, ResultFolder, claimed
 from rvppsim.results.provenance import describe_run
-from rvppsim.results.results import (
-    BidResult,
-    EvaluationResult,
-    Result,
-    TuneResult,
-    load_result,
-    save_result,
-)
+from rvppsim.results.results import BidResult, EvaluationResult, TuneResult
+from rvppsim.results.storage import load_result, result_files
 from rvppsim.simulation.tasks import Desk
 from rvppsim.study.file import load_study
 from rvppsim.study.inputs import name_of, only_date
@@ -36,7 +31,7 @@ StudyLike = Study | str | Path
 Date = str | dt.date
 # A folder, or a function that names one from the run's description.
 Out = str | Path | Callable[[dict[str, Any]], Path] | None
-R = TypeVar("R", bound=Result)
+R = TypeVar("R", bound=BidResult)
 
 _DEFAULT_SAMPLES = 200
 
@@ -202,19 +197,13 @@ def _kept(run: dict[str, Any], out: Out, overwrite: bool, work: Callable[[Result
     """Do the work, or take it from a folder that has it, and leave the folder complete."""
     if out is None:
         return work(None)
-    folder = ResultFolder(out(run) if callable(out) else Path(out), run, overwrite=overwrite)
-    if folder.is_complete:
-        message = f"{folder.path} already holds this run, so its results are shown. --overwrite runs it again."
-        warnings.warn(message, RvppsimWarning, stacklevel=3)
-        result = load_result(folder.path)
-    else:
-        try:
+    with claimed(out(run) if callable(out) else Path(out), run, overwrite=overwrite) as folder:
+        if folder.is_complete:
+            result = load_result(folder.path)
+            message = f"{folder.path} already holds this run, so its results are shown. --overwrite runs it again."
+            warnings.warn(message, RvppsimWarning, stacklevel=3)
+            write_atomically(folder.path / REPORT_FILE, render_page(result))
+        else:
             result = work(folder)
-        except RvppsimError:
-            folder.release_if_empty()
-            raise
-        folder.check_still_ours()
-        save_result(result, folder.path)
-    write_atomically(folder.path / REPORT_FILE, render_page(result))
-    folder.discard_parts()
+            folder.publish(itertools.chain(result_files(result), [(REPORT_FILE, render_page(result))]))
     return result

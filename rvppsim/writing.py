@@ -11,6 +11,7 @@ from rvppsim.errors import InputError
 
 TEXT_COLUMNS = (
     "strategy",
+    "variant",
     "other",
     "asset",
     "series",
@@ -24,11 +25,11 @@ TEXT_COLUMNS = (
 _FORMULA_START = r"^(\s*[=+\-@]|[\t\r'])"
 
 
-def write_atomically(path: Path, text: str) -> None:
+def write_atomically(path: Path, content: str | bytes) -> None:
     temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex}.tmp")
     try:
-        with temporary.open("w", encoding="utf-8", newline="") as file:
-            file.write(text)
+        with temporary.open("wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
         temporary.replace(path)

@@ -23,7 +23,7 @@ from rvppsim.settings import Settings
 from rvppsim.strategies.base import Strategy
 from rvppsim.study.study import Study
 
-RESULT_FORMAT = 1
+RESULT_FORMAT = 2
 _PACKAGES = ("pyomo", "highspy", "numpy", "scipy", "pandas", "joblib")
 
 
@@ -46,7 +46,9 @@ def describe_run(
         "settings": settings,
         "input_hashes": inputs,
     }
-    fingerprint = _digest(json.dumps([identity, __version__, versions["highspy"]], sort_keys=True).encode())
+    fingerprint = _digest(
+        json.dumps([identity, __version__, RESULT_FORMAT, versions["highspy"]], sort_keys=True).encode()
+    )
     if study.history is None and study.bands is None:
         files = source_files(study.data, study.folder)
         identity["file_hashes"] = {path.name: _digest(path.read_bytes()) for path in files}

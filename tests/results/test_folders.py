@@ -2,6 +2,10 @@
 
 import dataclasses
 import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -160,3 +164,103 @@ def test_a_run_with_no_usable_day_leaves_no_folder(tmp_path):
     with pytest.raises(rv.RvppsimError, match="No day could be run"):
         rv.backtest(history_study(assets=[WIND]), "2025-09-02", "2025-09-03", out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_an_overwrite_that_fails_leaves_the_finished_results(tmp_path):
+    study = history_study(assets=[WIND])
+    rv.backtest(study, *DAYS, out=tmp_path)
+    before = contents(tmp_path)
+    with pytest.raises(rv.RvppsimError, match="No day could be run"):
+        rv.backtest(study, "2025-09-02", "2025-09-03", out=tmp_path, overwrite=True)
+    assert contents(tmp_path) == before and len(list(tmp_path.iterdir())) == len(before)
+
+
+def test_an_interrupted_overwrite_keeps_the_old_results_and_resumes(tmp_path):
+    days_bid, stop_on = [], ["2025-10-28"]
+
+    class Interrupted(rv.Deterministic):
+        def bid(self, problem):
+            days_bid.append(str(problem.day.date))
+            if days_bid[-1] in stop_on:
+                raise KeyboardInterrupt
+            return problem.solve()
+
+    study = history_study(assets=[WIND], reserve=None, strategies=[Interrupted(name="a")])
+    rv.bid(small(), out=tmp_path)
+    before = contents(tmp_path)
+    with pytest.raises(KeyboardInterrupt):
+        rv.backtest(study, "2025-10-10", "2025-10-28", out=tmp_path, overwrite=True)
+    assert contents(tmp_path) == before and rv.load_result(tmp_path).run["command"] == "bid"
+    days_bid.clear(), stop_on.clear()
+    rv.backtest(study, "2025-10-10", "2025-10-28", out=tmp_path, overwrite=True)
+    assert "2025-10-10" not in days_bid and len(rv.load_result(tmp_path).results) == 19
+
+
+@pytest.mark.parametrize("name", ["summary.csv", "bands.csv", "report.html", "run.json"])
+def test_a_file_that_is_open_on_windows_stops_an_overwrite_and_loses_nothing(name, tmp_path, monkeypatch):
+    rv.bid(small(), out=tmp_path)
+    before, replace = contents(tmp_path), Path.replace
+
+    def as_on_windows(source, target):
+        if tmp_path / name in (source, target):
+            raise PermissionError(13, "The file is being used by another process")
+        return replace(source, target)
+
+    with monkeypatch.context() as patch, pytest.raises(rv.InputError, match=f"{name} cannot be replaced.*Close it"):
+        patch.setattr(Path, "replace", as_on_windows)
+        rv.evaluate(small(), samples=2, out=tmp_path, overwrite=True)
+    assert contents(tmp_path) == before
+    rv.evaluate(small(), samples=2, out=tmp_path, overwrite=True)
+    assert len(rv.load_result(tmp_path).results) == 2
+
+
+def test_a_crash_among_the_moves_of_an_overwrite_is_undone_by_the_next_run(tmp_path, monkeypatch):
+    out, crashed, replace = tmp_path / "out", tmp_path / "crashed", Path.replace
+    rv.bid(small(), out=out)
+    before = contents(out)
+
+    def copy_half_way(source, target):
+        if target == out / "results.csv":
+            shutil.copytree(out, crashed)
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", copy_half_way)
+    rv.evaluate(small(5), samples=2, out=out, overwrite=True)
+    with pytest.raises(rv.InputError, match="missing or was changed"):
+        rv.load_result(crashed)
+    with pytest.raises(rv.InputError, match="another run"):
+        rv.evaluate(small(5), samples=2, out=crashed)
+    assert contents(crashed) == before
+
+
+def test_a_folder_is_refused_while_another_process_has_it_and_free_once_that_is_killed(tmp_path):
+    hold = "with locked(pathlib.Path(sys.argv[1])): print(flush=True); input()"
+    words = [sys.executable, "-c", f"import pathlib, sys\nfrom rvppsim.results.lock import locked\n{hold}", tmp_path]
+    with subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+        holder.stdout.readline()
+        with pytest.raises(rv.InputError, match="in use by another run"):
+            rv.bid(small(), out=tmp_path, overwrite=True)
+        holder.kill()
+    rv.bid(small(), out=tmp_path)
+    assert not list(tmp_path.glob(".*"))
+
+
+def test_any_file_that_was_cut_or_edited_is_refused(tmp_path):
+    rv.evaluate(small(), samples=3, out=tmp_path)
+    for name, whole in contents(tmp_path).items():
+        last_line_cut = whole[: whole.rstrip().rfind(b"\n") + 1]
+        for damaged in {last_line_cut, whole.replace(b"50", b"51", 1)} - {whole} if name != "report.html" else ():
+            (tmp_path / name).write_bytes(damaged)
+            with pytest.raises(rv.InputError, match=name):
+                rv.load_result(tmp_path)
+        (tmp_path / name).write_bytes(whole if name.endswith("parquet") else whole.replace(b"\n", b"\r\n"))
+    assert len(rv.load_result(tmp_path).results) == 3
+
+
+def test_format_1_opens_with_the_newer_tables_empty_and_not_once_it_is_cut(tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "formats/1/backtest", tmp_path / "old")
+    result = rv.load_result(folder)
+    assert result.dispatch.empty and result.assets.empty and "power_mw" in result.dispatch
+    (folder / "results.csv").write_text("".join((folder / "results.csv").read_text().splitlines(True)[:-1]))
+    with pytest.raises(rv.InputError, match=r"results\.csv is missing or was changed"):
+        rv.load_result(folder)

@@ -1,0 +1,112 @@
+"""Result objects as files, and back."""
+
+import dataclasses
+import hashlib
+import io
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from rvppsim.errors import InputError
+from rvppsim.results.folder import PARQUET_TABLES, RUN_FILE, file_of, read_run
+from rvppsim.results.provenance import RESULT_FORMAT
+from rvppsim.results.results import BidResult, EvaluationResult, Result, TuneResult
+from rvppsim.writing import TEXT_COLUMNS, csv_text
+
+_KINDS = {"bid": BidResult, "evaluate": EvaluationResult, "backtest": EvaluationResult, "tune": TuneResult}
+
+
+def result_files(result: Result) -> Iterator[tuple[str, bytes]]:
+    """Each file's name and content. run.json holds the checksums, its own included."""
+    tables = {field.name: getattr(result, field.name) for field in dataclasses.fields(result) if field.name != "run"}
+    names = [name for name, table in tables.items() if len(table) or name == "skipped"]
+    checksums = {}
+    for name in names:
+        table = tables[name]
+        content = table.to_parquet(index=False) if name in PARQUET_TABLES else csv_text(table).encode()
+        checksums[file_of(name)] = _checksum(content)
+        yield file_of(name), content
+    columns = {name: list(table.columns) for name, table in tables.items()}
+    run = result.run | {"complete": True, "files": names, "columns": columns, "checksums": checksums}
+    yield RUN_FILE, json.dumps(run | {"checksum": _run_checksum(run)}, indent=2).encode()
+
+
+def load_result(folder: str | Path) -> Any:
+    """The result that a command wrote to `folder`. Tables that its format did not have are empty."""
+    folder = Path(folder)
+    run = read_run(folder)
+    if run["format_version"] not in range(1, RESULT_FORMAT + 1):
+        raise InputError(
+            f"{folder} is in result format {run['format_version']}, and this rvppsim reads up to {RESULT_FORMAT}. "
+            "Upgrade it."
+        )
+    if not run.get("complete"):
+        raise InputError(f"The run in {folder} has not finished. Run the same command again to resume it.")
+    checksum = run.pop("checksum", None)
+    if (checksum or run["format_version"] > 1) and checksum != _run_checksum(run):
+        raise _changed(folder / RUN_FILE, "its checksum differs")
+    _, files, columns, checksums = (run.pop(key, {}) for key in ("complete", "files", "columns", "checksums"))
+    tables = {
+        name: _read_table(folder / file_of(name), names, run["timezone"], checksums.get(file_of(name)))
+        if name in files
+        else pd.DataFrame(columns=names)
+        for name, names in columns.items()
+    }
+    result = _KINDS[run["command"]](run, **tables)
+    if not checksums and isinstance(result, EvaluationResult):
+        _check_against_summary(result, folder)
+    return result
+
+
+def _checksum(content: bytes) -> str:
+    # Version control on Windows changes the ends of lines, which is no edit.
+    return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()
+
+
+def _run_checksum(run: dict[str, Any]) -> str:
+    return _checksum(json.dumps(json.loads(json.dumps(run)), sort_keys=True).encode())
+
+
+def _changed(path: Path, sign: str) -> InputError:
+    return InputError(
+        f"{path} is missing or was changed ({sign}). Restore it, or run the command again with --overwrite."
+    )
+
+
+def _read_table(path: Path, columns: list[str], timezone: str, checksum: str | None) -> pd.DataFrame:
+    try:
+        content = path.read_bytes()
+        if checksum not in (None, _checksum(content)):
+            raise _changed(path, "its checksum differs")
+        table = pd.read_parquet(io.BytesIO(content)) if path.suffix == ".parquet" else _read_csv(content, columns)
+        if "time" in table:
+            table["time"] = pd.to_datetime(table["time"], utc=True, format="ISO8601").dt.tz_convert(timezone)
+    except (OSError, ValueError, KeyError) as error:
+        raise _changed(path, str(error)) from None
+    return table
+
+
+def _read_csv(content: bytes, columns: list[str]) -> pd.DataFrame:
+    if not content.endswith(b"\n"):
+        raise ValueError("its last line is cut")
+    text = [name for name in columns if name in TEXT_COLUMNS]
+    table = pd.read_csv(
+        io.BytesIO(content),
+        dtype=dict.fromkeys(text, str),
+        keep_default_na=False,
+        na_values={name: [""] for name in columns if name not in text},
+    )
+    table.columns = table.columns.str.removeprefix("'")
+    return table[columns].assign(**{name: table[name].str.removeprefix("'") for name in text})
+
+
+def _check_against_summary(result: EvaluationResult, folder: Path) -> None:
+    """Format 1 has no checksums, but its rows must still add up to its summary."""
+    summary, results = result.summary.set_index("strategy"), result.results
+    totals_eur = results["profit_eur"].where(results["compared"], 0).groupby(results["strategy"]).sum()
+    gaps_eur = totals_eur - summary["profit_eur"] * summary["days"] * summary["samples"]
+    if not (gaps_eur.abs() <= 0.01 + 1e-9 * totals_eur.abs()).all():
+        raise _changed(folder / "results.csv", "it does not add up to summary.csv")
