@@ -9,8 +9,10 @@ from .assets.base import State as State
 from .assets.battery import Battery as Battery
 from .assets.demand import Demand as Demand
 from .assets.hydro import Hydro as Hydro
+from .assets.load import Load as Load
 from .assets.renewable import Solar as Solar
 from .assets.renewable import Wind as Wind
+from .assets.store import Store as Store
 from .data.history import Past as Past
 from .data.publishers.download import download_history as download_history
 from .data.read import read_series as read_series

@@ -1,7 +1,7 @@
 """What an asset is: one class, written once, for the bid, scenarios and dispatch alike."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -16,6 +16,17 @@ from rvppsim.uncertainty.bands import UncertainSeries
 
 # A number, a Pyomo variable or a linear expression of them.
 Expression = Any
+# One expression for all periods, something indexed by period, or a function of the period.
+ByPeriod = Any
+
+
+def in_period(values: ByPeriod, period: int) -> Expression:
+    if isinstance(values, pyo.Component):
+        return values[period] if values.is_indexed() else values
+    if isinstance(values, Sequence | Mapping | np.ndarray):
+        return values[period]
+    # Pyomo's expressions can be called too, which evaluates them.
+    return values(period) if callable(values) and not hasattr(values, "is_expression_type") else values
 
 
 @dataclass(frozen=True)
@@ -67,6 +78,8 @@ class AssetDay:
 
     The four reserve variables are indexed by `periods` and already limited: reserve by its share and
     ramp, and each call by the reserve held. A bid has the calls that it expects.
+
+    The helpers take whatever differs by period as a variable, an input, a list or a function of the period.
     """
 
     periods: pyo.Set
@@ -90,6 +103,7 @@ class AssetDay:
         return self._inputs[name]
 
     def opening(self, name: str) -> Opening:
+        """A state at the start of the day: `value` as it really is, and `planned` as the last plan closed."""
         if name not in self._openings:
             raise InputError(f"no state '{name}' comes from states(). {suggest(name, self._openings)}")
         return self._openings[name]
@@ -97,6 +111,28 @@ class AssetDay:
     def called_mw(self, period: int) -> Expression:
         """What calls add to the asset's net power."""
         return self.called_up_mw[period] - self.called_down_mw[period]
+
+    def each(self, rule: Callable[[int], Expression], doc: str | None = None) -> pyo.Constraint:
+        """A constraint that holds `rule(t)` in each period. `doc` completes "The asset ..." in an error."""
+        return pyo.Constraint(self.periods, rule=lambda _, t: rule(t), doc=doc)
+
+    def total(self, per_hour: ByPeriod) -> Expression:
+        """The day's sum of a rate: MWh from MW, or EUR from EUR an hour."""
+        return self.period_hours * sum(in_period(per_hour, t) for t in self.periods)
+
+    def at_most(
+        self, power_mw: ByPeriod, limit_mw: ByPeriod, *, consumes: bool = False, doc: str | None = None
+    ) -> pyo.Constraint:
+        """A constraint that keeps what the asset makes, or else `consumes`, within a limit under a full call."""
+        raising = self.reserve_down_mw if consumes else self.reserve_up_mw
+        return self.each(lambda t: in_period(power_mw, t) + raising[t] <= in_period(limit_mw, t), doc)
+
+    def at_least(
+        self, power_mw: ByPeriod, limit_mw: ByPeriod, *, consumes: bool = False, doc: str | None = None
+    ) -> pyo.Constraint:
+        """A constraint that keeps what the asset makes, or else `consumes`, above a limit under a full call."""
+        lowering = self.reserve_up_mw if consumes else self.reserve_down_mw
+        return self.each(lambda t: in_period(power_mw, t) - lowering[t] >= in_period(limit_mw, t), doc)
 
 
 class Asset(Settings):
@@ -134,6 +170,7 @@ class Asset(Settings):
         return ()
 
     def states(self) -> Mapping[str, State]:
+        """What the asset carries across midnight, by name."""
         return {}
 
     def inputs(self, series: Columns, opening: Mapping[str, float], day: Day) -> Columns:
@@ -149,6 +186,10 @@ class Asset(Settings):
                     f"Add block.{name}, or override closing_state()."
                 )
         return {name: float(solution[name][-1]) for name in self.states()}
+
+    def caveats(self, reserve_up_limit_mw: float, reserve_down_limit_mw: float) -> Sequence[str]:
+        """Sentences that a study warns with and its results repeat, given the reserve that the asset may hold there."""
+        return ()
 
     def reserve_limits_mw(self, activation_minutes: float | None) -> tuple[float, float]:
         """The most reserve that the asset can hold, up and down."""

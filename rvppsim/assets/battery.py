@@ -1,14 +1,17 @@
 """Battery storage."""
 
-from collections.abc import Callable, Mapping
-from typing import ClassVar, Self
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Literal, Self
 
 import pyomo.environ as pyo
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from rvppsim.assets.base import Asset, AssetDay, Expression, Operation, State
+from rvppsim.assets.store import Store
 
 _CHARGING, _DISCHARGING = _MODES = ("charging", "discharging")
+# Below this share of the reserve that its ratings allow, the whole-day rule is worth a warning.
+_ALMOST_NO_RESERVE = 0.1
 
 
 class Battery(Asset):
@@ -23,6 +26,9 @@ class Battery(Asset):
         S↑ = Σ r↑ Δ / η⁻     S↓ = Σ r↓ η⁺ Δ     empty + S↑ − A↑_t ≤ e_t ≤ full − S↓ + A↓_t
 
     With `reserve_duration_hours`, it backs each period's reserve for that long instead.
+
+    With `max_cycles_per_day`, Σ d Δ / η⁻ ≤ cycles × (full − empty), and what is left of that backs up reserve
+    by the same rule. `self_discharge_share_per_day` shrinks e − empty.
 
     | symbol      | here                                                         |
     | ----------- | ------------------------------------------------------------ |
@@ -41,12 +47,13 @@ class Battery(Asset):
         "charge_ceiling": "Raise the charge rating.",
         "discharge_ceiling": "Raise the discharge rating.",
         "balance": "Raise energy_mwh.",
+        "cycle_limit": "Raise max_cycles_per_day.",
     }
 
     energy_mwh: float = Field(gt=0, le=1e8)
     min_energy_mwh: float = Field(0.0, ge=0)
     initial_energy_mwh: float | None = None
-    final_energy_mwh: float | None = None
+    final_energy_mwh: float | Literal["free"] | None = None
     charge_mw: float | None = Field(None, ge=0)
     discharge_mw: float | None = Field(None, ge=0)
     min_charge_mw: float = Field(0.0, ge=0)
@@ -55,13 +62,26 @@ class Battery(Asset):
     discharge_efficiency: float = Field(1.0, gt=0, le=1)
     cost_eur_per_mwh: float = 0.0
     reserve_duration_hours: float | None = Field(None, gt=0)
+    max_cycles_per_day: float | None = Field(None, ge=0)
+    self_discharge_share_per_day: float = Field(0.0, ge=0, lt=1)
+
+    @field_validator("final_energy_mwh", mode="before")
+    @classmethod
+    def _read_free(cls, level: Any) -> Any:
+        if not isinstance(level, str):
+            return level
+        try:
+            return "free" if level.strip().lower() == "free" else float(level)
+        except ValueError:
+            raise ValueError(f"'final_energy_mwh' is '{level}'. Write a level in MWh, or \"free\".") from None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         self.require_at_most("min_energy_mwh", "energy_mwh")
         for level in ("initial_energy_mwh", "final_energy_mwh"):
-            self.require_at_most("min_energy_mwh", level)
-            self.require_at_most(level, "energy_mwh")
+            if getattr(self, level) != "free":
+                self.require_at_most("min_energy_mwh", level)
+                self.require_at_most(level, "energy_mwh")
         for rating in ("charge_mw", "discharge_mw"):
             self.require_at_most(rating, "capacity_mw")
             self.require_at_most(f"min_{rating}", rating)
@@ -72,46 +92,50 @@ class Battery(Asset):
         initial = None if self.initial_energy_mwh is None else self._within_store(self.initial_energy_mwh)
         return {"stored_mwh": State(initial, self.min_energy_mwh, self.energy_mwh, stored_energy=True)}
 
+    def caveats(self, reserve_up_limit_mw: float, reserve_down_limit_mw: float) -> Sequence[str]:
+        rated_mw = reserve_up_limit_mw + reserve_down_limit_mw
+        backed_mw = (self.energy_mwh - self.min_energy_mwh) / 24
+        if self.reserve_duration_hours is not None or backed_mw >= _ALMOST_NO_RESERVE * rated_mw:
+            return ()
+        return [
+            f"It keeps back energy for the whole day's reserve to be called in full, so it can hold only about "
+            f"{backed_mw:.2g} MW on average, of the {rated_mw:g} MW that it is rated for up and down together. "
+            "If the market asks for less, set reserve_duration_hours, such as 1."
+        ]
+
     def build(self, block: pyo.Block, day: AssetDay) -> Operation:
         for name in ("power", "up", "down", "called_up", "called_down"):
             block.add_component(name, pyo.Var(day.periods, _MODES, bounds=(0, self.capacity_mw)))
         block.charging = pyo.Var(day.periods, within=pyo.Binary)
         block.stored_mwh = pyo.Var(day.periods, bounds=(self.min_energy_mwh, self.energy_mwh))
         self._add_power_limits(block, day)
-        self._add_balance(block, day)
-        if self.reserve_duration_hours is not None:
-            self._back_reserve_for_duration(block, day, self.reserve_duration_hours)
-        elif day.reserve_up_limit_mw or day.reserve_down_limit_mw:
-            self._back_reserve_all_day(block, day)
-        discharged_mwh = day.period_hours * sum(
+        self._add_store(block, day)
+        discharged_mw = [
             block.power[t, _DISCHARGING] + block.called_up[t, _DISCHARGING] - block.called_down[t, _DISCHARGING]
             for t in day.periods
-        )
+        ]
+        if (cycles := self._built_in("max_cycles_per_day", "build")) is not None:
+            self._limit_cycles(block, day, discharged_mw, cycles)
         net_mw = [block.power[t, _DISCHARGING] - block.power[t, _CHARGING] for t in day.periods]
-        return Operation(net_mw, self.cost_eur_per_mwh * discharged_mwh)
+        return Operation(net_mw, self.cost_eur_per_mwh * day.total(discharged_mw))
 
     def _add_power_limits(self, block: pyo.Block, day: AssetDay) -> None:
         power, up, down, charging = block.power, block.up, block.down, block.charging
         charge_mw = self.capacity_mw if self.charge_mw is None else self.charge_mw
         discharge_mw = self.capacity_mw if self.discharge_mw is None else self.discharge_mw
         c, d = _MODES
-        block.charge_floor = _each_period(
-            day,
-            lambda t: power[t, c] - up[t, c] >= self.min_charge_mw * charging[t],
-            "charges at its minimum or more",
+        block.charge_floor = day.each(
+            lambda t: power[t, c] - up[t, c] >= self.min_charge_mw * charging[t], "charges at its minimum or more"
         )
-        block.charge_ceiling = _each_period(
-            day, lambda t: power[t, c] + down[t, c] <= charge_mw * charging[t], "charges within its rating"
+        block.charge_ceiling = day.each(
+            lambda t: power[t, c] + down[t, c] <= charge_mw * charging[t], "charges within its rating"
         )
-        block.discharge_floor = _each_period(
-            day,
+        block.discharge_floor = day.each(
             lambda t: power[t, d] - down[t, d] >= self.min_discharge_mw * (1 - charging[t]),
             "discharges at its minimum or more",
         )
-        block.discharge_ceiling = _each_period(
-            day,
-            lambda t: power[t, d] + up[t, d] <= discharge_mw * (1 - charging[t]),
-            "discharges within its rating",
+        block.discharge_ceiling = day.each(
+            lambda t: power[t, d] + up[t, d] <= discharge_mw * (1 - charging[t]), "discharges within its rating"
         )
         block.splits = pyo.ConstraintList()
         for limit_mw, held, called, total_held, total_called in (
@@ -126,60 +150,62 @@ class Battery(Asset):
                 for mode in _MODES:
                     block.splits.add(called[t, mode] <= held[t, mode])
 
-    def _add_balance(self, block: pyo.Block, day: AssetDay) -> None:
-        opening = day.opening("stored_mwh")
-
-        def balance(t: int) -> Expression:
+    def _add_store(self, block: pyo.Block, day: AssetDay) -> None:
+        def filling_mw(t: int) -> Expression:
             charged = block.power[t, _CHARGING] * self.charge_efficiency
             discharged = block.power[t, _DISCHARGING] / self.discharge_efficiency
-            called_mwh = self._moved_mwh(block.called_down, t, day) - self._moved_mwh(block.called_up, t, day)
-            before = block.stored_mwh[t - 1] if t else opening.value
-            return block.stored_mwh[t] == before + (charged - discharged) * day.period_hours + called_mwh
+            return charged - discharged + self._moved_mw(block.called_down, t) - self._moved_mw(block.called_up, t)
 
-        block.balance = _each_period(day, balance, "stores only what it charges")
-        target = opening.planned if self.final_energy_mwh is None else self._within_store(self.final_energy_mwh)
-        block.closing = pyo.Constraint(
-            expr=block.stored_mwh[day.periods.last()] == target, doc="ends the day at its closing level"
-        )
+        store, final = Store(day, block.stored_mwh), self.final_energy_mwh
+        loss_share = self._built_in("self_discharge_share_per_day", "build")
+        block.balance = store.balance(filling_mw, loss_share_per_day=loss_share)
+        if final == "free":
+            block.closing = pyo.ConstraintList()
+        else:
+            block.closing = store.closing(None if final is None else self._within_store(final))
+        if self.reserve_duration_hours is not None:
+            block.backing = store.backing(
+                self.reserve_duration_hours, up=1 / self.discharge_efficiency, down=self.charge_efficiency
+            )
+        elif day.reserve_up_limit_mw or day.reserve_down_limit_mw:
+            self._back_reserve_all_day(block, day)
 
     def _back_reserve_all_day(self, block: pyo.Block, day: AssetDay) -> None:
-        stored = block.stored_mwh
+        stored, hours = block.stored_mwh, day.period_hours
         block.kept_up_mwh = kept_up = pyo.Var(within=pyo.NonNegativeReals)
         block.kept_down_mwh = kept_down = pyo.Var(within=pyo.NonNegativeReals)
-        up_mwh, down_mwh = (sum(held.values()) * day.period_hours for held in (day.reserve_up_mw, day.reserve_down_mw))
+        up_mwh, down_mwh = day.total(day.reserve_up_mw), day.total(day.reserve_down_mw)
         block.keeps_up = pyo.Constraint(expr=kept_up >= up_mwh / self.discharge_efficiency)
         block.keeps_down = pyo.Constraint(expr=kept_down >= down_mwh * self.charge_efficiency)
         block.drawn_mwh = drawn = pyo.Var(day.periods, within=pyo.NonNegativeReals)
         block.added_mwh = added = pyo.Var(day.periods, within=pyo.NonNegativeReals)
-        block.draws = _each_period(
-            day, lambda t: drawn[t] == (drawn[t - 1] if t else 0) + self._moved_mwh(block.called_up, t, day)
+        block.draws = day.each(
+            lambda t: drawn[t] == (drawn[t - 1] if t else 0) + self._moved_mw(block.called_up, t) * hours
         )
-        block.adds = _each_period(
-            day, lambda t: added[t] == (added[t - 1] if t else 0) + self._moved_mwh(block.called_down, t, day)
+        block.adds = day.each(
+            lambda t: added[t] == (added[t - 1] if t else 0) + self._moved_mw(block.called_down, t) * hours
         )
-        block.backs_up = _each_period(day, lambda t: stored[t] >= self.min_energy_mwh + kept_up - drawn[t])
-        block.backs_down = _each_period(day, lambda t: stored[t] <= self.energy_mwh - kept_down + added[t])
+        block.backs_up = day.each(lambda t: stored[t] >= self.min_energy_mwh + kept_up - drawn[t])
+        block.backs_down = day.each(lambda t: stored[t] <= self.energy_mwh - kept_down + added[t])
 
-    def _back_reserve_for_duration(self, block: pyo.Block, day: AssetDay, hours: float) -> None:
-        """At both ends of each period. What the period's own calls moved counts towards its backing."""
-        block.backing = pyo.ConstraintList()
-        for t in day.periods:
-            lowest = self.min_energy_mwh + day.reserve_up_mw[t] * hours / self.discharge_efficiency
-            highest = self.energy_mwh - day.reserve_down_mw[t] * hours * self.charge_efficiency
-            before = block.stored_mwh[t - 1] if t else day.opening("stored_mwh").value
-            block.backing.add(before >= lowest)
-            block.backing.add(before <= highest)
-            block.backing.add(block.stored_mwh[t] + self._moved_mwh(block.called_up, t, day) >= lowest)
-            block.backing.add(block.stored_mwh[t] - self._moved_mwh(block.called_down, t, day) <= highest)
+    def _limit_cycles(self, block: pyo.Block, day: AssetDay, discharged_mw: list[Expression], cycles: float) -> None:
+        """Calls count too. Reserve that the limit could not deliver is not held, so no call can break it."""
+        hours, up, called = day.period_hours, block.up, block.called_up
+        block.discharged_mwh = so_far = pyo.Var(day.periods, within=pyo.NonNegativeReals)
+        block.discharges = day.each(lambda t: so_far[t] == (so_far[t - 1] if t else 0) + discharged_mw[t] * hours)
+        most_mwh = cycles * (self.energy_mwh - self.min_energy_mwh) * self.discharge_efficiency
+        doc, d = "stays within its cycles for the day", _DISCHARGING
+        if self.reserve_duration_hours is None:
+            uncalled_mwh = day.total(lambda t: up[t, d] - called[t, d])
+            block.cycle_limit = pyo.Constraint(expr=so_far[day.periods.last()] + uncalled_mwh <= most_mwh, doc=doc)
+        else:
+            # A call may last its whole period, and must fit then too.
+            lasts = max(self.reserve_duration_hours, hours)
+            block.cycle_limit = day.each(lambda t: so_far[t] + up[t, d] * lasts - called[t, d] * hours <= most_mwh, doc)
 
-    def _moved_mwh(self, called: pyo.Var, t: int, day: AssetDay) -> Expression:
-        """The stored energy that a call moves, which depends on the mode that delivers it."""
-        by_charging = called[t, _CHARGING] * (self.charge_efficiency * day.period_hours)
-        return by_charging + called[t, _DISCHARGING] * (day.period_hours / self.discharge_efficiency)
+    def _moved_mw(self, called: pyo.Var, t: int) -> Expression:
+        """How fast a call moves stored energy, which depends on the mode that delivers it."""
+        return called[t, _CHARGING] * self.charge_efficiency + called[t, _DISCHARGING] / self.discharge_efficiency
 
     def _within_store(self, level_mwh: float) -> float:
         return min(max(level_mwh, self.min_energy_mwh), self.energy_mwh)
-
-
-def _each_period(day: AssetDay, rule: Callable[[int], Expression], doc: str | None = None) -> pyo.Constraint:
-    return pyo.Constraint(day.periods, rule=lambda _, t: rule(t), doc=doc)

@@ -7,19 +7,20 @@ import numpy as np
 import pyomo.environ as pyo
 from pydantic import Field, model_validator
 
-from rvppsim.assets.base import Asset, AssetDay, Operation
+from rvppsim.assets.base import AssetDay, Operation
+from rvppsim.assets.metered import MeteredAsset
 from rvppsim.days import Columns, Day
 from rvppsim.uncertainty.bands import UncertainSeries
 
 
-class Demand(Asset):
-    """A load that must take its series, and may take more. Its net power is −p.
+class Demand(MeteredAsset):
+    """A load that must take its series, and may take more. Its net power is −p. For a fixed one, see `Load`.
 
         p − r↑ ≥ series        p + r↓ ≤ max(capacity, series)        Σ (p − r↑ + calls↓) Δ ≥ E
 
     | symbol | here                                  |
     | ------ | ------------------------------------- |
-    | series | the history column named as the asset |
+    | series | `scale` × the history's `column`      |
     | E      | `min_daily_energy_mwh`                |
     """
 
@@ -41,27 +42,19 @@ class Demand(Asset):
         return self
 
     def series(self) -> Sequence[UncertainSeries]:
-        return [UncertainSeries(self.name, hurts="rise", maximum=self.capacity_mw)]
+        return [self.column_series("rise", highest_mw=self.capacity_mw)]
 
     def inputs(self, series: Columns, opening: Mapping[str, float], day: Day) -> Columns:
-        needed_mw = np.maximum(series[self.name], 0)
+        needed_mw = np.maximum(self.column_mw(series), 0)
         # Measured demand above capacity is still served.
         return {self.name: needed_mw, f"{self.name} ceiling": np.maximum(needed_mw, self.capacity_mw)}
 
     def build(self, block: pyo.Block, day: AssetDay) -> Operation:
         needed, ceiling = day.input(self.name), day.input(f"{self.name} ceiling")
         block.load_mw = load = pyo.Var(day.periods, within=pyo.NonNegativeReals)
-        block.served = pyo.Constraint(
-            day.periods,
-            rule=lambda _, t: load[t] - day.reserve_up_mw[t] >= needed[t],
-            doc="consumes at least its demand series",
-        )
-        block.within_capacity = pyo.Constraint(
-            day.periods,
-            rule=lambda _, t: load[t] + day.reserve_down_mw[t] <= ceiling[t],
-            doc="consumes no more than its capacity",
-        )
-        firm_mwh = sum(load[t] - day.reserve_up_mw[t] + day.called_down_mw[t] for t in day.periods) * day.period_hours
+        block.served = day.at_least(load, needed, consumes=True, doc="consumes at least its demand series")
+        block.within_capacity = day.at_most(load, ceiling, consumes=True, doc="consumes no more than its capacity")
+        firm_mwh = day.total(lambda t: load[t] - day.reserve_up_mw[t] + day.called_down_mw[t])
         block.daily_energy = pyo.Constraint(
             expr=firm_mwh >= self.min_daily_energy_mwh, doc="consumes its minimum daily energy"
         )

@@ -18,7 +18,7 @@ class Hydro(Asset):
     """A unit that is on (v = 1) or off. Before a first day it is off and free to start.
 
         p + r↑ ≤ capacity × v        p − r↓ ≥ minimum × v        Σ (p + r↑ − calls↓) Δ ≤ E
-        cost = C (p + calls) Δ
+        cost = C (p + calls) Δ + S × starts
 
     Minimum up and down times are cut at the day's end, and the next day serves what is left of them.
 
@@ -27,6 +27,7 @@ class Hydro(Asset):
     | minimum | `min_power_mw`     |
     | E       | `daily_energy_mwh` |
     | C       | `cost_eur_per_mwh` |
+    | S       | `start_cost_eur`   |
     """
 
     committed: ClassVar[tuple[str, ...]] = ("on",)
@@ -45,10 +46,16 @@ class Hydro(Asset):
     min_up_hours: float = Field(0.0, ge=0)
     min_down_hours: float = Field(0.0, ge=0)
     cost_eur_per_mwh: float = 0.0
+    start_cost_eur: float = Field(0.0, ge=0)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         self.require_at_most("min_power_mw", "capacity_mw")
+        if self._built_in("start_cost_eur", "build") and not self.min_power_mw:
+            raise ValueError(
+                "'start_cost_eur' needs a 'min_power_mw' above 0, since a unit that can idle at 0 MW never stops. "
+                "Add one, or remove the cost."
+            )
         one_run_mwh = self.min_power_mw * min(self.min_up_hours, 25)
         if self.daily_energy_mwh and one_run_mwh > self.daily_energy_mwh + 1e-9:
             raise ValueError(
@@ -84,15 +91,11 @@ class Hydro(Asset):
         block.power_mw = power = pyo.Var(day.periods, bounds=(0, self.capacity_mw))
         # With no minimum, being on costs nothing and leaves the unit free for dispatch.
         block.on = on = pyo.Var(day.periods, within=pyo.Binary, bounds=(0 if self.min_power_mw else 1, 1))
-        block.within_capacity = pyo.Constraint(
-            day.periods,
-            rule=lambda _, t: power[t] + up[t] <= self.capacity_mw * on[t],
-            doc="produces no more than its capacity",
+        block.within_capacity = day.at_most(
+            power, lambda t: self.capacity_mw * on[t], doc="produces no more than its capacity"
         )
-        block.above_minimum = pyo.Constraint(
-            day.periods,
-            rule=lambda _, t: power[t] - down[t] >= self.min_power_mw * on[t],
-            doc="stays above its minimum power while on",
+        block.above_minimum = day.at_least(
+            power, lambda t: self.min_power_mw * on[t], doc="stays above its minimum power while on"
         )
         # Implied when v is whole, but they tighten the relaxation that solvers bound with.
         block.reserve_needs_on = pyo.ConstraintList()
@@ -100,39 +103,37 @@ class Hydro(Asset):
             for t in day.periods if limit_mw else ():
                 block.reserve_needs_on.add(held[t] <= limit_mw * on[t])
         if self.daily_energy_mwh is not None:
-            most_mw = (power[t] + up[t] - day.called_down_mw[t] for t in day.periods)
+            most_mwh = day.total(lambda t: power[t] + up[t] - day.called_down_mw[t])
             block.daily_energy = pyo.Constraint(
-                expr=sum(most_mw) * day.period_hours <= self.daily_energy_mwh,
-                doc="uses no more than its daily energy",
+                expr=most_mwh <= self.daily_energy_mwh, doc="uses no more than its daily energy"
             )
-        self._add_minimum_times(block, day)
-        produced_mwh = sum(power[t] + day.called_mw(t) for t in day.periods) * day.period_hours
-        return Operation([power[t] for t in day.periods], self.cost_eur_per_mwh * produced_mwh)
-
-    def _add_minimum_times(self, block: pyo.Block, day: AssetDay) -> None:
+        cost_eur = self.cost_eur_per_mwh * day.total(lambda t: power[t] + day.called_mw(t))
+        start_cost_eur = self._built_in("start_cost_eur", "build")
         up_periods, down_periods = (
             math.ceil(hours / day.period_hours - 1e-9) for hours in (self.min_up_hours, self.min_down_hours)
         )
-        if max(up_periods, down_periods) <= 1 or not self.min_power_mw:
-            return
-        block.start = pyo.Var(day.periods, bounds=(0, 1))
+        if self.min_power_mw and (start_cost_eur or max(up_periods, down_periods) > 1):
+            _add_starts(block, day, up_periods, down_periods)
+            cost_eur += start_cost_eur * sum(block.start.values())
+        return Operation(list(power.values()), cost_eur)
 
-        def on(t: int) -> Expression:
-            return block.on[t] if t >= 0 else day.opening("on").value
 
-        def starts(t: int, periods: int) -> Expression:
-            return sum(block.start[s] for s in range(max(t - periods + 1, 0), t + 1))
+def _add_starts(block: pyo.Block, day: AssetDay, up_periods: int, down_periods: int) -> None:
+    """Starts, and the minimum times that count them. They follow from `on`, so a finer dispatch repeats none."""
+    block.start = pyo.Var(day.periods, bounds=(0, 1))
 
-        block.starting = pyo.Constraint(day.periods, rule=lambda _, t: block.start[t] >= on(t) - on(t - 1))
-        if up_periods > 1:
-            doc = "stays on for its minimum up time"
-            block.min_up = pyo.Constraint(day.periods, rule=lambda _, t: starts(t, up_periods) <= on(t), doc=doc)
-            block.still_on = pyo.Constraint(day.periods, rule=lambda _, t: on(t) >= day.input("must_run")[t], doc=doc)
-        if down_periods > 1:
-            doc = "stays off for its minimum down time"
-            block.min_down = pyo.Constraint(
-                day.periods, rule=lambda _, t: starts(t, down_periods) <= 1 - on(t - down_periods), doc=doc
-            )
-            block.still_off = pyo.Constraint(
-                day.periods, rule=lambda _, t: on(t) <= 1 - day.input("must_rest")[t], doc=doc
-            )
+    def on(t: int) -> Expression:
+        return block.on[t] if t >= 0 else day.opening("on").value
+
+    def starts(t: int, periods: int) -> Expression:
+        return sum(block.start[s] for s in range(max(t - periods + 1, 0), t + 1))
+
+    block.starting = day.each(lambda t: block.start[t] >= on(t) - on(t - 1))
+    if up_periods > 1:
+        doc = "stays on for its minimum up time"
+        block.min_up = day.each(lambda t: starts(t, up_periods) <= on(t), doc)
+        block.still_on = day.each(lambda t: on(t) >= day.input("must_run")[t], doc)
+    if down_periods > 1:
+        doc = "stays off for its minimum down time"
+        block.min_down = day.each(lambda t: starts(t, down_periods) <= 1 - on(t - down_periods), doc)
+        block.still_off = day.each(lambda t: on(t) <= 1 - day.input("must_rest")[t], doc)

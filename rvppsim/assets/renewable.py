@@ -1,25 +1,27 @@
 """Wind and solar plants."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import ClassVar, Self
 
 import numpy as np
 import pyomo.environ as pyo
 from pydantic import Field, model_validator
 
-from rvppsim.assets.base import Asset, AssetDay, Operation
+from rvppsim.assets.base import AssetDay, Operation
+from rvppsim.assets.metered import MeteredAsset
 from rvppsim.days import Columns, Day
 from rvppsim.uncertainty.bands import UncertainSeries
 
 
-class Wind(Asset):
+class Wind(MeteredAsset):
     """A plant that can be curtailed below what the weather makes available.
 
         p + r↑ ≤ available        p − r↓ ≥ min(minimum, available)        cost = C (p + calls) Δ
 
     | symbol    | here                                |
     | --------- | ----------------------------------- |
-    | available | the history column named as the asset |
+    | available | `scale` × the history's `column`    |
     | minimum   | `min_power_mw`                      |
     | C         | `cost_eur_per_mwh`                  |
     """
@@ -38,32 +40,26 @@ class Wind(Asset):
         return self
 
     def series(self) -> Sequence[UncertainSeries]:
-        return [UncertainSeries(self.name, hurts="fall", maximum=self.capacity_mw)]
+        return [self.column_series("fall", highest_mw=self.capacity_mw)]
 
     def inputs(self, series: Columns, opening: Mapping[str, float], day: Day) -> Columns:
-        available_mw = np.clip(series[self.name], 0, self.capacity_mw)
+        available_mw = np.clip(self.column_mw(series), 0, self.capacity_mw)
         return {self.name: available_mw, f"{self.name} minimum": np.minimum(available_mw, self.min_power_mw)}
 
     def build(self, block: pyo.Block, day: AssetDay) -> Operation:
         available, minimum = day.input(self.name), day.input(f"{self.name} minimum")
         block.power_mw = power = pyo.Var(day.periods, bounds=(0, self.capacity_mw))
-        block.within_available = pyo.Constraint(
-            day.periods,
-            rule=lambda _, t: power[t] + day.reserve_up_mw[t] <= available[t],
-            doc="produces no more than is available",
+        block.within_available = day.at_most(power, available, doc="produces no more than is available")
+        block.above_minimum = day.at_least(
+            power, minimum if self.min_power_mw else 0, doc="stays above its minimum power"
         )
-        block.above_minimum = pyo.Constraint(
-            day.periods,
-            rule=lambda _, t: power[t] - day.reserve_down_mw[t] >= (minimum[t] if self.min_power_mw else 0),
-            doc="stays above its minimum power",
-        )
-        produced_mwh = sum(power[t] + day.called_mw(t) for t in day.periods) * day.period_hours
-        curtailed_mw = [available[t] - power[t] - day.called_mw(t) for t in day.periods]
-        return Operation([power[t] for t in day.periods], self.cost_eur_per_mwh * produced_mwh, curtailed_mw)
+        made_mw = [power[t] + day.called_mw(t) for t in day.periods]
+        curtailed_mw = [available[t] - made_mw[t] for t in day.periods]
+        return Operation(list(power.values()), self.cost_eur_per_mwh * day.total(made_mw), curtailed_mw)
 
 
 class Solar(Wind):
     """The same equations as `Wind`, with a series that stays dark at night in samples."""
 
     def series(self) -> Sequence[UncertainSeries]:
-        return [UncertainSeries(self.name, hurts="fall", maximum=self.capacity_mw, daylight=True)]
+        return [replace(series, daylight=True) for series in super().series()]

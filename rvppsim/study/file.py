@@ -17,6 +17,7 @@ from rvppsim.assets.base import Asset
 from rvppsim.assets.battery import Battery
 from rvppsim.assets.demand import Demand
 from rvppsim.assets.hydro import Hydro
+from rvppsim.assets.load import Load
 from rvppsim.assets.renewable import Solar, Wind
 from rvppsim.data.sources import DataSettings
 from rvppsim.errors import InputError, RvppsimError, suggest
@@ -43,6 +44,7 @@ ASSETS: dict[str, type[Asset]] = {
     "hydro": Hydro,
     "battery": Battery,
     "demand": Demand,
+    "load": Load,
 }
 STRATEGIES: dict[str, type[Strategy]] = {
     "deterministic": Deterministic,

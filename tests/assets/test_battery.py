@@ -1,10 +1,11 @@
 """The battery's balance, ratings, closing level, backing of reserve and calls."""
 
+import pyomo.environ as pyo
 import pytest
 from pytest import approx
 
 import rvppsim as rv
-from tests.builders import hours, one_day, promised, settled
+from tests.builders import backtest_by_hand, hours, one_day, promised, settled
 
 
 def battery(**settings):
@@ -125,3 +126,63 @@ def test_an_initial_charge_a_rounding_error_under_the_minimum_is_accepted():
 def test_an_initial_charge_one_percent_under_the_minimum_is_refused_by_name():
     with pytest.raises(rv.InputError, match=r"min_energy_mwh.*initial_energy_mwh.*2\.97"):
         battery(min_energy_mwh=3, initial_energy_mwh=2.97)
+
+
+TWO_PEAKS = {"dam_price": [20, 70, 40, 80]}
+
+
+@pytest.mark.parametrize(
+    ("settings", "profit_eur"),
+    [
+        ({"max_cycles_per_day": 1}, 10 * (80 - 20)),  # 900 with both cycles
+        ({"max_cycles_per_day": 1.5}, 600 + 5 * (70 - 40)),
+        ({"max_cycles_per_day": 1, "discharge_efficiency": 0.9}, 9 * 80 - 10 * 20),
+        ({"max_cycles_per_day": 1, "min_energy_mwh": 4, "initial_energy_mwh": 4}, 6 * (80 - 20)),
+    ],
+)
+def test_a_cycle_is_the_usable_energy_drawn_once(settings, profit_eur):
+    assert settled(one_day([battery(**settings)], TWO_PEAKS, period_minutes=30)).profit_eur == approx(profit_eur)
+
+
+@pytest.mark.parametrize("backing", [{}, {"reserve_duration_hours": 1}], ids=["whole day", "duration"])
+def test_calls_use_up_the_cycles_and_never_break_the_limit(backing):
+    settings = {"charge_mw": 0, "initial_energy_mwh": 10, "final_energy_mwh": "free", "max_cycles_per_day": 0.3}
+    study = one_day([battery(reserve_up_share=1, **settings, **backing)], {"dam_price": 50, "reserve_up_price": 10})
+    row = settled(study, activation_up_share=1)
+    assert (row.closing_stored_mwh, row.limit_violation) == approx((10 - 3, 0))
+    # For a stated duration each hour was sold the same 3 MW, which could be delivered only once.
+    assert row.short_mwh == approx(23 * 3 if backing else 0)
+
+
+def test_a_subclass_that_had_its_own_cycle_limit_keeps_its_meaning():
+    class HalfCycles(rv.Battery):
+        max_cycles_per_day: float = 1
+
+        def build(self, block, day):
+            operation = super().build(block, day)
+            most_mwh = 2 * self.max_cycles_per_day * self.energy_mwh
+            block.cycle_limit = pyo.Constraint(expr=day.total(lambda t: block.power[t, "discharging"]) <= most_mwh)
+            return operation
+
+    asset = HalfCycles(name="battery", capacity_mw=5, energy_mwh=10, initial_energy_mwh=0)
+    assert promised(one_day([asset], TWO_PEAKS)) == approx(900)
+
+
+@pytest.mark.parametrize("period_minutes", [15, 60])
+def test_self_discharge_takes_its_share_of_the_usable_energy_in_a_day(period_minutes):
+    idle = {"charge_mw": 0, "discharge_mw": 0, "final_energy_mwh": "free"}
+    asset = battery(min_energy_mwh=2, initial_energy_mwh=10, self_discharge_share_per_day=0.25, **idle)
+    row = settled(one_day([asset], {"dam_price": 50}, period_minutes=period_minutes))
+    assert (row.closing_stored_mwh, row.profit_eur, row.promised_profit_eur) == approx((8, -100, -100))
+
+
+def test_a_free_closing_level_sells_the_evening_peak_and_refills_the_next_morning():
+    asset = battery(initial_energy_mwh=5, final_energy_mwh="Free")
+    results = backtest_by_hand([asset], [{"dam_price": [20, 80]}] * 2).results
+    assert list(results["closing_stored_mwh"]) == approx([0, 0])
+    assert list(results["profit_eur"]) == approx([800 - 5 * 20 - 5 * 50, 600])  # 300 a day when tied to half full
+
+
+def test_another_word_for_the_closing_level_is_refused():
+    with pytest.raises(rv.InputError, match='a level in MWh, or "free"'):
+        battery(final_energy_mwh="any")

@@ -91,3 +91,23 @@ def test_a_minimum_time_longer_than_a_day_is_served_in_full():
     days = [{"dam_price": hours(-10, {23: 100})}, *[{"dam_price": -10}] * 2]
     result = backtest_by_hand([hydro(min_up_hours=30)], days)
     assert list(result.results["profit_eur"]) == approx([1000, -24 * 50, -5 * 50])
+
+
+@pytest.mark.parametrize(("start_cost_eur", "profit_eur"), [(100, 2000 - 2 * 100), (400, 2000 - 400 - 250), (1800, 0)])
+def test_a_start_cost_decides_whether_to_run_through_a_dip(start_cost_eur, profit_eur):
+    price = hours(-50, {10: 100, 12: 100})
+    assert promised(one_day([hydro(start_cost_eur=start_cost_eur)], {"dam_price": price})) == approx(profit_eur)
+
+
+@pytest.mark.parametrize("dispatch_minutes", [15, 60])
+def test_a_run_across_midnight_pays_for_one_start_at_any_period_of_dispatch(dispatch_minutes):
+    days = [{"dam_price": hours(-50, {23: 100})}, {"dam_price": hours(-50, {0: 100, 20: 100})}]
+    dispatch = rv.Dispatch(period_minutes=dispatch_minutes)
+    results = backtest_by_hand([hydro(start_cost_eur=300, min_down_hours=2)], days, dispatch=dispatch).results
+    assert list(results["operating_cost_eur"]) == approx([-300, -300])  # −600 on the second day if midnight stopped it
+    assert list(results["profit_eur"]) == list(results["promised_profit_eur"]) == approx([700, 1700])
+
+
+def test_a_start_cost_on_a_unit_that_never_stops_is_refused():
+    with pytest.raises(rv.InputError, match="needs a 'min_power_mw'"):
+        rv.Hydro(name="hydro", capacity_mw=10, start_cost_eur=100)

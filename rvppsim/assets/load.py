@@ -1,0 +1,35 @@
+"""A fixed load."""
+
+from collections.abc import Mapping, Sequence
+from typing import Self
+
+import pyomo.environ as pyo
+from pydantic import model_validator
+
+from rvppsim.assets.base import AssetDay, Operation
+from rvppsim.assets.metered import MeteredAsset
+from rvppsim.days import Columns, Day
+from rvppsim.uncertainty.bands import UncertainSeries
+
+
+class Load(MeteredAsset):
+    """A load that takes its series, no more and no less. A negative value feeds the grid.
+
+    Bands and samples stay within ± `capacity_mw`. A measured value beyond that is still served.
+    """
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key in ("reserve_up_share", "reserve_down_share"):
+            if getattr(self, key):
+                raise ValueError(f"a load is fixed, so it holds no reserve. Remove '{key}', or use type = \"demand\".")
+        return self
+
+    def series(self) -> Sequence[UncertainSeries]:
+        return [self.column_series("rise", -self.capacity_mw, self.capacity_mw)]
+
+    def inputs(self, series: Columns, opening: Mapping[str, float], day: Day) -> Columns:
+        return {self.name: self.column_mw(series)}
+
+    def build(self, block: pyo.Block, day: AssetDay) -> Operation:
+        return Operation([-day.input(self.name)[t] for t in day.periods])
