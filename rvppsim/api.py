@@ -88,7 +88,7 @@ def evaluate(
     if actual is None:
         sampler = loaded.active_sampler
         default = len(sampler.days) if isinstance(sampler, Scenarios) else _DEFAULT_SAMPLES
-        samples = default if samples is None else samples
+        samples = default if samples is None else runs.whole_rounds(loaded, samples)
     elif samples is not None:
         raise InputError("An actual day and samples cannot both be settled in one run. Give one of them.")
     else:
@@ -123,7 +123,9 @@ def backtest(
     """
     loaded = _loaded(study)
     dates = runs.dates_between(loaded, parse_date(first_day), parse_date(last_day))
-    plan = Plan(loaded, Desk.of(loaded, "fast"), loaded.select(strategies), dates, samples, seed)
+    plan = Plan(
+        loaded, Desk.of(loaded, "fast"), loaded.select(strategies), dates, runs.whole_rounds(loaded, samples), seed
+    )
     return _walked("backtest", plan, {}, out, overwrite, jobs=jobs, scheduler=scheduler, progress=progress)
 
 

@@ -10,12 +10,14 @@ import pandas as pd
 from rvppsim.data.history import History
 from rvppsim.days import Columns, Day
 from rvppsim.errors import InputError, MissingDataError, RvppsimError, RvppsimWarning
+from rvppsim.evaluation.source_days import source_days_of
 from rvppsim.evaluation.walk import Plan
 from rvppsim.limits import MAX_DAYS, MAX_RESULT_ROWS, MAX_SAMPLES, check_limit
-from rvppsim.results import narrative, statistics
+from rvppsim.results import breakdown, narrative, statistics
 from rvppsim.results.assumptions import bid_assumptions, evaluation_assumptions
+from rvppsim.results.coverage import with_targets
 from rvppsim.results.ledger import Ledger
-from rvppsim.results.results import EvaluationResult
+from rvppsim.results.results import EvaluationResult, currency_of
 from rvppsim.study.inputs import complete_day
 from rvppsim.study.study import Study
 from rvppsim.uncertainty.samplers import Scenarios
@@ -28,6 +30,20 @@ def dates_between(study: Study, first: dt.date, last: dt.date) -> list[dt.date]:
         raise InputError(f"The last day, {last}, is before the first, {first}. Swap them.")
     check_limit("Days", (last - first).days + 1, MAX_DAYS, "Check the years of the first and last day.")
     return [first + dt.timedelta(offset) for offset in range((last - first).days + 1)]
+
+
+def whole_rounds(study: Study, samples: int | None) -> int | None:
+    """Scenarios are taken in turn, so any other number of samples would weigh the first ones more."""
+    sampler = study.active_sampler
+    if not isinstance(sampler, Scenarios) or samples is None or samples < 1 or not samples % len(sampler.days):
+        return samples
+    rounded = samples + -samples % len(sampler.days)
+    message = (
+        f"{narrative.counted(samples, 'sample')} would not weigh the study's {len(sampler.days):,} scenarios "
+        f"alike, so {rounded:,} are run. For a shorter run, give the study fewer scenarios."
+    )
+    warnings.warn(message, RvppsimWarning, stacklevel=3)
+    return rounded
 
 
 def check_plan(plan: Plan) -> None:
@@ -77,14 +93,16 @@ def conclude(plan: Plan, ledger: Ledger, run: dict[str, Any]) -> EvaluationResul
         f"'{name}', on {narrative.counted(days, 'day')}: {text}"
         for (name, text), days in sorted(ledger.caveats.items())
     ]
-    _warn_of_surprises(results, skipped, ledger.time_limit_gaps_eur, caveats)
-    past_days = source_days = len(ledger.sampled_dates)
-    sampler = plan.study.active_sampler
-    if isinstance(sampler, Scenarios) and (plan.samples or 0) * len(plan.dates) > len(sampler.days):
-        # Scenarios that come round again are no new evidence.
-        source_days = len(sampler.days)
-    summary = statistics.summarize(results, run["yardsticks"], skipped["day"].nunique(), source_days)
-    comparisons = statistics.compare(statistics.profits_by_strategy(results), source_days)
+    days = statistics.compared_days(results)
+    lost = skipped[~skipped["day"].isin(days)]
+    caveats += _cases_lacking(results, run["yardsticks"])
+    _warn_of_surprises(results, lost, ledger.time_limit_gaps_eur, caveats, currency_of(run))
+    past_days, sources = len(ledger.sampled_dates), source_days_of(plan, days)
+    summary = statistics.summarize(results, run["yardsticks"], lost["day"].nunique(), sources)
+    comparisons = statistics.compare(statistics.profits_by_strategy(results), sources)
+    tables["coverage"] = with_targets(tables["coverage"], plan.study, plan.strategies)
+    if "assets" in tables:
+        tables["asset_summary"] = breakdown.summarize_assets(tables["assets"], results)
     assumptions = bid_assumptions(plan.study, plan.desk.solver, bool(ledger.time_limit_gaps_eur))
     assumptions += evaluation_assumptions(
         plan.study,
@@ -96,19 +114,31 @@ def conclude(plan: Plan, ledger: Ledger, run: dict[str, Any]) -> EvaluationResul
     )
     run = run | {
         "repeatable": not ledger.time_limit_gaps_eur,
-        "source_days": source_days,
-        "verdict": narrative.evaluation_verdict(summary, comparisons),
+        "source_days": past_days or (sources.count if sources else 0),
+        "verdict": narrative.evaluation_verdict(summary, comparisons, results, currency_of(run)),
         "assumptions": [*caveats, *assumptions],
     }
     return EvaluationResult(run=run, summary=summary, comparisons=comparisons, **tables)
 
 
-def _warn_of_surprises(results: pd.DataFrame, skipped: pd.DataFrame, gaps_eur: list[float], caveats: list[str]) -> None:
+def _cases_lacking(results: pd.DataFrame, yardsticks: Sequence[str]) -> list[str]:
+    cases = results["strategy"][results["compared"]].value_counts()
+    return [
+        f"'{name}' could be run on {cases.get(name, 0):,} of the {cases.max():,} days and samples. Its mean is of "
+        "those alone, and so is each distance from it. The others keep every one. See skipped.csv."
+        for name in yardsticks
+        if cases.get(name, 0) < cases.max()
+    ]
+
+
+def _warn_of_surprises(
+    results: pd.DataFrame, skipped: pd.DataFrame, gaps_eur: list[float], caveats: list[str], currency: str
+) -> None:
     messages = list(caveats)
     if gaps_eur:
         messages.append(
             "A solve hit its time limit, so this run is not repeatable. "
-            f"A bid may promise up to {max(gaps_eur):,.0f} EUR less than its optimum. See hit_time_limit."
+            f"A bid may promise up to {max(gaps_eur):,.0f} {currency} less than its optimum. See hit_time_limit."
         )
     if len(skipped):
         first = skipped.iloc[0]

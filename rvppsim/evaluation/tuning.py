@@ -1,5 +1,6 @@
 """A walk-forward search over budgets and band levels."""
 
+import functools
 import json
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -10,7 +11,8 @@ import pandas as pd
 from rvppsim.days import Floats
 from rvppsim.errors import InputError, suggest
 from rvppsim.results import narrative, statistics
-from rvppsim.results.results import EvaluationResult, TuneResult
+from rvppsim.results.intervals import mean_interval
+from rvppsim.results.results import EvaluationResult, TuneResult, currency_of
 from rvppsim.strategies.base import Strategy
 from rvppsim.strategies.robust import MBRO, RO, RobustStrategy
 from rvppsim.study.file import METHODS
@@ -87,13 +89,13 @@ def choose(backtest: EvaluationResult, tried: Sequence[Strategy], objective: str
         "toml": _toml(next(one for one in tried if one.name == chosen)),
     }
     frontier = _frontier(backtest.summary, chosen)
-    run = backtest.run | {"tuning": tuning, "verdict": _verdict(tuning, frontier, len(days))}
+    run = backtest.run | {"tuning": tuning, "verdict": _verdict(tuning, frontier, len(days), currency_of(backtest.run))}
     tables = {name: table for name, table in vars(backtest).items() if name != "run"}
     return TuneResult(run=run, frontier=frontier, folds=pd.DataFrame(folds, columns=columns), **tables)
 
 
 def _held_out(tuned: Floats, untuned: Floats) -> dict[str, Any]:
-    gain, low, high = statistics.mean_interval(tuned - untuned)
+    gain, low, high = mean_interval(tuned - untuned)
     return {
         "test_days": len(tuned),
         "test_profit_eur": float(tuned.mean()),
@@ -113,14 +115,16 @@ def _frontier(summary: pd.DataFrame, chosen: str) -> pd.DataFrame:
     return table.assign(on_frontier=~np.array(beaten), chosen=table["strategy"] == chosen)
 
 
-def _verdict(tuning: dict[str, Any], frontier: pd.DataFrame, days: int) -> list[str]:
-    euros, best = narrative.euros, frontier[frontier["chosen"]].iloc[0]
+def _verdict(tuning: dict[str, Any], frontier: pd.DataFrame, days: int, currency: str) -> list[str]:
+    euros, best = functools.partial(narrative.money, currency=currency), frontier[frontier["chosen"]].iloc[0]
     aim = "mean profit" if tuning["objective"] == "mean" else "CVaR"
     clear = tuning["gain_low_eur"] > 0 or tuning["gain_high_eur"] < 0
+    leaders = narrative.tied(frontier["strategy"], frontier["profit_eur" if aim == "mean profit" else "cvar_eur"])
+    subject = f"'{best.strategy}' has" if len(leaders) == 1 else f"A tie: {narrative.listed(leaders)} share"
     return [
-        f"'{best.strategy}' has the best {aim} of {len(frontier)} candidates over {days} days.",
-        f"It earned {euros(best.profit_eur)} a day, and {euros(best.cvar_eur)} on its worst days. Those same days "
-        "chose it, so that is optimistic.",
+        f"{subject} the best {aim} of {len(frontier)} candidates over {days} days.",
+        f"'{best.strategy}' earned {euros(best.profit_eur)} a day, and {euros(best.cvar_eur)} on its worst days. "
+        "Those same days chose it, so that is optimistic.",
         f"On {tuning['test_days']} days that it had not seen, tuning earned {euros(tuning['test_profit_eur'])} a day "
         f"(worst days {euros(tuning['test_cvar_eur'])}), against {euros(tuning['untuned_profit_eur'])} "
         f"({euros(tuning['untuned_cvar_eur'])}) for '{tuning['untuned']}' as it stands.",

@@ -43,7 +43,7 @@ def _of_bids(lineup: Lineup) -> dict[str, go.Figure]:
 
 
 def _of_evaluation(lineup: Lineup, result: EvaluationResult) -> dict[str, go.Figure]:
-    results = result.results[["strategy", "day", "profit_eur", "compared"]]
+    results = result.results[["strategy", "day", "sample", "profit_eur", "compared"]]
     profits_eur = profits_by_strategy(results)
     days = list(results["day"][results["compared"]].unique())
     outcomes = profits_eur[lineup.leader.name].size

@@ -1,76 +1,64 @@
-"""Summaries and paired comparisons, with intervals that allow for dependence."""
+"""Summaries and paired comparisons."""
 
 import itertools
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.fft import dct
-from scipy.special import stdtrit
 
 from rvppsim.days import Floats
+from rvppsim.results.intervals import SourceDays, mean_interval
 
-CONFIDENCE = 0.95
 TAIL_SHARE = 0.1
-_CENT = 0.01
+CENT = 0.01
+IMBALANCE_COST = "imbalance_cost_eur"
+FLOOR = "floor_eur"
+# A near-optimal yardstick can be beaten by a little. Beyond that, and below zero, a share says nothing.
+_MAX_SHARE_OF_FORESIGHT = 1.05
 _VOLUMES = ("short_mwh", "long_mwh", "missing_reserve_mwh")
-
-
-def mean_interval(values: Floats, source_days: int = 0) -> tuple[float, float, float]:
-    """The mean of a table with a row for each day and a column for each sample, and its interval.
-
-    Across days, the variance comes from the series' slowest cosine waves, so runs of similar days
-    widen it (the equal-weighted cosine estimator). Samples that were drawn from `source_days` past days
-    know no more than those days did, however many are drawn, and that adds a term.
-    """
-    days, samples = values.shape
-    mean = float(values.mean())
-    within = float(values.var(axis=1, ddof=1).mean()) if samples > 1 else 0.0
-    if days > 1:
-        freedom = min(max(int(0.4 * days ** (2 / 3)), 2), days - 1)
-        variance = float(np.mean(dct(values.mean(axis=1), norm="ortho")[1 : freedom + 1] ** 2)) / days
-    elif samples > 1:
-        freedom, variance = samples - 1, within / samples
-    else:
-        return mean, np.nan, np.nan
-    if source_days == 1 and days == 1:
-        return mean, np.nan, np.nan
-    if source_days > 1:
-        freedom, variance = min(freedom, source_days - 1), variance + within / source_days
-    half_width = float(stdtrit(freedom, (1 + CONFIDENCE) / 2) * np.sqrt(variance))
-    return mean, mean - half_width, mean + half_width
 
 
 def cvar(profits: Floats, share: float = TAIL_SHARE) -> float:
     """The mean of the worst `share` of the profits. The one on the edge counts in part."""
-    ordered = np.sort(profits, axis=None)
+    ordered = np.sort(profits[np.isfinite(profits)])
     weights = np.clip(share * len(ordered) - np.arange(len(ordered)), 0, 1)
     return float(weights @ ordered / weights.sum())
 
 
 def settlement_items(results: pd.DataFrame) -> list[str]:
     """The columns that add up to the profit, a user's market's included."""
-    return [name for name in results if name.endswith("_eur") and "profit" not in name]
+    money = [name for name in results if name.endswith("_eur") and "profit" not in name]
+    return [name for name in money if name not in (IMBALANCE_COST, FLOOR)]
+
+
+def compared_days(results: pd.DataFrame) -> list[str]:
+    return sorted(results["day"][results["compared"]].unique())
 
 
 def profits_by_strategy(results: pd.DataFrame) -> dict[str, Floats]:
-    """Each strategy's profits on the compared days, by day and sample."""
-    compared = results[results["compared"]]
-    return {
-        name: own["profit_eur"].to_numpy(float).reshape(own["day"].nunique(), -1)
-        for name, own in compared.groupby("strategy", sort=False)
-    }
+    """Each strategy's profits on the compared days, by day and sample. A case that a yardstick lacks is blank."""
+    compared = results.loc[results["compared"], ["strategy", "day", "sample", "profit_eur"]]
+    (rows, days), (columns, samples) = (pd.factorize(compared[key], sort=True) for key in ("day", "sample"))
+    owners, names = pd.factorize(compared["strategy"])
+    profits = np.full((len(names), len(days), len(samples)), np.nan)
+    profits[owners, rows, columns] = compared["profit_eur"].to_numpy(float)
+    return dict(zip(names, profits, strict=True))
 
 
-def summarize(results: pd.DataFrame, yardsticks: Sequence[str], skipped_days: int, source_days: int) -> pd.DataFrame:
+def summarize(
+    results: pd.DataFrame, yardsticks: Sequence[str], skipped_days: int, sources: SourceDays | None
+) -> pd.DataFrame:
     """A row for each strategy. Money and energy are means per day."""
     compared, rows = results[results["compared"]], []
     profits_of = profits_by_strategy(results)
-    perfect = next((profits_of[name].mean() for name in yardsticks if name in profits_of), np.nan)
-    for name, profits in profits_of.items():
-        own = compared[compared["strategy"] == name]
-        mean, low, high = mean_interval(profits, source_days)
-        quantiles = np.percentile(profits, [5, 50, 95])
+    perfect = next((profits_of[name] for name in yardsticks if name in profits_of), None)
+    traded = [name for name in results if name.endswith("_mwh") and not name.startswith("closing_")]
+    averaged = dict.fromkeys([*settlement_items(results), *results.columns.intersection([IMBALANCE_COST]), *_VOLUMES])
+    for name, own in compared.groupby("strategy", sort=False):
+        profits = profits_of[name]
+        mean, low, high = mean_interval(profits, sources)
+        quantiles = np.nanpercentile(profits, [5, 50, 95])
+        worst = own.iloc[own["profit_eur"].argmin()]
         rows.append(
             {
                 "strategy": name,
@@ -78,34 +66,51 @@ def summarize(results: pd.DataFrame, yardsticks: Sequence[str], skipped_days: in
                 "profit_low_eur": low,
                 "profit_high_eur": high,
                 "promised_profit_eur": own["promised_profit_eur"].mean(),
-                "share_below_promise": (own["profit_eur"] < own["promised_profit_eur"] - _CENT).mean(),
-                "share_of_perfect_foresight": mean / perfect if perfect > 0 else np.nan,
+                "share_below_promise": _share_below(own, "promised_profit_eur"),
+                **({"share_below_floor": _share_below(own, FLOOR)} if FLOOR in own else {}),
+                **_against_foresight(profits, perfect),
                 **dict(zip(("profit_p05_eur", "profit_p50_eur", "profit_p95_eur"), quantiles, strict=True)),
                 "cvar_eur": cvar(profits),
-                "worst_profit_eur": profits.min(),
-                "worst_day": own["day"].iloc[int(profits.argmin())],
-                **own[[*settlement_items(results), *_VOLUMES]].mean(),
-                "days": profits.shape[0],
+                "worst_profit_eur": worst["profit_eur"],
+                "worst_day": worst["day"],
+                **own[list(averaged | dict.fromkeys(traded))].mean(),
+                "days": own["day"].nunique(),
                 "skipped_days": skipped_days,
-                "samples": profits.shape[1],
+                "samples": own["sample"].nunique(),
                 "is_yardstick": name in yardsticks,
             }
         )
     return pd.DataFrame(rows)
 
 
-def compare(profits_of: dict[str, Floats], source_days: int) -> pd.DataFrame:
-    """Paired differences, the higher mean first. Intervals are not adjusted for the number of pairs."""
-    ranked, rows = sorted(profits_of, key=lambda name: -profits_of[name].mean()), []
+def _share_below(own: pd.DataFrame, column: str) -> float:
+    stated = own[own[column].notna()]
+    return (stated["profit_eur"] < stated[column] - CENT).mean()
+
+
+def _against_foresight(profits: Floats, perfect: Floats | None) -> dict[str, float]:
+    """On the cases that both have."""
+    share = distance_eur = np.nan
+    if perfect is not None and (both := np.isfinite(profits + perfect)).any():
+        own_eur, perfect_eur = profits[both].mean(), perfect[both].mean()
+        distance_eur = perfect_eur - own_eur
+        if perfect_eur > CENT and 0 <= own_eur <= _MAX_SHARE_OF_FORESIGHT * perfect_eur:
+            share = own_eur / perfect_eur
+    return {"below_perfect_foresight_eur": distance_eur, "share_of_perfect_foresight": share}
+
+
+def compare(profits_of: dict[str, Floats], sources: SourceDays | None) -> pd.DataFrame:
+    """Paired differences, the one that is ahead first. Intervals are not adjusted for the number of pairs."""
+    ranked, rows = sorted(profits_of, key=lambda name: -np.nanmean(profits_of[name])), []
     for better, worse in itertools.combinations(ranked, 2):
         difference = profits_of[better] - profits_of[worse]
-        mean, low, high = mean_interval(difference, source_days)
-        rows.append((better, worse, mean, low, high, float((difference > _CENT).mean()), bool(low > _CENT)))
-    columns = [
-        "difference_eur",
-        "difference_low_eur",
-        "difference_high_eur",
-        "share_ahead",
-        "distinguishable",
-    ]
+        both = np.isfinite(difference)
+        if not both.any():
+            continue
+        # A yardstick that lacks the best days can have the lower mean, and still lead on the days that it has.
+        if not both.all() and difference[both].mean() < 0:
+            better, worse, difference = worse, better, -difference
+        mean, low, high = mean_interval(difference, sources)
+        rows.append((better, worse, mean, low, high, float((difference[both] > CENT).mean()), bool(low > CENT)))
+    columns = ["difference_eur", "difference_low_eur", "difference_high_eur", "share_ahead", "distinguishable"]
     return pd.DataFrame(rows, columns=["strategy", "other", *columns])

@@ -179,8 +179,8 @@ def test_a_large_run_makes_no_large_page(backtested, days, samples):
     large = dataclasses.replace(
         backtested,
         results=results,
-        summary=statistics.summarize(results, [], 0, 0),
-        comparisons=statistics.compare(statistics.profits_by_strategy(results), 0),
+        summary=statistics.summarize(results, [], 0, None),
+        comparisons=statistics.compare(statistics.profits_by_strategy(results), None),
     )
     assert len(render_page(large)) < len(render_page(backtested)) + 60_000
     figures, profits = rv.figures(large), compared_profits(large, "ro")

@@ -1,16 +1,14 @@
-"""Summaries against hand values, and intervals against how often they hold the truth."""
+"""Summaries against hand values."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
-from scipy import stats
-from scipy.signal import lfilter
 
 import rvppsim as rv
-from rvppsim.results.statistics import cvar, mean_interval
-from tests.builders import backtest_by_hand
+from rvppsim.results.statistics import compare, cvar, profits_by_strategy, settlement_items, summarize
+from tests.builders import backtest_by_hand, day_table, history_study, one_day
 
-TRIALS = 1500
 WIND = rv.Wind(name="wind", capacity_mw=10)
 
 
@@ -19,10 +17,6 @@ class Offers(rv.Strategy):
 
     def bid(self, problem):
         return problem.solve({"wind": np.full(len(problem.day), self.wind_mw)})
-
-
-def coverage(tables, source_days=0):
-    return np.mean([low <= 0 <= high for _, low, high in (mean_interval(table, source_days) for table in tables)])
 
 
 def test_the_summary_by_hand():
@@ -40,30 +34,6 @@ def test_cvar_counts_the_day_on_the_edge_in_part(share, expected):
     assert cvar(np.array([16.0, 1, 8, 2, 4]), share) == approx(expected)
 
 
-@pytest.mark.parametrize("shape", [(1, 3), (3, 1)], ids=["samples", "days"])
-def test_a_few_values_get_students_interval(shape):
-    values = np.array([3.0, 10, 5])
-    assert mean_interval(values.reshape(shape)) == approx((6, *stats.ttest_1samp(values, 0).confidence_interval()))
-
-
-def test_one_value_has_no_interval():
-    assert np.isnan(mean_interval(np.array([[3.0]]))[1:]).all()
-
-
-@pytest.mark.parametrize(("days", "persistence"), [(14, 0), (90, 0), (30, 0.5), (90, 0.5), (365, 0.8)])
-def test_intervals_hold_the_mean_of_dependent_days(days, persistence):
-    shocks = np.random.default_rng(0).standard_normal((TRIALS, days + 50))
-    series = lfilter([1], [1, -persistence], shocks)[:, 50:, None]
-    # An interval that took the days as independent would hold it 74 % of the time at 0.5, and 49 % at 0.8.
-    assert 0.91 < coverage(series) < 0.97
-
-
-def test_many_samples_of_few_days_know_no_more_than_those_days():
-    rng = np.random.default_rng(0)
-    tables = [rng.choice(rng.standard_normal(20), (1, 500)) for _ in range(TRIALS)]
-    assert coverage(tables) < 0.4 < 0.92 < coverage(tables, source_days=20) < 0.97
-
-
 def test_pairing_finds_a_small_steady_lead_among_large_swings():
     days = [{"dam_price": price, "wind": 5} for price in (20, 300, 90, 10, 250, 40)]
     strategies = [Offers(name="low", wind_mw=4), Offers(name="right", wind_mw=5)]
@@ -78,4 +48,55 @@ def test_strategies_that_take_turns_cannot_be_told_apart():
     strategies = [Offers(name="low", wind_mw=4), Offers(name="high", wind_mw=6)]
     result = backtest_by_hand([WIND], days, strategies=strategies)
     assert not result.comparisons["distinguishable"][0]
-    assert "cannot be told apart from 'high'" in " ".join(result.verdict)
+    assert result.verdict[0] == "A tie, on this evidence: 'low' cannot be told apart from 'high'."
+
+
+def test_equal_strategies_get_a_headline_that_says_so():
+    strategies = [Offers(name=name, wind_mw=mw) for name, mw in {"a": 5, "b": 5, "low": 4}.items()]
+    result = backtest_by_hand([WIND], [{"dam_price": 50, "wind": 5}] * 3, strategies=strategies)
+    assert result.verdict[0].startswith("A tie: 'a' and 'b' each earned 6,000 EUR a day")
+    study = one_day([WIND], {"dam_price": 50, "wind": 5}, strategies=strategies[:2])
+    assert rv.bid(study).verdict[0] == "A tie: 'a' and 'b' promise the same, 6,000 EUR."
+
+
+def test_a_loss_is_no_share_of_perfect_foresight():
+    days = [{"dam_price": 50, "wind": 5.1, "wind_forecast": mw, "load": 5} for mw in (0, 10, 0, 10)]
+    strategies = [rv.Deterministic(name="plain"), rv.PerfectForesight(name="perfect")]
+    result = backtest_by_hand([WIND, rv.Demand(name="load", capacity_mw=20)], days, strategies=strategies)
+    plain = result.summary.iloc[0]
+    # It is out by 5 MW on average, at 17.50 EUR/MWh.
+    assert plain.below_perfect_foresight_eur == approx(5 * 24 * 17.5) and np.isnan(plain.share_of_perfect_foresight)
+    assert "2,100 EUR a day below perfect foresight" in result.verdict[-1] and "%" not in result.verdict[-1]
+
+
+def test_a_yardstick_is_compared_on_the_days_that_it_has_and_floors_on_those_that_have_one():
+    rows = [("a", "1", 10, np.nan), ("a", "2", 900, 950), ("a", "3", 30, 20), ("pf", "1", 20, 0), ("pf", "3", 60, 0)]
+    results = pd.DataFrame(rows, columns=["strategy", "day", "profit_eur", "floor_eur"])
+    results = results.assign(sample=0, compared=True, day_ahead_eur=results["profit_eur"], imbalance_cost_eur=1)
+    results = results.assign(promised_profit_eur=0, short_mwh=0, long_mwh=0, missing_reserve_mwh=0)
+    own, perfect = summarize(results, ["pf"], 0, None).itertuples()
+    assert (own.days, own.below_perfect_foresight_eur, own.share_of_perfect_foresight) == (3, 20, 0.5)
+    assert (perfect.days, perfect.profit_eur, perfect.cvar_eur, own.share_below_floor) == (2, 40, 20, 0.5)
+    (pair,) = compare(profits_by_strategy(results), None).itertuples()
+    assert (pair.strategy, pair.difference_eur, pair.share_ahead) == ("pf", 20, 1)
+    assert settlement_items(results) == ["day_ahead_eur"]
+
+
+@pytest.mark.parametrize(("asked", "run"), [(2, 3), (5, 6)])
+def test_scenarios_weigh_alike_and_repeats_narrow_nothing(asked, run):
+    days = [day_table(dam_price=price, wind=10).set_index("time") for price in (0, 0, 300)]
+    study = one_day([WIND], {"dam_price": 50, "wind": 10}, sampler=rv.Scenarios(days=days))
+    with pytest.warns(rv.RvppsimWarning, match=f"so {run} are run"):
+        row = rv.evaluate(study, samples=asked).summary.iloc[0]
+    # Student's t on three values whose standard error is 24,000.
+    assert (row.profit_eur, row.profit_high_eur) == approx((24_000, 24_000 * (1 + 4.30265)), rel=1e-5)
+
+
+@pytest.mark.parametrize("method", [rv.Percentiles(levels=(10, 30)), rv.ForecastErrors(levels=(10, 30))])
+def test_bands_of_pure_noise_meet_their_targets(method):
+    history = rv.synthetic_history("2025-06-01", 45, 60)[["dam_price", "wind"]]
+    history[:] = np.random.default_rng(0).uniform(2, 8, history.shape)
+    history = history.assign(dam_price_forecast=5.0, wind_forecast=5.0)
+    settings = {"assets": [WIND], "reserve": None, "uncertainty": method, "dispatch": rv.Dispatch(step_minutes=1440)}
+    coverage = rv.backtest(history_study(history, **settings), "2025-07-01", "2025-07-15").coverage
+    assert len(coverage) == 4 and list(coverage["share_inside"]) == approx(list(coverage["target_share"]), abs=0.07)

@@ -1,0 +1,34 @@
+"""The share of periods that each band is made to hold."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from rvppsim.strategies.base import Strategy
+from rvppsim.study.study import Study
+from rvppsim.uncertainty.bands import UncertainSeries
+from rvppsim.uncertainty.calibration import Calibration, LevelledCalibration, Percentiles
+from rvppsim.uncertainty.forecast_errors import ForecastErrors
+
+
+def with_targets(coverage: pd.DataFrame, study: Study, strategies: Sequence[Strategy]) -> pd.DataFrame:
+    """Adds `target_share`. It is blank for given bands and for a user's own method, which state none."""
+    targets = {
+        (strategy.name, series.name, band): percent / 100
+        for strategy in (() if study.has_bands else strategies)
+        for series in study.series
+        for band, percent in enumerate(_percents(strategy.uncertainty or study.uncertainty, series), 1)
+    }
+    keys = zip(coverage["strategy"], coverage["series"], coverage["band"], strict=True)
+    return coverage.assign(target_share=np.array([targets.get(key, np.nan) for key in keys]))
+
+
+def _percents(method: Calibration, series: UncertainSeries) -> list[float]:
+    if not isinstance(method, LevelledCalibration) or type(method).fit not in (Percentiles.fit, ForecastErrors.fit):
+        return []
+    if series.hurts == "both":
+        return [2 * level for level in method.levels]
+    if isinstance(method, Percentiles):
+        return [50 - method.levels[-1] + 2 * level for level in method.levels]
+    return [50 + level for level in method.levels]

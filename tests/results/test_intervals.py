@@ -1,0 +1,102 @@
+"""Intervals against how often they hold the truth, in simulations whose true mean is known."""
+
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from scipy import stats
+from scipy.signal import lfilter
+
+import rvppsim as rv
+from rvppsim.evaluation.source_days import _autocorrelation
+from rvppsim.results.intervals import SourceDays, mean_interval
+from tests.builders import ZONE, history_study
+
+TRIALS = 600
+PERSISTENCES = (0, 0.3, 0.6)
+WIND = rv.Wind(name="wind", capacity_mw=10)
+
+
+def runs_of_days(days, persistence, trials=TRIALS):
+    shocks = np.random.default_rng(0).standard_normal((trials, days + 50))
+    return lfilter([np.sqrt(1 - persistence**2)], [1, -persistence], shocks)[:, 50:]
+
+
+def coverage(intervals):
+    return np.mean([low <= 0 <= high for _, low, high in intervals])
+
+
+def test_a_few_independent_samples_get_students_interval():
+    values = np.array([3.0, 10, 5])
+    assert mean_interval(values[None]) == approx((6, *stats.ttest_1samp(values, 0).confidence_interval()))
+
+
+def test_one_value_has_no_interval():
+    assert np.isnan(mean_interval(np.array([[3.0]]))[1:]).all()
+
+
+@pytest.mark.parametrize("persistence", PERSISTENCES)
+@pytest.mark.parametrize("days", [2, 3, 7, 14, 30, 90, 365])
+def test_real_days(days, persistence):
+    series = runs_of_days(days, persistence, 2000)
+    assert 0.9 <= coverage(mean_interval(one[:, None]) for one in series) < 0.99
+
+
+@pytest.mark.parametrize("persistence", PERSISTENCES)
+@pytest.mark.parametrize(
+    ("window", "days", "samples"), [(7, 1, 200), (30, 1, 200), (60, 1, 10), (30, 7, 20), (30, 30, 1), (30, 90, 10)]
+)
+def test_bootstrapped_days(window, days, samples, persistence):
+    """Without the source days, the cases with many samples hold the truth less than half the time at 0.6."""
+    rng, intervals = np.random.default_rng(1), []
+    for past in runs_of_days(window + days, persistence):
+        origins = np.arange(days)[:, None] + rng.integers(window, size=(days, samples))
+        intervals.append(mean_interval(past[origins], SourceDays(window, origins)))
+    assert 0.9 <= coverage(intervals) < 0.998
+
+
+@pytest.mark.parametrize("persistence", PERSISTENCES)
+@pytest.mark.parametrize("window", [7, 30, 60])
+def test_samples_that_mix_their_days(window, persistence):
+    rng, intervals = np.random.default_rng(1), []
+    for past in runs_of_days(window, persistence):
+        seen = _autocorrelation(rv.SampleSource(None, (), {}, errors={"price": past[:, None]}))
+        sources = SourceDays(window, persistence=np.clip(seen, 0, 1))
+        intervals.append(mean_interval(rng.choice(past, (1, 200)), sources))
+    assert 0.9 <= coverage(intervals) < 0.998
+
+
+def study_of(prices, **settings):
+    """Ten MW at one price a day, so that a profit names the day that it was drawn from."""
+    times = pd.date_range("2026-01-01", periods=24 * len(prices), freq="h", tz=ZONE, name="time")
+    history = pd.DataFrame({"dam_price": np.repeat(prices, 24), "wind": 10.0}, index=times)
+    return history_study(history, assets=[WIND], reserve=None, dispatch=rv.Dispatch(step_minutes=1440), **settings)
+
+
+class Half(rv.Strategy):
+    def bid(self, problem):
+        return problem.solve({"wind": np.full(len(problem.day), 5.0)})
+
+
+@pytest.mark.parametrize("days", [1, 3])
+def test_a_run_traces_each_sample_to_its_source_day(days):
+    prices = 50.0 + np.arange(34) + np.random.default_rng(0).uniform(0, 0.5, 34)
+    study = study_of(prices, strategies=[rv.Deterministic(name="all"), Half(name="half")])
+    result = rv.backtest(study, "2026-02-01", dt.date(2026, 2, days), samples=8, seed=3)
+    whole, half = result.results["profit_eur"].to_numpy().reshape(2, days, 8)
+    sources = SourceDays(30, np.abs(whole[..., None] / 240 - prices).argmin(axis=2))
+    assert tuple(result.summary.iloc[0, 1:4]) == approx(mean_interval(whole, sources))
+    assert tuple(result.comparisons.iloc[0, 2:5]) == approx(mean_interval(whole - half, sources))
+    assert mean_interval(whole, sources) != approx(mean_interval(whole))
+
+
+@pytest.mark.parametrize("sampler", [rv.Bootstrap(), rv.GaussianCopula()], ids=["bootstrap", "copula"])
+def test_the_same_days_in_runs_give_a_wider_interval_than_shuffled(sampler):
+    def margin_eur(prices):
+        row = rv.evaluate(study_of(prices, sampler=sampler), samples=60).summary.iloc[0]
+        return row.profit_high_eur - row.profit_eur
+
+    prices = np.linspace(30, 70, 32)
+    assert margin_eur(prices) > 2 * margin_eur(np.random.default_rng(0).permutation(prices))
