@@ -1,7 +1,6 @@
 """A fleet of electric vans beside a solar plant, on a synthetic history. Run: python examples/ev_fleet.py"""
 
 from collections.abc import Mapping, Sequence
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,7 @@ class EVFleet(rv.Asset):
     """Vehicles that charge at p while plugged in, and drive while not. Their batteries are pooled as one.
 
         p + r↓ ≤ plugged        p − r↑ ≥ 0        u = p − a↑ + a↓        0 ≤ q ≤ d = D (1 − plugged / capacity)
-        e_t = e_(t−1) + (η u + q − d) Δ        η (r↑ − a↑) H ≤ e_t ≤ full − η (r↓ − a↓) H        cost = (C u + Q q) Δ
+        e_t = e_(t−1) + (η u + q − d) Δ        η r↑ H ≤ e ≤ full − η r↓ H        cost = (C u + Q q) Δ
 
     `plugged` is the uncertain series: the history column named as the asset, in MW of chargers in use.
     a are the calls. d is what driving takes, and q what drivers buy on the road when the depot falls short.
@@ -27,7 +26,7 @@ class EVFleet(rv.Asset):
     | full   | `energy_mwh`, above what drivers keep  | H      | `reserve_duration_hours` |
     """
 
-    goals: ClassVar[tuple[str, ...]] = ("closing",)
+    goals = ("closing",)
 
     energy_mwh: float = Field(gt=0)
     driving_mw: float = Field(ge=0)
@@ -47,26 +46,18 @@ class EVFleet(rv.Asset):
         return {"stored_mwh": rv.State(self.energy_mwh / 2, 0, self.energy_mwh, stored_energy=True)}
 
     def build(self, block: pyo.Block, day: rv.AssetDay) -> rv.Operation:
-        plugged, opening = day.input(self.name), day.opening("stored_mwh")
+        plugged, efficiency = day.input(self.name), self.charge_efficiency
         block.charge_mw = charge = pyo.Var(day.periods, bounds=(0, self.capacity_mw))
         block.roadside_mw = roadside = pyo.Var(day.periods, bounds=(0, self.driving_mw))
-        block.stored_mwh = stored = pyo.Var(day.periods, bounds=(0, self.energy_mwh))
-        block.limits, block.balance, block.backing = (pyo.ConstraintList() for _ in range(3))
-        kept_mwh_per_mw = self.charge_efficiency * self.reserve_duration_hours
-        cost_eur = 0.0
-        for t in day.periods:
-            up, down = day.reserve_up_mw[t], day.reserve_down_mw[t]
-            driving_mw = self.driving_mw * (1 - plugged[t] / self.capacity_mw)
-            block.limits.add(charge[t] + down <= plugged[t])
-            block.limits.add(charge[t] - up >= 0)
-            block.limits.add(roadside[t] <= driving_mw)
-            used_mw = charge[t] - day.called_mw(t)
-            gained_mwh = (self.charge_efficiency * used_mw + roadside[t] - driving_mw) * day.period_hours
-            block.balance.add(stored[t] == (stored[t - 1] if t else opening.value) + gained_mwh)
-            block.backing.add(stored[t] >= (up - day.called_up_mw[t]) * kept_mwh_per_mw)
-            block.backing.add(stored[t] <= self.energy_mwh - (down - day.called_down_mw[t]) * kept_mwh_per_mw)
-            cost_eur += (self.cost_eur_per_mwh * used_mw + self.roadside_eur_per_mwh * roadside[t]) * day.period_hours
-        block.closing = pyo.Constraint(expr=stored[day.periods.last()] == opening.planned)
+        block.stored_mwh = pyo.Var(day.periods, bounds=(0, self.energy_mwh))
+        block.ceiling, block.floor = day.at_most(charge, plugged, consumes=True), day.at_least(charge, 0, consumes=True)
+        driving_mw = [self.driving_mw * (1 - plugged[t] / self.capacity_mw) for t in day.periods]
+        block.on_the_road = day.each(lambda t: roadside[t] <= driving_mw[t])
+        used_mw, batteries = [charge[t] - day.called_mw(t) for t in day.periods], rv.Store(day, block.stored_mwh)
+        block.balance = batteries.balance(lambda t: efficiency * used_mw[t] + roadside[t] - driving_mw[t])
+        block.backing = batteries.backing(self.reserve_duration_hours, up=efficiency, down=efficiency)
+        block.closing = batteries.closing()
+        cost_eur = self.cost_eur_per_mwh * day.total(used_mw) + self.roadside_eur_per_mwh * day.total(roadside)
         return rv.Operation([-charge[t] for t in day.periods], cost_eur)
 
 

@@ -1,7 +1,7 @@
 """Pumped hydro beside a wind farm, on a synthetic history. Run: python examples/pumped_hydro.py"""
 
 from collections.abc import Mapping
-from typing import ClassVar, Self
+from typing import Self
 
 import pyomo.environ as pyo
 from pydantic import Field, model_validator
@@ -13,14 +13,14 @@ class PumpedHydro(rv.Asset):
     """A fixed-speed pump that runs (v = 1) or rests, and a turbine g that holds reserve while it rests.
 
         g + r↑ ≤ capacity × (1 − v)        g − r↓ ≥ 0        u = g + a↑ − a↓        net power = g − P v
-        e_t = e_(t−1) + (η P v + inflow − u − spill) Δ        e_t ≥ (r↑ − a↑) H        cost = C u Δ
+        e_t = e_(t−1) + (η P v + inflow − u − spill) Δ        e ≥ r↑ H        cost = C u Δ
 
     a are the calls, P is `pump_mw`, η is `round_trip_efficiency` and H is `reserve_duration_hours`. Water
     counts as the electricity that it will generate. Down reserve needs no room, since water can be spilled.
     """
 
-    committed: ClassVar[tuple[str, ...]] = ("pumping",)
-    goals: ClassVar[tuple[str, ...]] = ("closing",)
+    committed = ("pumping",)
+    goals = ("closing",)
 
     pump_mw: float = Field(gt=0)
     reservoir_mwh: float = Field(gt=0)
@@ -38,23 +38,17 @@ class PumpedHydro(rv.Asset):
         return {"stored_mwh": rv.State(self.reservoir_mwh / 2, 0, self.reservoir_mwh, stored_energy=True)}
 
     def build(self, block: pyo.Block, day: rv.AssetDay) -> rv.Operation:
-        opening = day.opening("stored_mwh")
         block.pumping = pumping = pyo.Var(day.periods, within=pyo.Binary)
         block.turbine_mw = turbine = pyo.Var(day.periods, bounds=(0, self.capacity_mw))
         block.spill_mw = spill = pyo.Var(day.periods, bounds=(0, self.pump_mw + self.inflow_mw))
-        block.stored_mwh = stored = pyo.Var(day.periods, bounds=(0, self.reservoir_mwh))
-        block.limits, block.balance, block.backing = (pyo.ConstraintList() for _ in range(3))
-        cost_eur = 0.0
-        for t in day.periods:
-            block.limits.add(turbine[t] + day.reserve_up_mw[t] <= self.capacity_mw * (1 - pumping[t]))
-            block.limits.add(turbine[t] - day.reserve_down_mw[t] >= 0)
-            generated_mw = turbine[t] + day.called_mw(t)
-            filling_mw = self.round_trip_efficiency * self.pump_mw * pumping[t] + self.inflow_mw
-            before = stored[t - 1] if t else opening.value
-            block.balance.add(stored[t] == before + (filling_mw - generated_mw - spill[t]) * day.period_hours)
-            block.backing.add(stored[t] >= (day.reserve_up_mw[t] - day.called_up_mw[t]) * self.reserve_duration_hours)
-            cost_eur += self.cost_eur_per_mwh * generated_mw * day.period_hours
-        block.closing = pyo.Constraint(expr=stored[day.periods.last()] == opening.planned)
+        block.stored_mwh = pyo.Var(day.periods, bounds=(0, self.reservoir_mwh))
+        block.ceiling = day.at_most(turbine, lambda t: self.capacity_mw * (1 - pumping[t]))
+        block.floor = day.at_least(turbine, 0)
+        made_mw, lake = [turbine[t] + day.called_mw(t) for t in day.periods], rv.Store(day, block.stored_mwh)
+        lifted_mw = self.round_trip_efficiency * self.pump_mw
+        block.balance = lake.balance(lambda t: lifted_mw * pumping[t] + self.inflow_mw - made_mw[t] - spill[t])
+        block.backing, block.closing = lake.backing(self.reserve_duration_hours, up=1), lake.closing()
+        cost_eur = self.cost_eur_per_mwh * day.total(made_mw)
         return rv.Operation([turbine[t] - self.pump_mw * pumping[t] for t in day.periods], cost_eur)
 
 
