@@ -42,10 +42,10 @@ class Demand(MeteredAsset):
         return self
 
     def series(self) -> Sequence[UncertainSeries]:
-        return [self.column_series("rise", highest_mw=self.capacity_mw)]
+        return [self._column_series("rise", highest_mw=self.capacity_mw)]
 
     def inputs(self, series: Columns, opening: Mapping[str, float], day: Day) -> Columns:
-        needed_mw = np.maximum(self.column_mw(series), 0)
+        needed_mw = np.maximum(self._column_mw(series), 0)
         # Measured demand above capacity is still served.
         return {self.name: needed_mw, f"{self.name} ceiling": np.maximum(needed_mw, self.capacity_mw)}
 

@@ -26,10 +26,10 @@ class Load(MeteredAsset):
         return self
 
     def series(self) -> Sequence[UncertainSeries]:
-        return [self.column_series("rise", -self.capacity_mw, self.capacity_mw)]
+        return [self._column_series("rise", -self.capacity_mw, self.capacity_mw)]
 
     def inputs(self, series: Columns, opening: Mapping[str, float], day: Day) -> Columns:
-        return {self.name: self.column_mw(series)}
+        return {self.name: self._column_mw(series)}
 
     def build(self, block: pyo.Block, day: AssetDay) -> Operation:
         return Operation([-day.input(self.name)[t] for t in day.periods])

@@ -19,14 +19,14 @@ class MeteredAsset(Asset):
     column: str | None = Field(None, min_length=1)
     scale: float = Field(1.0, gt=0)
 
-    def column_series(
+    def _column_series(
         self, hurts: Literal["fall", "rise"], lowest_mw: float = 0.0, highest_mw: float = np.inf
     ) -> UncertainSeries:
         """The column as a series, with the asset's limits in the column's own scale."""
         scale = self._built_in("scale", *_METHODS)
         return UncertainSeries(self._column_name(), hurts, lowest_mw / scale, highest_mw / scale)
 
-    def column_mw(self, series: Columns) -> Floats:
+    def _column_mw(self, series: Columns) -> Floats:
         """The asset's own MW, from the series that `inputs` is given."""
         return series[self._column_name()] * self._built_in("scale", *_METHODS)
 
