@@ -27,13 +27,17 @@ class Effort:
 
 @dataclass(frozen=True)
 class Solution:
-    """`x` is None if no feasible point was found. `bound` is never below the optimum."""
+    """`x` is None if no feasible point was found. `bound` is never below the optimum.
+
+    `may_be_far_off` marks a fast bid that may lose 1 % of its revenue or more against the optimum.
+    """
 
     status: Status
     x: Floats | None = None
     objective: float = -np.inf
     bound: float = np.inf
     reduced_gains: Floats | None = None
+    may_be_far_off: bool = False
 
 
 class Session(Protocol):

@@ -1,5 +1,7 @@
 """HiGHS, through highspy's array interface."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import highspy
@@ -28,6 +30,15 @@ _MIP_OPTIONS: dict[str, bool | int | float | str] = {
 }
 
 
+@contextlib.contextmanager
+def threads_released() -> Iterator[None]:
+    """HiGHS keeps the thread count of its last solve, and would refuse the user's own solve with another."""
+    try:
+        yield
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
+
+
 class Highs:
     """One HiGHS instance holding a program, which keeps its basis between solves."""
 
@@ -42,7 +53,7 @@ class Highs:
         self._highs = highspy.Highs()
         self.set_options(output_flag=False, threads=threads)
         matrix = program.matrix.tocsc()
-        self._highs.passModel(
+        status = self._highs.passModel(
             matrix.shape[1],
             matrix.shape[0],
             matrix.nnz,
@@ -56,6 +67,7 @@ class Highs:
             matrix.data,
             (program.integer & self._is_mip).astype(np.int32),
         )
+        _require_accepted(status)
 
     def set_options(self, **options: bool | int | float | str) -> None:
         for name, value in options.items():
@@ -64,11 +76,11 @@ class Highs:
 
     def set_bounds(self, columns: Indices, lower: Floats, upper: Floats) -> None:
         if len(columns):
-            self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
+            _require_accepted(self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper))
 
     def set_gains(self, columns: Indices, gains: Floats) -> None:
         if len(columns):
-            self._highs.changeColsCost(len(columns), columns.astype(np.int32), gains)
+            _require_accepted(self._highs.changeColsCost(len(columns), columns.astype(np.int32), gains))
 
     def set_coefficients(self, rows: Indices, columns: Indices, values: Floats) -> None:
         for entry in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
@@ -124,6 +136,15 @@ class Highs:
             self._highs.clearSolver()
             self._highs.run()
         return self._highs.getModelStatus()
+
+
+def _require_accepted(status: highspy.HighsStatus) -> None:
+    """After a refusal HiGHS would go on to solve whatever it held before."""
+    if status == highspy.HighsStatus.kError:
+        raise SolveError(
+            "HiGHS refuses the model, which holds a number too large for it. Check the units of the settings "
+            "and inputs, and look for a stand-in such as 1e20."
+        )
 
 
 class HighsSession:

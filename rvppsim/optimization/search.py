@@ -12,6 +12,7 @@ import numpy as np
 from rvppsim.days import Floats, Indices
 from rvppsim.errors import SolveError
 from rvppsim.optimization.backend import Effort, Solution, Status
+from rvppsim.optimization.highs import threads_released
 from rvppsim.optimization.program import Program
 from rvppsim.optimization.reduction import reduce
 from rvppsim.optimization.solver import Solver
@@ -34,6 +35,7 @@ class Hints:
     guess: Floats | None = None
 
 
+@threads_released()
 def search(program: Program, solver: Solver, hints: Hints) -> Solution:
     """The best feasible point found, and a bound that is never below the optimum."""
     reduction = reduce(program)

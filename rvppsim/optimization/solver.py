@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from rvppsim.optimization.backend import Effort, Session
-from rvppsim.optimization.highs import HighsSession
+from rvppsim.optimization.highs import HighsSession, threads_released
 from rvppsim.optimization.mosek_backend import MosekSession
 from rvppsim.optimization.program import Program
 from rvppsim.optimization.pyomo_backend import PyomoSession
@@ -32,6 +32,7 @@ class Solver(Settings):
             return MosekSession(program, self.threads)
         return PyomoSession(program, self.threads, name)
 
+    @threads_released()
     def check_usable(self) -> None:
         """Solve a toy, because MOSEK without a licence still claims to be available."""
         toy = Program()
