@@ -79,20 +79,37 @@ class MosekSession:
             if is_mip and start is not None:
                 task.putxx(kind, start)
                 task.putintparam(mosek.iparam.mio_construct_sol, mosek.onoffkey.on)
-            timed_out = _optimize(task) == mosek.rescode.trm_max_time
-            status = Status.TIME_LIMIT if timed_out else Status.SOLVED
-            if not task.solutiondef(kind):
-                return Solution(status)
-            usable = (mosek.solsta.integer_optimal, mosek.solsta.prim_feas) if is_mip else (mosek.solsta.optimal,)
-            if task.getsolsta(kind) not in usable:
-                return Solution(Status.TIME_LIMIT if timed_out else Status.INFEASIBLE)
+            return _solution(task, _optimize(task), kind, program)
+
+
+def _solution(task: Any, reason: Any, kind: Any, program: Program) -> Solution:
+    """Only a proof counts as infeasibility. A solver that gives up has shown nothing."""
+    mosek = _mosek()
+    status = Status.TIME_LIMIT if reason == mosek.rescode.trm_max_time else Status.SOLVED
+    if task.solutiondef(kind):
+        problem, found = mosek.prosta, task.getsolsta(kind)
+        proofs = (
+            problem.prim_infeas,
+            problem.dual_infeas,
+            problem.prim_and_dual_infeas,
+            problem.prim_infeas_or_unbounded,
+        )
+        if task.getprosta(kind) in proofs:
+            return Solution(Status.INFEASIBLE)
+        is_mip = kind == mosek.soltype.itg
+        proved = found in (mosek.solsta.optimal, mosek.solsta.integer_optimal)
+        if proved or (is_mip and found == mosek.solsta.prim_feas):
             x = np.array(task.getxx(kind))
-            bound = objective = program.value(x)
+            bound = program.value(x) if proved else np.inf
             if is_mip and task.getintinf(mosek.iinfitem.mio_obj_bound_defined):
                 bound = task.getdouinf(mosek.dinfitem.mio_obj_bound)
-            elif is_mip and task.getsolsta(kind) != mosek.solsta.integer_optimal:
-                bound = np.inf
-            return Solution(status, x, objective, bound)
+            return Solution(status, x, program.value(x), bound)
+    if reason in (mosek.rescode.trm_max_time, mosek.rescode.trm_mio_num_branches):
+        return Solution(status)
+    raise SolveError(
+        f"MOSEK gave up ({reason}) before it found a bid or showed that none exists. "
+        "Check the inputs' scale, or use --solver highs."
+    )
 
 
 def _optimize(task: Any) -> Any:

@@ -3,15 +3,39 @@
 import shutil
 
 import highspy
+import numpy as np
+import pyomo.environ as pyo
 import pytest
 from pytest import approx
+from scipy import sparse
 
 import rvppsim as rv
-from rvppsim.optimization.backend import Effort
+from rvppsim.optimization.backend import Effort, Status
 from rvppsim.optimization.mosek_backend import build_task
+from rvppsim.optimization.program import Program
 from tests.builders import history_study, one_day, promised
 
 ROBUST = rv.MBRO(name="mbro", preset="optimistic")
+FROM_PIP = {"cplex": "cplex", "gurobi": "gurobipy", "scip": "pyscipopt", "xpress": "xpress"}
+
+
+def require(name):
+    if package := FROM_PIP.get(name.removeprefix("appsi_")):
+        pytest.importorskip(package)
+    if name == "cbc" and shutil.which("cbc") is None:
+        pytest.skip("cbc is not installed")
+
+
+def market_split(rows):
+    """Binaries that must split several sets of weights evenly. Any point will do, and a proof takes hours."""
+    program, weights = Program(), np.random.default_rng(0).integers(0, 100, (rows, 10 * (rows - 1)))
+    program.add_variables(weights.shape[1], upper=1, integer=True)
+    halves = program.add_rows(
+        [], matrix=sparse.csr_array(weights), lower=weights.sum(1) // 2, upper=weights.sum(1) // 2
+    )
+    program.soften(halves, 1.0)
+    program.constant = 1000.0
+    return program
 
 
 @pytest.fixture
@@ -30,10 +54,9 @@ def has_licence(mosek):
     return True
 
 
-@pytest.fixture(params=["cbc", "mosek"])
+@pytest.fixture(params=["cbc", "mosek", *FROM_PIP])
 def name(request):
-    if request.param == "cbc" and shutil.which("cbc") is None:
-        pytest.skip("cbc is not installed")
+    require(request.param)
     if request.param == "mosek" and not request.getfixturevalue("has_licence"):
         pytest.skip("MOSEK has no licence")
     return request.param
@@ -72,12 +95,23 @@ def test_gap_time_limit_and_threads_reach_mosek(mosek, monkeypatch):
         limits = (mosek.dparam.mio_tol_rel_gap, mosek.dparam.mio_max_time, mosek.dparam.optimizer_max_time)
         if task.getnumintvar():
             received.append([*map(task.getdouparam, limits), task.getintparam(mosek.iparam.num_threads)])
+        return mosek.rescode.trm_max_time
 
     monkeypatch.setattr(mosek.Task, "optimize", record)
     solver = rv.Solver(name="mosek", gap=0.02, time_limit_seconds=5000, threads=3)
     with pytest.raises(rv.SolveError):
         rv.bid(one_day([rv.Hydro(name="hydro", capacity_mw=9, min_power_mw=4)], {"dam_price": 1}, solver=solver))
     assert received == [approx([0.02, 5000, 5000, 3], rel=0.1)]
+
+
+def test_a_mosek_stall_is_not_taken_for_infeasibility(mosek, monkeypatch):
+    def stall(task):
+        task.putxx(mosek.soltype.bas, np.zeros(task.getnumvar()))
+        return mosek.rescode.trm_stall
+
+    monkeypatch.setattr(mosek.Task, "optimize", stall)
+    with pytest.raises(rv.SolveError, match=r"MOSEK gave up.*stall"):
+        rv.Solver(name="mosek").session(market_split(2)).solve(Effort(), relax=True)
 
 
 def test_without_a_licence_the_message_says_where_it_goes(has_licence):
@@ -87,12 +121,20 @@ def test_without_a_licence_the_message_says_where_it_goes(has_licence):
         rv.backtest(history_study(solver=rv.Solver(name="mosek")), "2025-10-01", "2025-10-02")
 
 
-@pytest.mark.parametrize("solve", ["exact", "fast"])
-def test_another_solver_finds_the_same_optimum(name, solve):
-    study = history_study(strategies=[ROBUST])
-    wanted = rv.bid(study).summary
-    found = rv.bid(study.replace(solver=rv.Solver(name=name, solve=solve))).summary
-    assert list(found["profit_eur"]) == approx(list(wanted["profit_eur"]), rel=2e-4 if solve == "exact" else 5e-3)
+@pytest.fixture(scope="module")
+def study():
+    return history_study(strategies=[ROBUST])
+
+
+@pytest.fixture(scope="module")
+def wanted(study):
+    return rv.bid(study).summary
+
+
+def test_another_solver_finds_the_same_optimum(name, study, wanted):
+    """An exact bid starts from the fast one, so this runs both."""
+    found = rv.bid(study.replace(solver=rv.Solver(name=name))).summary
+    assert list(found["profit_eur"]) == approx(list(wanted["profit_eur"]), rel=2e-4)
     assert (found["bound_eur"] >= wanted["profit_eur"] - 0.01).all()
 
 
@@ -110,3 +152,37 @@ def test_another_solver_takes_a_problem_with_nothing_left_to_choose(name):
 def test_an_unknown_solver_is_refused():
     with pytest.raises(rv.InputError, match="no solver named 'hihgs'"):
         rv.bid(one_day([], {"dam_price": 1}, solver=rv.Solver(name="hihgs")))
+
+
+@pytest.mark.parametrize("name", ["cbc", *FROM_PIP, "appsi_gurobi", "appsi_highs"])
+def test_each_limit_stops_a_search(name):
+    require(name)
+    program = market_split(6)
+    session = rv.Solver(name=name).session(program)
+    for effort in (Effort(gap=0, nodes=5, seconds=30), Effort(gap=0.5, seconds=30)):
+        found = session.solve(effort, relax=False)
+        assert found.status is Status.SOLVED and program.worst_violation(found.x) < 1e-4
+        assert found.bound >= 1000
+    assert session.solve(Effort(gap=0, seconds=0.1), relax=False).status is Status.TIME_LIMIT
+
+
+def test_one_thread_reaches_a_solver_that_would_take_every_core(monkeypatch):
+    require("gurobi")
+    solver = pyo.SolverFactory("gurobi_direct")
+    monkeypatch.setattr(pyo, "SolverFactory", lambda _: solver)
+    rv.Solver(name="gurobi_direct").check_usable()
+    assert solver._solver_model.Params.Threads == 1
+
+
+@pytest.mark.parametrize("name", ["cplex", "gurobi", "xpress"])
+def test_the_size_limit_of_a_free_licence_is_named(name):
+    require(name)
+    program = Program()
+    columns = program.add_variables(3000, gain=1.0)
+    program.add_rows([(columns, 1.0), (np.roll(columns, 1), 1.0)], upper=1)
+    try:
+        rv.Solver(name=name).session(program).solve(Effort(), relax=True)
+    except rv.InputError as error:
+        assert "size limit of the free licence" in str(error) and "--solver highs" in str(error)
+    else:
+        pytest.skip(f"{name} has a full licence")
