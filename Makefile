@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmark clean
+.PHONY: demo test lint lowest benchmark clean
 
 demo: $(VENV)/installed
 	$(BIN)/rvppsim demo
@@ -16,6 +16,9 @@ lint: $(VENV)/installed-test $(VENV)/installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+lowest:
+	PYTHON=$(PYTHON) .ci/lowest
 
 benchmark: $(VENV)/installed-benchmark
 	$(BIN)/python -m experiments.benchmark
