@@ -17,6 +17,7 @@ from rvppsim.data.formats import file_columns, frame_columns
 from rvppsim.data.gaps import carry_forward
 from rvppsim.data.read import choose_series, read_chosen
 from rvppsim.data.sources import DataSettings, FileOptions
+from rvppsim.data.spans import ATTRIBUTE, describe_spans
 from rvppsim.data.tables.column import Column
 from rvppsim.data.tables.files import find_files
 from rvppsim.data.tables.intervals import Intervals, align, align_weighted, merge, period_starts, to_times
@@ -114,7 +115,12 @@ def load_table(
     if not found.series:
         raise _nothing_wanted(columns[0].source, [*found.others, *found.extras], wanted)
     to_fill = found.series.keys() - blanks_kept if fill_gaps else set()
-    return _assemble(found, to_fill, blanks_kept, timezone, period_minutes)
+    frame = _assemble(found, to_fill, blanks_kept, timezone, period_minutes)
+    if isinstance(source, pd.DataFrame):
+        # A table that was assembled before has its long values repeated, and only these notes tell.
+        for name, runs in source.attrs.get(ATTRIBUTE, {}).items():
+            frame.attrs[ATTRIBUTE][name] = f"{runs} {frame.attrs[ATTRIBUTE].get(name, '')}"
+    return frame
 
 
 def source_files(settings: DataSettings, folder: Path) -> list[Path]:
@@ -262,6 +268,7 @@ def _assemble(
         frame[names] = carry_forward(frame[names], period_minutes, source)
     frame.attrs["other_columns"] = found.others
     frame.attrs["extra_columns"] = list(found.extras)
+    frame.attrs[ATTRIBUTE] = describe_spans(series | found.extras, int(periods[0]), period_minutes)
     return frame
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rvppsim.data.spans import Spans
 from rvppsim.days import MINUTES_PER_DAY, Columns, Day, Floats
 
 FORECAST_SUFFIX = "_forecast"
@@ -22,19 +23,28 @@ class Timing:
 
 
 _NOON = Timing()
+_EPOCH = dt.date(1970, 1, 1)
 
 
 class Past:
     """What was known at the first gate for `day`, copied out of the history so that nothing later is in reach.
 
     That is cleared prices to the end of the day before, `*_forecast` columns to the end of `day`, and
-    every other column to that gate. Unknown and missing values are NaN.
+    every other column to that gate. A value whose span runs past that moment, such as a daily mean, is not
+    known at all. Unknown and missing values are NaN.
     """
 
     def __init__(
-        self, day: Day, rows: Columns, forecasts: Columns, memo: dict[Hashable, Any], timing: Timing = _NOON
+        self,
+        day: Day,
+        rows: Columns,
+        forecasts: Columns,
+        memo: dict[Hashable, Any],
+        timing: Timing = _NOON,
+        spans: Spans | None = None,
     ) -> None:
         self.day = day
+        self._spans = spans
         self._timing = timing
         self._forecasts = forecasts
         self._memo = memo
@@ -43,13 +53,22 @@ class Past:
         for name, values in self._rows.items():
             if name.endswith(FORECAST_SUFFIX):
                 continue
-            values[-1:] = np.nan
-            values[-2:-1, self.known_periods(name) :] = np.nan
+            unknown_periods = 2 * values.shape[1] - self._known_minutes(name) // day.period_minutes
+            values.flat[max(values.size - unknown_periods, 0) :] = np.nan
 
     def known_periods(self, column: str) -> int:
         """How many periods of the day before were known, on a 24-hour clock."""
-        whole = column in self._timing.cleared_prices or column.endswith(FORECAST_SUFFIX)
-        return (MINUTES_PER_DAY if whole else self._timing.gate_minute) // self.day.period_minutes
+        return max(self._known_minutes(column), 0) // self.day.period_minutes
+
+    def _known_minutes(self, column: str) -> int:
+        """Counted from the start of the day before. Negative if a span that began earlier is still running."""
+        if column.endswith(FORECAST_SUFFIX):
+            return MINUTES_PER_DAY
+        minute = MINUTES_PER_DAY if column in self._timing.cleared_prices else self._timing.gate_minute
+        if self._spans is None:
+            return minute
+        midnight = ((self.day.date - _EPOCH).days - 1) * MINUTES_PER_DAY
+        return self._spans.known_until(column, midnight + minute) - midnight
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -77,12 +96,12 @@ class Past:
         if (key, day.date) not in self._memo:
             rows = {name: values[: max(len(values) - days_back, 0)] for name, values in self._rows.items()}
             forecasts = {name: self.on_clock(name, days_back + 1)[0, day.slots] for name in self._forecasts}
-            self._memo[key, day.date] = compute(Past(day, rows, forecasts, self._memo, self._timing))
+            self._memo[key, day.date] = compute(Past(day, rows, forecasts, self._memo, self._timing, self._spans))
         return self._memo[key, day.date]
 
 
 class History:
-    """A regular table of series in local time."""
+    """A regular table of series in local time. Its `attrs["spans"]` tell which values cover several periods."""
 
     def __init__(self, frame: pd.DataFrame, timezone: str, period_minutes: int, timing: Timing = _NOON) -> None:
         self._timing = timing
@@ -92,6 +111,7 @@ class History:
         self.period_minutes = period_minutes
         self.first_date: dt.date = frame.index[0].date()
         self.last_date: dt.date = frame.index[-1].date()
+        self._spans = Spans(frame, timezone)
         self.by_clock = self._by_day_and_clock()
         self._memo: dict[Hashable, Any] = {}
 
@@ -114,6 +134,7 @@ class History:
         means = groups.mean().where(groups.count() == period_minutes // self.period_minutes)
         for share, price in pairs:
             means[price] /= means[share].where(means[share] > 0)
+        means.attrs = self.frame.attrs
         return History(means, self.timezone, period_minutes, self._timing)
 
     def known_before(self, date: dt.date) -> Past:
@@ -123,7 +144,9 @@ class History:
             beyond = np.full((max(count - len(values), 0), values.shape[1]), np.nan)
             rows[name] = np.vstack([values, beyond]) if len(beyond) else values[:count]
         forecasts = {name: values for name, values in self.on(date).items() if name.endswith(FORECAST_SUFFIX)}
-        return Past(Day(date, self.timezone, self.period_minutes), rows, forecasts, self._memo, self._timing)
+        return Past(
+            Day(date, self.timezone, self.period_minutes), rows, forecasts, self._memo, self._timing, self._spans
+        )
 
     def _by_day_and_clock(self) -> Columns:
         """The skipped spring hour copies the hour before. The repeated autumn hour keeps its first pass."""

@@ -112,8 +112,12 @@ def elapsed_minutes(starts: pd.DatetimeIndex, wall_minutes: Floats) -> Floats:
     return elapsed
 
 
+def midnights(days: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
+    """When each day starts, also where the clocks change at midnight."""
+    return days.tz_localize(zone, ambiguous=np.ones(len(days), bool), nonexistent="shift_forward")
+
+
 def numbered_periods(days: pd.DatetimeIndex, numbers: Minutes, minutes: Minutes, zone: str) -> Times:
     """Periods that count on from 1 at local midnight. One past the end of its day is NaT."""
-    midnights = days.tz_localize(zone, ambiguous=np.ones(len(days), bool), nonexistent="shift_forward")
-    starts = midnights + pd.to_timedelta((numbers - 1) * minutes, "min")
+    starts = midnights(days, zone) + pd.to_timedelta((numbers - 1) * minutes, "min")
     return Times(starts.where(starts.tz_localize(None).normalize() == days), minutes)

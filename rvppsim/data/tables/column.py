@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rvppsim.data.tables.clock import Times
-from rvppsim.data.tables.intervals import Intervals, infer_minutes, to_minutes
+from rvppsim.data.tables.intervals import Intervals, calendar_spans, infer_minutes, to_minutes
 from rvppsim.data.tables.numbers import parse_numbers
 from rvppsim.data.tables.units import Unit, parse_unit
 from rvppsim.errors import InputError, RvppsimWarning
@@ -64,6 +64,8 @@ class Column:
         starts, values, lines = to_minutes(self.times.stamps[exists]), values[exists], lines[exists]
         if self.times.minutes is not None:
             minutes = self.times.minutes[exists]
+        elif (calendar := calendar_spans(self.times.stamps[exists], self.times.marks_end)) is not None:
+            starts, minutes = calendar
         elif self.times.marks_end:
             minutes = infer_minutes(-starts, lines, self.where)
             starts = starts - minutes

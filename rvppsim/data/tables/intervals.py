@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rvppsim.data.tables.clock import Minutes
+from rvppsim.data.tables.clock import Minutes, midnights
 from rvppsim.days import Floats
 from rvppsim.errors import InputError
 from rvppsim.limits import MAX_HISTORY_PERIODS, check_limit
@@ -43,6 +43,31 @@ def to_minutes(times: pd.DatetimeIndex) -> Minutes:
 
 def to_times(minutes: Minutes, timezone: str) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(minutes.astype("datetime64[m]"), tz="UTC", name="time").tz_convert(timezone)
+
+
+def calendar_spans(stamps: pd.DatetimeIndex, marks_end: bool) -> tuple[Minutes, Minutes] | None:
+    """The starts and lengths of days, weeks or months, if every time is a midnight."""
+    if stamps[:50].hour.any() or stamps.nunique() < 2:
+        return None
+    days = stamps.tz_localize(None)
+    if (days != days.normalize()).any():
+        return None
+    step: pd.DateOffset | pd.Timedelta
+    months = int(np.diff(np.unique(days.year * 12 + days.month)).min(initial=99))
+    if months in (1, 3, 12) and ((days.day == 1).all() or days.is_month_end.all()):
+        step = pd.DateOffset(months=months)
+        if days.is_month_end.all():
+            # A month's figure is often dated on its last day.
+            days, marks_end = days + pd.Timedelta(days=1), True
+    elif (apart := int(np.gcd.reduce((days - days[0]).days))) <= 7:
+        step = pd.Timedelta(days=7 if apart == 7 else 1)
+    else:
+        return None
+    starts, ends = (
+        to_minutes(midnights(edge, str(stamps.tz)))
+        for edge in ((days - step, days) if marks_end else (days, days + step))
+    )
+    return starts, ends - starts
 
 
 def infer_minutes(starts: Minutes, lines: np.ndarray, where: str) -> Minutes:
