@@ -1,6 +1,7 @@
 from .api import backtest as backtest
 from .api import bid as bid
 from .api import evaluate as evaluate
+from .api import sweep as sweep
 from .api import tune as tune
 from .assets.base import Asset as Asset
 from .assets.base import AssetDay as AssetDay
@@ -35,6 +36,7 @@ from .optimization.solver import Solver as Solver
 from .report.figures import figures as figures
 from .results.results import BidResult as BidResult
 from .results.results import EvaluationResult as EvaluationResult
+from .results.results import SweepResult as SweepResult
 from .results.results import TuneResult as TuneResult
 from .results.storage import load_result as load_result
 from .strategies.base import Deterministic as Deterministic

@@ -1,9 +1,9 @@
-"""The four things that rvppsim does with a study. Each command is a few lines over one of them."""
+"""The things that rvppsim does with a study. Each command is a few lines over one of them."""
 
 import datetime as dt
 import itertools
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,11 +14,13 @@ from rvppsim.days import parse_date
 from rvppsim.errors import InputError, RvppsimError, RvppsimWarning
 from rvppsim.evaluation import runs, tuning
 from rvppsim.evaluation.bidding import place_bids
+from rvppsim.evaluation.sweeps import Sweep
+from rvppsim.evaluation.variants import make_variants
 from rvppsim.evaluation.walk import Plan, walk
 from rvppsim.report.page import render_page
 from rvppsim.results.folder import REPORT_FILE, ResultFolder, claimed
 from rvppsim.results.provenance import describe_run
-from rvppsim.results.results import BidResult, EvaluationResult, TuneResult
+from rvppsim.results.results import BidResult, EvaluationResult, SweepResult, TuneResult
 from rvppsim.results.storage import load_result, result_files
 from rvppsim.simulation.tasks import Desk
 from rvppsim.study.file import load_study
@@ -31,7 +33,7 @@ StudyLike = Study | str | Path
 Date = str | dt.date
 # A folder, or a function that names one from the run's description.
 Out = str | Path | Callable[[dict[str, Any]], Path] | None
-R = TypeVar("R", bound=BidResult)
+R = TypeVar("R", bound=BidResult | SweepResult)
 
 _DEFAULT_SAMPLES = 200
 
@@ -121,11 +123,7 @@ def backtest(
     Bids meet the days that really happened, or with `samples` that many sampled paths. With `out`,
     results are saved as they finish, and the same call resumes an interrupted run.
     """
-    loaded = _loaded(study)
-    dates = runs.dates_between(loaded, parse_date(first_day), parse_date(last_day))
-    plan = Plan(
-        loaded, Desk.of(loaded, "fast"), loaded.select(strategies), dates, runs.whole_rounds(loaded, samples), seed
-    )
+    plan = _backtest_plan(_loaded(study), first_day, last_day, samples, seed, strategies)
     return _walked("backtest", plan, {}, out, overwrite, jobs=jobs, scheduler=scheduler, progress=progress)
 
 
@@ -165,6 +163,45 @@ def tune(
     )
 
 
+def sweep(
+    study: StudyLike,
+    first_day: Date,
+    last_day: Date,
+    vary: Mapping[str, Iterable[Any]],
+    *,
+    samples: int | None = None,
+    seed: int = 0,
+    strategies: Sequence[str] | None = None,
+    out: Out = None,
+    overwrite: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> SweepResult:
+    """Backtest every combination of the values in `vary`, on the same days and samples.
+
+    Its keys are those of a study file: `{"assets.battery.energy_mwh": [10, 20], "assets.wind": ["on", "off"]}`.
+    """
+    variants = make_variants(study, vary)
+    plans = {one.name: _backtest_plan(one.study, first_day, last_day, samples, seed, strategies) for one in variants}
+    work = Sweep(variants, plans, {name: _described("backtest", plan, {}) for name, plan in plans.items()})
+    run, how = work.describe(), {"jobs": jobs, "scheduler": scheduler, "progress": progress}
+    return _kept(run, out, overwrite, lambda folder: work.run(run, folder, **how))
+
+
+def _backtest_plan(
+    study: Study, first_day: Date, last_day: Date, samples: int | None, seed: int, strategies: Sequence[str] | None
+) -> Plan:
+    dates = runs.dates_between(study, parse_date(first_day), parse_date(last_day))
+    return Plan(study, Desk.of(study, "fast"), study.select(strategies), dates, runs.whole_rounds(study, samples), seed)
+
+
+def _described(command: str, plan: Plan, arguments: dict[str, Any]) -> dict[str, Any]:
+    runs.check_plan(plan)
+    arguments = {"first_day": plan.dates[0], "last_day": plan.dates[-1], "samples": plan.samples, **arguments}
+    return describe_run(command, plan.study, plan.strategies, plan.desk.solver, arguments | {"seed": plan.seed})
+
+
 def _loaded(study: StudyLike) -> Study:
     return study if isinstance(study, Study) else load_study(study)
 
@@ -178,9 +215,7 @@ def _walked(
     finish: Callable[[EvaluationResult], Any] = lambda result: result,
     **how: Any,
 ) -> Any:
-    runs.check_plan(plan)
-    arguments = {"first_day": plan.dates[0], "last_day": plan.dates[-1], "samples": plan.samples, **arguments}
-    run = describe_run(command, plan.study, plan.strategies, plan.desk.solver, arguments | {"seed": plan.seed})
+    run = _described(command, plan, arguments)
 
     def work(folder: ResultFolder | None) -> Any:
         ledger = walk(plan, folder, **how)

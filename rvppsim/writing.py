@@ -39,10 +39,18 @@ def write_atomically(path: Path, content: str | bytes) -> None:
         temporary.unlink(missing_ok=True)
 
 
+def text_columns(table: pd.DataFrame) -> list[str]:
+    return [
+        name
+        for name, values in table.items()
+        if name in TEXT_COLUMNS or (name != "time" and pd.api.types.infer_dtype(values) == "string")
+    ]
+
+
 def csv_text(table: pd.DataFrame) -> str:
     """CSV in which users' names stay text, and times carry their offset."""
     table = table.copy()
-    for name in table.columns.intersection(TEXT_COLUMNS):
+    for name in text_columns(table):
         table[name] = _escape(table[name])
     if "time" in table and len(table):
         codes, times = pd.factorize(table["time"])

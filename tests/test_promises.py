@@ -22,11 +22,13 @@ NAMES = """
     Stochastic Strategy Study TuneResult UncertainSeries Wind WithinBands backtest bid check_asset download_history
     evaluate example_study figures load_result load_study read_series synthetic_history tune write_example
     Load Store
+    SweepResult sweep
 """
 ARGUMENTS = {
     "bid": f"study day strategies {RUN}",
     "evaluate": f"study day samples seed actual strategies {RUN}",
     "backtest": f"study first_day last_day samples seed strategies {RUN}",
+    "sweep": f"study first_day last_day vary samples seed strategies {RUN}",
     "tune": f"study first_day last_day strategy objective budget_hours {RUN}",
 }
 COMMANDS = {
@@ -35,6 +37,7 @@ COMMANDS = {
     "bid": f"--day {FLAGS}",
     "evaluate": f"--day --samples --seed --actual {FLAGS}",
     "backtest": f"--from --to --samples --seed {FLAGS}",
+    "sweep": f"--set --from --to --samples --seed {FLAGS}",
     "tune": f"--from --to --objective {FLAGS}",
     "read": "--column --timezone --area --auction --unit --scale --encoding --decimal --date-order --sheet",
     "download": "--from --to --out --overwrite --period-minutes --reserve-unit --cache",

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import rvppsim
-from rvppsim.cli import data, runs
+from rvppsim.cli import data, runs, sweep
 from rvppsim.errors import RvppsimError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -27,7 +27,17 @@ def _root(
     """Bid a renewable virtual power plant under uncertainty, and backtest the bids."""
 
 
-for _command in (runs.demo, runs.init, runs.bid, runs.evaluate, runs.backtest, runs.tune, data.read, data.download):
+for _command in (
+    runs.demo,
+    runs.init,
+    runs.bid,
+    runs.evaluate,
+    runs.backtest,
+    runs.tune,
+    sweep.sweep,
+    data.read,
+    data.download,
+):
     app.command()(_command)
 
 

@@ -32,7 +32,7 @@ _DEMO_SAMPLES = 40
 def demo(out: Out = None, overwrite: Overwrite = False, jobs: Jobs = -1) -> None:
     """Compare the strategies on sampled days of a synthetic example."""
     how = {"samples": _DEMO_SAMPLES, "overwrite": overwrite, "jobs": jobs}
-    _run(rvppsim.evaluate, out, "demo", rvppsim.example_study(), _DEMO_DAY, **how)
+    run_and_print(rvppsim.evaluate, out, "demo", rvppsim.example_study(), _DEMO_DAY, **how)
     print("Next: `rvppsim init my-study` writes this example as files that you can edit.")
 
 
@@ -56,7 +56,7 @@ def bid(
 ) -> None:
     """Bid one day with each strategy."""
     how = {"strategies": strategy, "overwrite": overwrite, "jobs": jobs, "scheduler": scheduler}
-    _run(rvppsim.bid, out, "bid", _load(study, solve, solver), day, **how)
+    run_and_print(rvppsim.bid, out, "bid", _load(study, solve, solver), day, **how)
 
 
 def evaluate(
@@ -76,7 +76,7 @@ def evaluate(
     """Bid one day, and settle the bids against sampled days or a given one."""
     how = {"strategies": strategy, "overwrite": overwrite, "jobs": jobs, "scheduler": scheduler}
     loaded = _load(study, solve, solver)
-    _run(rvppsim.evaluate, out, "evaluate", loaded, day, samples=samples, seed=seed, actual=actual, **how)
+    run_and_print(rvppsim.evaluate, out, "evaluate", loaded, day, samples=samples, seed=seed, actual=actual, **how)
 
 
 def backtest(
@@ -95,7 +95,7 @@ def backtest(
 ) -> None:
     """Walk through history day by day. The same command resumes an interrupted run."""
     how = {"strategies": strategy, "overwrite": overwrite, "jobs": jobs, "scheduler": scheduler}
-    _run(
+    run_and_print(
         rvppsim.backtest,
         out,
         "backtest",
@@ -123,7 +123,7 @@ def tune(
 ) -> None:
     """Search budgets and band levels, and score the choice on days that it did not see."""
     how = {"strategy": strategy, "overwrite": overwrite, "jobs": jobs, "scheduler": scheduler}
-    _run(rvppsim.tune, out, "tune", _load(study, solve, solver), first, last, objective=objective, **how)
+    run_and_print(rvppsim.tune, out, "tune", _load(study, solve, solver), first, last, objective=objective, **how)
 
 
 def _load(path: Path, solve: Solve | None, solver: str | None) -> Any:
@@ -132,7 +132,7 @@ def _load(path: Path, solve: Solve | None, solver: str | None) -> Any:
     return study.replace(solver=study.solver.replace(**changes)) if changes else study
 
 
-def _run(command: Callable[..., Any], out: Path | None, label: str, *arguments: Any, **options: Any) -> None:
+def run_and_print(command: Callable[..., Any], out: Path | None, label: str, *arguments: Any, **options: Any) -> None:
     from rvppsim.cli.terminal import print_result
 
     def folder(run: dict[str, Any]) -> Path:

@@ -10,16 +10,18 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from rvppsim.results.results import EvaluationResult, Result, TuneResult
+from rvppsim.results import breakdown, narrative, statistics
+from rvppsim.results.results import EvaluationResult, Result, SweepResult, TuneResult, currency_of
 
 # In a file or a pipe, nothing should wrap.
 _PIPED_WIDTH = 140
 _MAX_SKIPS_SHOWN = 5
+_MAX_ASSETS_SHOWN = 20
 Cell = Callable[[Any], str]
 
 
-def _whole(value: float) -> str:
-    return f"{round(value):,}" if math.isfinite(value) else "-"
+def _number(value: float, decimals: int = 0) -> str:
+    return f"{value:z,.{decimals}f}" if math.isfinite(value) else "-"
 
 
 def _percent(value: float) -> str:
@@ -27,19 +29,22 @@ def _percent(value: float) -> str:
 
 
 def _span(low: float, high: float) -> str:
-    return f"{_whole(low)} to {_whole(high)}" if math.isfinite(low) else "-"
+    return f"{_number(low)} to {_number(high)}" if math.isfinite(low) else "-"
 
 
 def print_result(result: Result) -> None:
     console = Console(highlight=False, markup=False, emoji=False)
     if not console.is_terminal:
         console.width = _PIPED_WIDTH
+    currency = currency_of(result.run)
     if isinstance(result, TuneResult):
-        _print_tuning(console, result)
+        _print_tuning(console, result, currency)
     elif isinstance(result, EvaluationResult):
-        _print_evaluation(console, result)
+        _print_evaluation(console, result, currency)
+    elif isinstance(result, SweepResult):
+        _print_sweep(console, result, currency)
     else:
-        _print_bids(console, result)
+        _print_bids(console, result, currency)
     console.print(" ".join(result.verdict), style="bold", end="\n\n")
     for sentence in result.assumptions:
         console.print(f"- {sentence}", style="dim")
@@ -47,69 +52,124 @@ def print_result(result: Result) -> None:
         console.print(f"\nTo use the choice, paste this into the study:\n\n{result.toml}", soft_wrap=True)
 
 
-def _print_table(console: Console, title: str, rows: pd.DataFrame, cells: Mapping[str, Cell]) -> None:
-    table = Table(title=Text(title), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for position, heading in enumerate(cells):
-        table.add_column(heading, justify="right" if position else "left", overflow="fold")
-    for row in rows.itertuples():
-        table.add_row(*(Text(cell(row)) for cell in cells.values()))
+def _print_table(console: Console, title: str, rows: pd.DataFrame, cells: Mapping[str, Cell], names: int = 1) -> None:
+    """The first `names` columns are text. A column with no value in it is left out."""
+    columns = {heading: [cell(row) for row in rows.itertuples()] for heading, cell in cells.items()}
+    columns = {heading: texts for heading, texts in columns.items() if set(texts) != {"-"}}
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for position, heading in enumerate(columns):
+        table.add_column(Text(heading), justify="right" if position >= names else "left", overflow="fold")
+    for texts in zip(*columns.values(), strict=True):
+        table.add_row(*map(Text, texts))
+    console.print(title, style="italic")
     console.print(table)
 
 
-def _print_bids(console: Console, result: Result) -> None:
+def _days(result: Result) -> str:
+    return " to ".join(dict.fromkeys(result.run["arguments"][key] for key in ("first_day", "last_day")))
+
+
+def _print_bids(console: Console, result: Result, currency: str) -> None:
     cells: dict[str, Cell] = {
         "strategy": lambda row: row.strategy + " (yardstick)" * (row.strategy in result.run["yardsticks"]),
-        "promised\nprofit": lambda row: _whole(row.profit_eur),
-        "revenue": lambda row: _whole(row.revenue_eur),
-        "operating\ncost": lambda row: _whole(row.operating_cost_eur),
-        "robust\ncost": lambda row: _whole(row.robust_cost_eur),
-        "upper\nbound": lambda row: _whole(row.bound_eur),
+        "promised\nprofit": lambda row: _number(row.profit_eur),
+        "revenue": lambda row: _number(row.revenue_eur),
+        "operating\ncost": lambda row: _number(row.operating_cost_eur),
+        "robust\ncost": lambda row: _number(row.robust_cost_eur),
+        "upper\nbound": lambda row: _number(row.bound_eur),
         "seconds": lambda row: f"{row.solve_seconds:.1f}",
     }
-    _print_table(console, f"Bids for {result.run['arguments']['first_day']}, in EUR", result.summary, cells)
+    _print_table(console, f"Bids for {_days(result)}, in {currency}", result.summary, cells)
 
 
-def _print_evaluation(console: Console, result: EvaluationResult) -> None:
-    summary, arguments = result.summary, result.run["arguments"]
-    span = " to ".join(dict.fromkeys((arguments["first_day"], arguments["last_day"])))
+def _print_evaluation(console: Console, result: EvaluationResult, currency: str) -> None:
+    summary = result.summary
     profit: dict[str, Cell] = {
         "strategy": lambda row: row.strategy + " (yardstick)" * row.is_yardstick,
-        "realized": lambda row: _whole(row.profit_eur),
+        "realized": lambda row: _number(row.profit_eur),
         "95% interval": lambda row: _span(row.profit_low_eur, row.profit_high_eur),
-        "promised": lambda row: _whole(row.promised_profit_eur),
-        "below\npromise": lambda row: _percent(row.share_below_promise),
-        "worst 10%\n(CVaR)": lambda row: _whole(row.cvar_eur),
+        "promised": lambda row: _number(row.promised_profit_eur),
+        "worst 10%\n(CVaR)": lambda row: _number(row.cvar_eur),
+        "below\nperfect": lambda row: _number(row.below_perfect_foresight_eur),
+        "of\nperfect": lambda row: _percent(row.share_of_perfect_foresight),
     }
-    if summary["share_of_perfect_foresight"].notna().any():
-        profit["of\nperfect"] = lambda row: _percent(row.share_of_perfect_foresight)
-    _print_table(console, f"Profit in EUR a day, {span}", summary, profit)
-    imbalance: dict[str, Cell] = {
+    _print_table(console, f"Profit in {currency} a day, {_days(result)}", summary, profit)
+    misses: dict[str, Cell] = {
         "strategy": lambda row: row.strategy,
-        "short\nMWh": lambda row: f"{row.short_mwh:,.1f}",
-        "long\nMWh": lambda row: f"{row.long_mwh:,.1f}",
-        "imbalance\nEUR": lambda row: _whole(row.imbalance_eur),
-        "missing reserve\nMWh": lambda row: f"{row.missing_reserve_mwh:,.2f}",
+        "below\npromise": lambda row: _percent(row.share_below_promise),
+        "below floor\n(aim: 10%)": lambda row: _percent(getattr(row, "share_below_floor", math.nan)),
+        "short\nMWh": lambda row: _number(row.short_mwh, 1),
+        "long\nMWh": lambda row: _number(row.long_mwh, 1),
+        f"imbalance\ncost, {currency}": lambda row: _number(getattr(row, statistics.IMBALANCE_COST, math.nan)),
+        "missing\nreserve, MWh": lambda row: _number(row.missing_reserve_mwh, 2),
     }
-    _print_table(console, "Imbalance a day", summary, imbalance)
-    console.print(f"Days: {summary['days'].iloc[0]} compared, {summary['skipped_days'].iloc[0]} skipped.")
-    for row in result.skipped.head(_MAX_SKIPS_SHOWN).itertuples():
+    _print_table(console, "Misses, and imbalance a day. Its cost is against the day-ahead price", summary, misses)
+    _print_sources(console, result, currency)
+    _print_skipped(console, result)
+
+
+def _print_sources(console: Console, result: EvaluationResult, currency: str) -> None:
+    """Of the best strategy alone, to keep to one screen."""
+    best = narrative.ranked_choices(result.summary, result.run["yardsticks"]).head(1)
+    name, others = best["strategy"].iloc[0], " The report has the other strategies." * (len(result.summary) > 1)
+    markets = breakdown.by_market(best, result.run.get("markets", ()))
+    if len(markets):
+        cells: dict[str, Cell] = {
+            "market": lambda row: row.market,
+            "sold\nMWh": lambda row: _number(row.sold_mwh, 1),
+            "bought\nMWh": lambda row: _number(row.bought_mwh, 1),
+            "held\nMW x h": lambda row: _number(row.held_mw_h, 1),
+            f"settled\n{currency}": lambda row: _number(row.money_eur),
+        }
+        _print_table(console, f"Markets of '{name}', a day.{others}", markets, cells)
+    assets = result.asset_summary[result.asset_summary["strategy"] == name]
+    if len(assets):
+        cells = {
+            "asset": lambda row: row.asset,
+            f"{currency}\na day": lambda row: _number(row.profit_eur),
+            f"{currency} per MW\nand year": lambda row: _number(row.profit_eur_per_mw_year),
+            f"capture price\n{currency}/MWh": lambda row: _number(row.capture_price_eur_per_mwh, 1),
+            "curtailed\nMWh a day": lambda row: _number(row.curtailed_mwh, 1),
+            "cycles\na day": lambda row: _number(row.cycles, 2),
+        }
+        rest = " The rest are in asset_summary.csv." if len(assets) > _MAX_ASSETS_SHOWN else ""
+        _print_table(console, f"Assets of '{name}'.{rest}", assets.head(_MAX_ASSETS_SHOWN), cells)
+
+
+def _print_skipped(console: Console, result: EvaluationResult | SweepResult) -> None:
+    console.print(f"Days: {result.summary['days'].max()} compared, {result.summary['skipped_days'].max()} skipped.")
+    skipped = result.skipped.drop_duplicates(["day", "reason"])
+    for row in skipped.head(_MAX_SKIPS_SHOWN).itertuples():
         console.print(f"  {row.day}: {row.reason}")
-    console.print("  The rest are in skipped.csv.\n" if len(result.skipped) > _MAX_SKIPS_SHOWN else "")
+    console.print("  The rest are in skipped.csv.\n" if len(skipped) > _MAX_SKIPS_SHOWN else "")
 
 
-def _print_tuning(console: Console, result: TuneResult) -> None:
+def _print_sweep(console: Console, result: SweepResult, currency: str) -> None:
+    cells: dict[str, Cell] = {
+        "variant": lambda row: row.variant,
+        "realized": lambda row: _number(row.profit_eur),
+        "worst 10%\n(CVaR)": lambda row: _number(row.cvar_eur),
+        "gain over\nthe first": lambda row: _number(row.difference_eur),
+        "its 95%\ninterval": lambda row: _span(row.difference_low_eur, row.difference_high_eur),
+    }
+    for name, own in statistics.gains_over_first(result.summary, result.comparisons).groupby("strategy", sort=False):
+        _print_table(console, f"Profit of '{name}' in {currency} a day, {_days(result)}", own, cells)
+    _print_skipped(console, result)
+
+
+def _print_tuning(console: Console, result: TuneResult, currency: str) -> None:
     frontier: dict[str, Cell] = {
         "candidate": lambda row: row.strategy,
-        "mean": lambda row: _whole(row.profit_eur),
-        "worst 10%\n(CVaR)": lambda row: _whole(row.cvar_eur),
+        "mean": lambda row: _number(row.profit_eur),
+        "worst 10%\n(CVaR)": lambda row: _number(row.cvar_eur),
         "below\npromise": lambda row: _percent(row.share_below_promise),
         "": lambda row: "chosen" if row.chosen else "frontier" * row.on_frontier,
     }
-    _print_table(console, "Profit against risk, in EUR a day", result.frontier, frontier)
+    _print_table(console, f"Profit against risk, in {currency} a day", result.frontier, frontier)
     folds: dict[str, Cell] = {
         "test days": lambda row: f"{row.first_day} to {row.last_day}",
         "chosen on the days before": lambda row: row.strategy,
-        "tuned": lambda row: _whole(row.profit_eur),
-        "untuned": lambda row: _whole(row.untuned_profit_eur),
+        "tuned": lambda row: _number(row.profit_eur),
+        "untuned": lambda row: _number(row.untuned_profit_eur),
     }
-    _print_table(console, "Walk-forward, in EUR a day", result.folds, folds)
+    _print_table(console, f"Walk-forward, in {currency} a day", result.folds, folds, names=2)

@@ -101,8 +101,7 @@ def conclude(plan: Plan, ledger: Ledger, run: dict[str, Any]) -> EvaluationResul
     summary = statistics.summarize(results, run["yardsticks"], lost["day"].nunique(), sources)
     comparisons = statistics.compare(statistics.profits_by_strategy(results), sources)
     tables["coverage"] = with_targets(tables["coverage"], plan.study, plan.strategies)
-    if "assets" in tables:
-        tables["asset_summary"] = breakdown.summarize_assets(tables["assets"], results)
+    tables["asset_summary"] = breakdown.summarize_assets(tables.get("assets", pd.DataFrame(columns=["day"])), results)
     assumptions = bid_assumptions(plan.study, plan.desk.solver, bool(ledger.time_limit_gaps_eur))
     assumptions += evaluation_assumptions(
         plan.study,

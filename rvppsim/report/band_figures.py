@@ -1,5 +1,6 @@
 """The uncertainty that bids planned for, against what happened."""
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
@@ -10,10 +11,13 @@ from rvppsim.report.style import (
     Spec,
     clock_axis,
     clock_labels,
+    escape,
+    held,
     hover,
     make_figure,
     row_axis,
     rows_height_px,
+    series_name,
     translucent,
     value_axis,
     with_menu,
@@ -21,15 +25,8 @@ from rvppsim.report.style import (
 from rvppsim.results.results import BidResult, EvaluationResult
 
 _MAX_SERIES = 8
-_PRICES = {
-    "dam_price": "Day-ahead price",
-    "reserve_up_price": "Up reserve price",
-    "reserve_down_price": "Down reserve price",
-}
-
-
-def _name(series: str) -> str:
-    return _PRICES.get(series, series)
+# A coverage this many percentage points from its target gets the full colour.
+_FAR_POINTS = 30
 
 
 def _robust_first(lineup: Lineup, table: pd.DataFrame, worst_cases: pd.DataFrame) -> list[tuple[Look, pd.DataFrame]]:
@@ -38,36 +35,47 @@ def _robust_first(lineup: Lineup, table: pd.DataFrame, worst_cases: pd.DataFrame
     return sorted(lineup.split(table), key=lambda part: part[0].name not in robust)
 
 
+def _beside_target(percent: float, target: float) -> str:
+    return "" if np.isnan(percent) else f"<b>{percent:.0f} %</b>" + f"<br>aim {target:.0f} %" * (not np.isnan(target))
+
+
 def coverage(lineup: Lineup, result: EvaluationResult) -> go.Figure:
-    table = result.coverage
+    table = result.coverage.reindex(columns=["strategy", "series", "band", "share_inside", "target_share"])
     series = list(table["series"].unique())
     choices = {}
     for look, own in _robust_first(lineup, table, result.worst_cases):
-        shares = own.pivot(index="series", columns="band", values="share_inside").reindex(series)
+        shares, targets = (
+            100 * own.pivot(index="series", columns="band", values=column).reindex(series).astype(float)
+            for column in ("share_inside", "target_share")
+        )
         choices[look.title] = [
             {
                 "type": "heatmap",
                 "x": list(shares.columns),
                 "y": list(range(len(series))),
-                "z": (100 * shares).to_numpy(float).tolist(),
-                "zmin": 0,
-                "zmax": 100,
-                "colorscale": [[0, "#ffffff"], [0.5, "#eef2f7"], [1, "#a9bfd8"]],
+                "z": (shares - targets).fillna(0).to_numpy().tolist(),
+                "text": np.vectorize(_beside_target)(shares, targets).tolist(),
+                "zmin": -_FAR_POINTS,
+                "zmax": _FAR_POINTS,
+                "colorscale": [[0, "#f0a988"], [0.5, "#f3f5f7"], [1, "#a9bfd8"]],
                 "showscale": False,
                 "xgap": 3,
                 "ygap": 3,
-                "texttemplate": "%{z:.0f} %",
+                "texttemplate": "%{text}",
                 "textfont": {"color": INK, "size": 12},
                 "hoverinfo": "skip",
             }
         ]
+    caption = "The share of periods in which the recorded value stayed inside each band, on the sides that it has."
+    if table["target_share"].notna().any():
+        caption += " Below it is the share that the band aims at. Orange held less than that, and blue more."
     traces, menus = with_menu(choices)
     return make_figure(
         "Band coverage",
-        "The share of periods in which the recorded value stayed inside each band, on the sides that it has.",
+        caption,
         traces,
         value_axis("Band (1 is innermost)", dtick=1, showgrid=False),
-        row_axis([_name(one) for one in series]),
+        row_axis([series_name(one) for one in series]),
         rows_height_px(len(series)),
         updatemenus=menus,
         showlegend=False,
@@ -81,12 +89,16 @@ def bands(lineup: Lineup, result: BidResult) -> dict[str, go.Figure]:
         return {}
     worst = result.worst_cases[result.worst_cases["band"] > 0]
     sizes = table.groupby("series", sort=False)["reference"].max().sort_values(ascending=False, kind="stable")
-    names = [name for name in _PRICES if name in sizes] + [name for name in sizes.index if name not in _PRICES]
+    names = [name for name in table["series"].unique() if name.endswith("_price")]
+    names += [name for name in sizes.index if name not in names]
     found = {}
     for series in names[:_MAX_SERIES]:
         parts = _robust_first(lineup, table[table["series"] == series], worst)
         found[f"bands:{series}"] = _series_figure(
-            series, result.run["units"][series], parts, worst[worst["series"] == series]
+            series,
+            result.run["units"].get(series, "").replace("EUR", lineup.currency),
+            parts,
+            worst[worst["series"] == series],
         )
     return found
 
@@ -94,7 +106,7 @@ def bands(lineup: Lineup, result: BidResult) -> dict[str, go.Figure]:
 def _series_figure(series: str, unit: str, parts: list[tuple[Look, pd.DataFrame]], worst: pd.DataFrame) -> go.Figure:
     times = parts[0][1]["time"]
     clock = pd.Series(clock_labels(times), index=times)
-    reading = f"%{{x}}: %{{y:,.2f}} {unit}"
+    reading = f"%{{x}}: %{{y:,.2f}} {escape(unit)}"
     choices = {}
     for look, own in parts:
         lines = [_line("Reference", own["reference"], reading, {"color": look.colour, "width": 2})]
@@ -107,11 +119,11 @@ def _series_figure(series: str, unit: str, parts: list[tuple[Look, pd.DataFrame]
         choices[look.title] = traces
     traces, menus = with_menu(choices)
     return make_figure(
-        f"Bands: {_name(series)}",
+        f"Bands: {series_name(series)}",
         "Outer bands are paler. Dots are the worst case that a robust bid plans for.",
         traces,
         clock_axis(times),
-        value_axis(f"{'Price' if series in _PRICES else 'Power' if unit == 'MW' else 'Value'} ({unit})"),
+        value_axis(f"{'Price' if series.endswith('_price') else 'Power' if unit == 'MW' else 'Value'} ({unit})"),
         260,
         updatemenus=menus,
     )
@@ -122,8 +134,8 @@ def _line(name: str, values: pd.Series, reading: str, line: Spec) -> Spec:
         "type": "scatter",
         "mode": "lines",
         "name": name,
-        "y": values.to_numpy(float),
-        "line": line | {"shape": "hvh"},
+        "y": held(values),
+        "line": line | {"shape": "hv"},
         "hovertemplate": hover(name, reading),
     }
 

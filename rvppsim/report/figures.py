@@ -2,16 +2,17 @@
 
 import plotly.graph_objects as go
 
-from rvppsim.report import band_figures, profit_figures, risk_figures, schedule_figures
+from rvppsim.report import band_figures, day_figures, profit_figures, risk_figures, schedule_figures, sweep_figures
 from rvppsim.report.lineup import Lineup
-from rvppsim.results.results import BidResult, EvaluationResult, TuneResult
-from rvppsim.results.statistics import profits_by_strategy, settlement_items
+from rvppsim.results import breakdown
+from rvppsim.results.results import BidResult, EvaluationResult, SweepResult, TuneResult
+from rvppsim.results.statistics import compared_days, profits_by_strategy
 
 # Quartiles of fewer outcomes say nothing.
 _MIN_OUTCOMES = 5
 
 
-def figures(result: BidResult) -> dict[str, go.Figure]:
+def figures(result: BidResult | SweepResult) -> dict[str, go.Figure]:
     """The figures of the result's report, by name. Each has a title and a caption on how to read it.
 
     Only those that apply are there:
@@ -21,12 +22,15 @@ def figures(result: BidResult) -> dict[str, go.Figure]:
     | profit, items                             |                                              |
     | differences, frontier                     | several strategies, and days or samples      |
     | distribution, tails                       | five days or samples                         |
-    | cumulative, cumulative_gap                | several days; the gap, several strategies    |
+    | daily, cumulative, cumulative_gap         | several days; the gap, several strategies    |
     | imbalance, coverage                       | settled bids; coverage, a recorded day       |
     | bands:<series>                            | one day; prices, then the largest, up to 8   |
     | energy_bids, energy_schedule              | one day; the schedule, an asset              |
     | reserve_bids, reserve_schedule            | one day, and reserve on offer                |
+    | curve, gains                              | a sweep, which has no others                 |
     """
+    if isinstance(result, SweepResult):
+        return sweep_figures.figures(result)
     lineup = Lineup.of(result)
     found = _of_evaluation(lineup, result) if isinstance(result, EvaluationResult) else _of_bids(lineup)
     arguments = result.run["arguments"]
@@ -38,17 +42,18 @@ def figures(result: BidResult) -> dict[str, go.Figure]:
 def _of_bids(lineup: Lineup) -> dict[str, go.Figure]:
     # A bid's summary states costs as positive amounts.
     signs = {"revenue_eur": 1, "operating_cost_eur": -1, "robust_cost_eur": -1, "stored_energy_eur": 1}
-    items_eur = lineup.summary[list(signs)].mul(list(signs.values()))
-    return {"profit": profit_figures.promised(lineup), "items": profit_figures.by_item(lineup, items_eur, "EUR")}
+    items_eur = breakdown.labelled(lineup.summary[list(signs)].mul(list(signs.values())))
+    return {
+        "profit": profit_figures.promised(lineup),
+        "items": profit_figures.by_item(lineup, items_eur, lineup.currency),
+    }
 
 
 def _of_evaluation(lineup: Lineup, result: EvaluationResult) -> dict[str, go.Figure]:
-    results = result.results[["strategy", "day", "sample", "profit_eur", "compared"]]
-    profits_eur = profits_by_strategy(results)
-    days = list(results["day"][results["compared"]].unique())
+    profits_eur, days = profits_by_strategy(result.results), compared_days(result.results)
     outcomes = profits_eur[lineup.leader.name].size
     cases = "days" if outcomes == len(days) else "samples"
-    items = settlement_items(result.results)
+    items_eur = breakdown.profit_parts(lineup.summary, result.results)
     has_rivals = sum(not look.is_yardstick for look in lineup.looks) > 1
 
     found = {"profit": profit_figures.promised_and_realized(lineup)}
@@ -58,10 +63,11 @@ def _of_evaluation(lineup: Lineup, result: EvaluationResult) -> dict[str, go.Fig
         found["distribution"] = risk_figures.distribution(lineup, profits_eur, cases)
         found["tails"] = risk_figures.tails(lineup, profits_eur, cases)
     if len(days) > 1:
+        found["daily"] = day_figures.daily(lineup, days, profits_eur, can_open=not result.periods.empty)
         found["cumulative"] = profit_figures.cumulative(lineup, days, profits_eur)
         if has_rivals:
             found["cumulative_gap"] = profit_figures.cumulative_gap(lineup, days, profits_eur)
-    found["items"] = profit_figures.by_item(lineup, lineup.summary[items], "EUR a day")
+    found["items"] = profit_figures.by_item(lineup, items_eur, f"{lineup.currency} a day")
     found["imbalance"] = risk_figures.imbalance(lineup, result.imbalance)
     if outcomes > 1 and has_rivals:
         found["frontier"] = risk_figures.frontier(lineup, result.frontier if isinstance(result, TuneResult) else None)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from rvppsim.report.style import Look, Spec, row_axis, strategy_looks
-from rvppsim.results.results import Result
+from rvppsim.report.style import Look, Spec, amount, row_axis, strategy_looks
+from rvppsim.results.results import Result, currency_of
 
 _MAX_LINES = 8
 _LINES_OF_A_CROWD = 4
@@ -18,6 +18,7 @@ class Lineup:
     summary: pd.DataFrame
     looks: list[Look]
     featured: frozenset[str]
+    currency: str
 
     @classmethod
     def of(cls, result: Result) -> "Lineup":
@@ -27,7 +28,7 @@ class Lineup:
         names, tuning = list(summary["strategy"]), result.run.get("tuning", {})
         featured = names if len(names) <= _MAX_LINES else names[:_LINES_OF_A_CROWD]
         featured = [*featured, *(tuning[key] for key in ("chosen", "untuned") if tuning)]
-        return cls(summary, [looks[name] for name in names], frozenset(featured))
+        return cls(summary, [looks[name] for name in names], frozenset(featured), currency_of(result.run))
 
     @property
     def leader(self) -> Look:
@@ -41,6 +42,9 @@ class Lineup:
     def hidden_note(self) -> str:
         """For the caption of a figure that is drawn with `line`."""
         return " Click the legend to show the others." * (len(self.featured) < len(self.looks))
+
+    def amount(self, axis: str) -> str:
+        return amount(axis, self.currency)
 
     def line(self, look: Look, hover_template: str, shape: str = "linear") -> Spec:
         """Among many strategies, only the featured ones start out visible."""

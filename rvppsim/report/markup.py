@@ -1,7 +1,7 @@
 """Pieces of HTML. Every function here escapes the text that it is given, and takes markup only as `Html`."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from importlib import resources
 from typing import Any, NewType
@@ -18,7 +18,7 @@ Html = NewType("Html", str)
 
 _DEFAULT_HEIGHT_PX = 460
 _SHORT_CELL = 30
-_SPAN = re.compile(r"-?[\d,.]+ to -?[\d,.]+")
+_SPAN = re.compile(r"-?[\d,.]+ to -?[\d,.]+|–")
 # The browser itself then refuses any request, whatever a figure holds.
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 
@@ -46,8 +46,11 @@ def section(title: str, parts: Iterable[Html]) -> Html:
     return element("section", [text("h2", title), *parts]) if parts else Html("")
 
 
-def table(frame: pd.DataFrame, colours: Mapping[str, str] | None = None) -> Html:
-    """Numbers are set right, and a unit in brackets goes under its heading. Names in `colours` get a swatch."""
+def table(frame: pd.DataFrame, colours: Mapping[str, str] | None = None, links: Sequence[Html] = ()) -> Html:
+    """Numbers are set right, and a unit in brackets goes under its heading. Names in `colours` get a swatch.
+
+    Each of `links` that is not empty stands in for its row's first cell.
+    """
     heads, columns = [], []
     for heading, values in frame.items():
         is_number = pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values)
@@ -58,6 +61,8 @@ def table(frame: pd.DataFrame, colours: Mapping[str, str] | None = None) -> Html
         name, bracket, unit = str(heading).replace(" %", "\N{NO-BREAK SPACE}%").partition(" (")
         heads.append(element("th", [Html(escape(name)), text("small", bracket + unit)], css_class))
         columns.append([element("td", [_swatch(cell, colours or {}), Html(escape(cell))], css_class) for cell in cells])
+    for row, link in enumerate(links):
+        columns[0][row] = element("td", [link]) if link else columns[0][row]
     rows = (element("tr", cells) for cells in zip(*columns, strict=True))
     whole = element("table", [element("thead", [element("tr", heads)]), element("tbody", rows)])
     return Html(f'<div class="table" tabindex="0">{whole}</div>')
@@ -108,11 +113,11 @@ def grid(drawings: Iterable[go.Figure]) -> Html:
 def document(title: str, parts: Iterable[Html]) -> str:
     """One file that needs no other. The scripts come last, so that the words show at once."""
     files = resources.files("rvppsim.report")
-    style, script = (files.joinpath(name).read_text(encoding="utf-8") for name in ("page.css", "page.js"))
+    style, *scripts = (files.joinpath(name).read_text(encoding="utf-8") for name in ("page.css", "page.js", "day.js"))
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><link rel="icon" href="data:,">'
         f"{text('title', title)}<style>{style}</style></head>\n<body>{element('main', parts)}\n"
-        f"<script>{get_plotlyjs()}</script>\n<script>{script}</script></body></html>\n"
+        f"<script>{get_plotlyjs()}</script>\n<script>{''.join(scripts)}</script></body></html>\n"
     )

@@ -1,19 +1,23 @@
 """report.html: what it says, and in which order."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import pandas as pd
 import plotly.graph_objects as go
 
 from rvppsim.report import markup, tables
+from rvppsim.report.day_figures import worst_cases
+from rvppsim.report.day_view import DayView
 from rvppsim.report.figures import figures
 from rvppsim.report.lineup import Lineup
 from rvppsim.report.markup import Html, element, folded, grid, section, text
-from rvppsim.results.narrative import counted
-from rvppsim.results.results import BidResult, EvaluationResult, TuneResult
+from rvppsim.results import breakdown
+from rvppsim.results.narrative import counted, ranked_choices
+from rvppsim.results.results import BidResult, EvaluationResult, Result, SweepResult, TuneResult, currency_of
+from rvppsim.results.statistics import IMBALANCE_COST
 
-_KINDS = {"bid": "Bids", "evaluate": "Evaluation", "backtest": "Backtest", "tune": "Tuning"}
+_KINDS = {"bid": "Bids", "evaluate": "Evaluation", "backtest": "Backtest", "tune": "Tuning", "sweep": "Sweep"}
 _MAX_SKIPS_SHOWN = 30
 _MAX_PAIRS_SHOWN = 200
 _MAX_RIVALS_NAMED = 4
@@ -42,8 +46,10 @@ def build_page(
     return markup.document(title, parts)
 
 
-def render_page(result: BidResult) -> str:
+def render_page(result: BidResult | SweepResult) -> str:
     """The whole report of a result, as one HTML file that works offline."""
+    if isinstance(result, SweepResult):
+        return _sweep_page(result)
     lineup, drawn, subject = Lineup.of(result), figures(result), _subject(result)
     colours = {name: look.colour for look in lineup.looks for name in (look.name, look.title)}
 
@@ -53,15 +59,22 @@ def render_page(result: BidResult) -> str:
     key_figure = markup.figure(drawn.pop("frontier" if isinstance(result, TuneResult) else "profit"))
     summary = tables.evaluation_summary(lineup) if isinstance(result, EvaluationResult) else tables.bid_summary(lineup)
     bands = [name for name in drawn if name.startswith("bands:")]
+    way_in, worst_days, day_view = _days(result, lineup, colours)
     parts = [
         _header(subject, result.verdict[0], result.run["synthetic"]),
-        element("div", [_sentences(result.verdict[1:]), key_figure], "answer"),
+        element("div", [element("div", [_sentences(result.verdict[1:]), way_in]), key_figure], "answer"),
         section("Summary", [markup.table(summary, colours), _yardstick_note(lineup)]),
         _tuning(result, colours),
         section("Is the lead real?", _lead(result, lineup, colours, take("profit", "differences"))),
+        section("Which days were worst?", [take("daily"), worst_days]),
+        section("What happened on a day?", day_view),
         section("What is the risk?", [take("distribution", "tails", "frontier")]),
         section("How did profit build up?", [take("cumulative", "cumulative_gap")]),
-        section("Where does the money come from?", [take("items", "imbalance")]),
+        section(
+            "Where does the money come from?",
+            [take("items", "imbalance"), *_imbalance(result, lineup, colours), *_markets(result, lineup)],
+        ),
+        section("What did each asset earn?", _assets(result, [look.name for look in lineup.looks])),
         section("How uncertain was it?", [take("coverage"), _bands_note(result, len(bands)), take(*bands)]),
         section("What was bid?", [take("energy_bids", "reserve_bids"), take("energy_schedule", "reserve_schedule")]),
         _skipped(result),
@@ -71,10 +84,84 @@ def render_page(result: BidResult) -> str:
     return markup.document(subject, parts)
 
 
-def _subject(result: BidResult) -> str:
+def _sweep_page(result: SweepResult) -> str:
+    drawn, subject, currency = figures(result), _subject(result), currency_of(result.run)
+    best_first = ranked_choices(result.summary, result.run["yardsticks"])["strategy"]
+    names, pairs = list(dict.fromkeys([*best_first, *result.summary["strategy"]])), result.comparisons
+    summaries = _by_strategy("Variants", tables.variants(result), names, lambda own: own.drop(columns="strategy"))
+    parts = [
+        _header(subject, result.verdict[0], result.run["synthetic"]),
+        element("div", [_sentences(result.verdict[1:]), markup.figure(drawn.pop("curve"))], "answer"),
+        section("Summary", summaries),
+        section("Is the gain real?", [grid(drawn.values()), _every_pair(pairs, currency, {})]),
+        section("What did each asset earn?", _assets(result, names)),
+        _skipped(result),
+        section("Assumptions", [markup.bullets(result.assumptions)]),
+        _provenance(result),
+    ]
+    return markup.document(subject, parts)
+
+
+def _days(result: BidResult, lineup: Lineup, colours: Mapping[str, str]) -> tuple[Html, Html, list[Html]]:
+    """The link to the worst day, the table of the worst, and the view that they open."""
+    if not isinstance(result, EvaluationResult):
+        return Html(""), Html(""), []
+    view, leader = DayView(result, lineup), lineup.summary.iloc[0]
+    if leader.days * leader.samples == 1:
+        return Html(""), Html(""), view.markup()
+    worst = worst_cases(lineup, result)
+    cases = list(zip(worst["strategy"], worst["day"], worst["sample"], strict=True))
+    table = tables.worst_days(worst, lineup.currency, sampled=leader.samples > 1)
+    way_in = view.link(f"Open the worst day, {cases[0][1]} →", *cases[0])
+    return way_in, markup.table(table, colours, [view.link(case[1], *case) for case in cases]), view.markup()
+
+
+def _by_strategy(
+    title: str, table: pd.DataFrame, names: Sequence[str], shown: Callable[[pd.DataFrame], pd.DataFrame]
+) -> list[Html]:
+    """The first strategy's rows, and each other one's folded away."""
+    rows = dict(iter(table.groupby("strategy")))
+    parts = [(f"{title} of '{name}'", markup.table(shown(rows[name]))) for name in names if name in rows]
+    return [text("h3", parts[0][0]), parts[0][1], *(folded(*part) for part in parts[1:])] if parts else []
+
+
+def _imbalance(result: BidResult, lineup: Lineup, colours: Mapping[str, str]) -> list[Html]:
+    if not isinstance(result, EvaluationResult):
+        return []
+    note = (
+        "Energy that was out of balance counts at the day-ahead price, and imbalance cost is what it lost against "
+        "that price. Markets show the money as it was settled, so there a surplus is income."
+    )
+    if IMBALANCE_COST not in result.summary:
+        note = "This run kept imbalance only as gross payments, in which a surplus is income. That is not its cost."
+    return [markup.table(tables.imbalance(lineup), colours), text("p", note, "note")]
+
+
+def _markets(result: BidResult, lineup: Lineup) -> list[Html]:
+    if not isinstance(result, EvaluationResult):
+        return []
+    table, names = breakdown.by_market(result.summary, result.run.get("markets", ())), list(lineup.summary["strategy"])
+    return _by_strategy("Markets", table, names, lambda own: tables.markets(own, lineup.currency))
+
+
+def _assets(result: Result, names: Sequence[str]) -> list[Html]:
+    if not isinstance(result, EvaluationResult | SweepResult) or result.asset_summary.empty:
+        return []
+    note = (
+        "The rows add up to the profit. Per MW and year stretches these days over a year, whatever their season. "
+        "The capture price is the day-ahead price, weighted by output."
+    )
+    currency = currency_of(result.run)
+    parts = _by_strategy("Assets", result.asset_summary, names, lambda own: tables.assets(own, currency))
+    return [text("p", note, "note"), *parts]
+
+
+def _subject(result: Result) -> str:
     run, arguments = result.run, result.run["arguments"]
     span = " to ".join(dict.fromkeys((arguments["first_day"], arguments["last_day"])))
     facts = [_KINDS[run["command"]], span, counted(len(run["settings"]["assets"]), "asset")]
+    if isinstance(result, SweepResult):
+        facts[-1] = counted(len(result.variants), "variant")
     return " · ".join(["rvppsim", *facts, f"{run['period_minutes']}-minute periods"])
 
 
@@ -115,10 +202,16 @@ def _lead(result: BidResult, lineup: Lineup, colours: Mapping[str, str], drawing
     if rivals:
         named = " or ".join(rivals) if len(rivals) <= _MAX_RIVALS_NAMED else f"{len(rivals)} others, the hollow dots"
         finding = f"On this evidence '{leader}' cannot be told apart from {named}."
-    title = f"Every pair: {len(close):,} of {len(pairs):,} cannot be told apart"
-    listed = [markup.table(tables.pairs(pairs.head(_MAX_PAIRS_SHOWN)), colours)]
+    return [text("p", finding), drawings, _every_pair(pairs, lineup.currency, colours)]
+
+
+def _every_pair(pairs: pd.DataFrame, currency: str, colours: Mapping[str, str]) -> Html:
+    if pairs.empty:
+        return Html("")
+    title = f"Every pair: {(~pairs['distinguishable']).sum():,} of {len(pairs):,} cannot be told apart"
+    listed = [markup.table(tables.pairs(pairs.head(_MAX_PAIRS_SHOWN), currency), colours)]
     listed += [text("p", "The rest are in comparisons.csv.", "note")] * (len(pairs) > _MAX_PAIRS_SHOWN)
-    return [text("p", finding), drawings, folded(title, element("div", listed))]
+    return folded(title, element("div", listed))
 
 
 def _bands_note(result: BidResult, shown: int) -> Html:
@@ -127,19 +220,24 @@ def _bands_note(result: BidResult, shown: int) -> Html:
     return text("p", note, "note") if 0 < shown < total else Html("")
 
 
-def _skipped(result: BidResult) -> Html:
-    if not isinstance(result, EvaluationResult) or result.skipped.empty:
+def _skipped(result: Result) -> Html:
+    if not isinstance(result, EvaluationResult | SweepResult) or result.skipped.empty:
         return Html("")
-    days = counted(result.skipped["day"].nunique(), "day")
+    lost = int(result.summary["skipped_days"].max())
+    finding = f"{counted(lost, 'day')} could not be run. No strategy is scored there, in any table or figure. " * bool(
+        lost
+    )
+    if result.skipped["day"].nunique() > lost:
+        finding += "A day that only a yardstick lacks still counts for the others."
     parts = [
-        text("p", f"{days} could not be run. No strategy is scored there, in any table or figure."),
+        text("p", finding.strip()),
         markup.table(tables.skipped(result).head(_MAX_SKIPS_SHOWN)),
         *[text("p", "The rest are in skipped.csv.", "note")] * (len(result.skipped) > _MAX_SKIPS_SHOWN),
     ]
     return section("Skipped days", parts)
 
 
-def _provenance(result: BidResult) -> Html:
+def _provenance(result: Result) -> Html:
     settings = json.dumps({key: result.run[key] for key in ("arguments", "settings")}, indent=2, ensure_ascii=False)
     parts = [
         folded("Versions, seed and inputs", markup.table(tables.provenance(result))),

@@ -1,17 +1,21 @@
 """What each strategy promised and earned, how they differ, and where the money came from."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
 from rvppsim.days import Floats
+from rvppsim.report.day_figures import mean_by_day
 from rvppsim.report.lineup import Lineup
 from rvppsim.report.style import (
     INK,
     PART_COLOURS,
     Spec,
+    amount,
+    day_axis,
     hover,
     label,
     make_figure,
@@ -23,7 +27,6 @@ from rvppsim.results.intervals import CONFIDENCE
 
 INTERVAL = f"{CONFIDENCE * 100:.0f} % interval"
 _MAX_DAYS_DRAWN = 400
-_ITEM_NAMES = {"day_ahead_eur": "Day-ahead"}
 
 
 def _bars(lineup: Lineup) -> list[Spec]:
@@ -37,7 +40,7 @@ def _bars(lineup: Lineup) -> list[Spec]:
             "width": 0.62,
             "marker": look.bar,
             "showlegend": False,
-            "hovertemplate": hover(look.title, "%{x:,.0f} EUR"),
+            "hovertemplate": hover(look.title, lineup.amount("x")),
         }
         for row, (look, profit_eur) in enumerate(zip(lineup.looks, lineup.summary["profit_eur"], strict=True))
     ]
@@ -52,16 +55,16 @@ def _amounts(lineup: Lineup) -> Spec:
     return {"annotations": annotations, "margin_r": width_px}
 
 
-def row_marks(name: str, amounts_eur: pd.Series, symbol: str = "diamond") -> Spec:
+def row_marks(name: str, lineup: Lineup, column: str, symbol: str = "diamond") -> Spec:
     """One mark on each row of a figure with a row for each strategy."""
     return {
         "type": "scatter",
         "mode": "markers",
         "name": name,
-        "x": list(amounts_eur),
-        "y": list(range(len(amounts_eur))),
+        "x": list(lineup.summary[column]),
+        "y": list(range(len(lineup.looks))),
         "marker": {"symbol": symbol, "size": 10, "color": "white", "line": {"color": INK, "width": 1.6}},
-        "hovertemplate": hover(name, "%{x:,.0f} EUR"),
+        "hovertemplate": hover(name, lineup.amount("x")),
     }
 
 
@@ -74,7 +77,7 @@ def promised(lineup: Lineup) -> go.Figure:
         "Promised profit",
         "Each bar is what a bid earns in the case that its strategy planned for, not what it will earn.",
         _bars(lineup),
-        value_axis("Promised profit (EUR)"),
+        value_axis(f"Promised profit ({lineup.currency})"),
         lineup.axis,
         rows_height_px(len(lineup.looks)),
         barmode="overlay",
@@ -85,15 +88,15 @@ def promised(lineup: Lineup) -> go.Figure:
 
 def promised_and_realized(lineup: Lineup) -> go.Figure:
     bars, reading = _bars(lineup), "Bars are realized"
-    if lineup.summary["profit_low_eur"].notna().all():
+    if lineup.summary["profit_low_eur"].notna().any():
         reading += f", with their {INTERVAL}"
         for bar, row in zip(bars, lineup.summary.itertuples(), strict=True):
             bar["error_x"] = _whiskers(row.profit_eur, row.profit_low_eur, row.profit_high_eur, INK)
     return make_figure(
         "Promised against realized profit",
         f"{reading}. A diamond further right promised too much.",
-        [*bars, row_marks("Promised", lineup.summary["promised_profit_eur"])],
-        value_axis("Profit (EUR a day)"),
+        [*bars, row_marks("Promised", lineup, "promised_profit_eur")],
+        value_axis(f"Profit ({lineup.currency} a day)"),
         lineup.axis,
         rows_height_px(len(bars)),
         barmode="overlay",
@@ -101,39 +104,41 @@ def promised_and_realized(lineup: Lineup) -> go.Figure:
     )
 
 
+def paired_dot(name: str, pair: Any, row: int, colour: str, currency: str) -> Spec:
+    """A row of comparisons: hollow if it may be chance."""
+    span = (pair.difference_low_eur, pair.difference_high_eur)
+    finding = f"{span[0]:,.0f} to {span[1]:,.0f}" if np.isfinite(span[0]) else "one day"
+    finding += ", beyond chance" if pair.distinguishable else ", cannot be told apart"
+    return {
+        "type": "scatter",
+        "mode": "markers",
+        "name": label(name),
+        "x": [pair.difference_eur],
+        "y": [row],
+        "marker": {
+            "size": 11,
+            "color": colour if pair.distinguishable else "white",
+            "line": {"color": colour, "width": 2},
+        },
+        "error_x": _whiskers(pair.difference_eur, *span, colour),
+        "hovertemplate": hover(name, f"{amount('x', currency)}<br>{finding}"),
+    }
+
+
 def differences(lineup: Lineup, comparisons: pd.DataFrame) -> go.Figure:
     """The leader against each other strategy that could be bid."""
     pairs = comparisons[comparisons["strategy"] == lineup.leader.name].set_index("other")
     rivals = [look for look in lineup.looks if look.name in pairs.index and not look.is_yardstick]
-    traces = []
-    for row, look in enumerate(rivals):
-        pair = pairs.loc[look.name]
-        span = (pair.difference_low_eur, pair.difference_high_eur)
-        finding = "beyond chance" if pair.distinguishable else "cannot be told apart"
-        traces.append(
-            {
-                "type": "scatter",
-                "mode": "markers",
-                "name": label(look.title),
-                "x": [pair.difference_eur],
-                "y": [row],
-                "marker": {
-                    "size": 11,
-                    "color": look.colour if pair.distinguishable else "white",
-                    "line": {"color": look.colour, "width": 2},
-                },
-                "error_x": _whiskers(pair.difference_eur, *span, look.colour),
-                "hovertemplate": hover(
-                    look.title, f"%{{x:,.0f}} EUR behind ({span[0]:,.0f} to {span[1]:,.0f})<br>{finding}"
-                ),
-            }
-        )
+    traces = [
+        paired_dot(look.title, pairs.loc[look.name], row, look.colour, lineup.currency)
+        for row, look in enumerate(rivals)
+    ]
     return make_figure(
         f"The lead of '{lineup.leader.name}' over each other strategy",
         f"Paired differences, each with its {INTERVAL}. A hollow dot's interval reaches zero: the two cannot be "
         "told apart.",
         traces,
-        value_axis("Lead (EUR a day)", rangemode="tozero", zerolinecolor=INK),
+        value_axis(f"Lead ({lineup.currency} a day)", rangemode="tozero", zerolinecolor=INK),
         row_axis([look.title for look in rivals]),
         rows_height_px(len(rivals)),
         showlegend=False,
@@ -141,27 +146,26 @@ def differences(lineup: Lineup, comparisons: pd.DataFrame) -> go.Figure:
 
 
 def by_item(lineup: Lineup, items_eur: pd.DataFrame, unit: str) -> go.Figure:
-    """`items_eur` has the lineup's rows and a column for each item, in which income is positive."""
+    """`items_eur` has the lineup's rows and a column for each item's label, in which income is positive."""
     traces = []
-    for position, column in enumerate(items_eur):
-        if items_eur[column].abs().max() >= 0.5:
-            name = _ITEM_NAMES.get(column, column.removesuffix("_eur").replace("_", " ").capitalize())
+    for position, name in enumerate(items_eur):
+        if items_eur[name].abs().max() >= 0.5:
             traces.append(
                 {
                     "type": "bar",
                     "orientation": "h",
                     "name": label(name),
-                    "x": list(items_eur[column]),
+                    "x": list(items_eur[name]),
                     "y": list(range(len(items_eur))),
                     "width": 0.62,
                     "marker": {"color": PART_COLOURS[(position + 1) % len(PART_COLOURS)], "line": {"color": "white"}},
-                    "hovertemplate": hover(name, "%{x:,.0f} EUR"),
+                    "hovertemplate": hover(name, lineup.amount("x")),
                 }
             )
     return make_figure(
         "Profit by item",
         "Income stacks to the right and costs to the left. The diamond is their sum.",
-        [*traces, row_marks("Profit", lineup.summary["profit_eur"])],
+        [*traces, row_marks("Profit", lineup, "profit_eur")],
         value_axis(f"Income and cost ({unit})"),
         lineup.axis,
         rows_height_px(len(lineup.looks)),
@@ -173,7 +177,7 @@ def cumulative(lineup: Lineup, days: list[str], profits_eur: Mapping[str, Floats
     return _running_totals(
         "Cumulative profit",
         "Each line adds up a strategy's daily profit, averaged over samples if there are any.",
-        "Cumulative profit (EUR)",
+        f"Cumulative profit ({lineup.currency})",
         lineup,
         days,
         profits_eur,
@@ -185,7 +189,7 @@ def cumulative_gap(lineup: Lineup, days: list[str], profits_eur: Mapping[str, Fl
     return _running_totals(
         f"Cumulative profit against '{lineup.leader.name}'",
         "A steady slope is a lasting difference. A jump is a single day, and may be luck.",
-        "Cumulative difference (EUR)",
+        f"Cumulative difference ({lineup.currency})",
         lineup,
         days,
         {look.name: profits_eur[look.name] - leading_eur for look in lineup.looks if not look.is_yardstick},
@@ -197,12 +201,9 @@ def _running_totals(
 ) -> go.Figure:
     drawn = np.linspace(0, len(days) - 1, min(len(days), _MAX_DAYS_DRAWN)).round().astype(int)
     traces = [
-        lineup.line(look, "%{x|%d %b %Y}: %{y:,.0f} EUR")
-        | {"x": [days[day] for day in drawn], "y": amounts_eur[look.name].mean(axis=1).cumsum()[drawn]}
+        lineup.line(look, f"%{{x|%d %b %Y}}: {lineup.amount('y')}")
+        | {"x": [days[day] for day in drawn], "y": np.nancumsum(mean_by_day(amounts_eur[look.name]))[drawn]}
         for look in lineup.looks
         if look.name in amounts_eur
     ]
-    # Left to itself, plotly marks hours on an axis of a few days.
-    whole_days = {"dtick": 86_400_000} if (pd.Timestamp(days[-1]) - pd.Timestamp(days[0])).days < 5 else {}
-    xaxis = value_axis("Delivery day", type="date", **whole_days)
-    return make_figure(title, caption + lineup.hidden_note, traces, xaxis, value_axis(quantity))
+    return make_figure(title, caption + lineup.hidden_note, traces, day_axis(days), value_axis(quantity))

@@ -13,6 +13,7 @@ from rvppsim.report.style import (
     GREY,
     INK,
     Spec,
+    held,
     hover,
     label,
     make_figure,
@@ -29,7 +30,7 @@ _MAX_STEPS = 200
 def distribution(lineup: Lineup, profits_eur: Mapping[str, Floats], cases: str) -> go.Figure:
     traces = []
     for row, look in enumerate(lineup.looks):
-        levels = np.percentile(profits_eur[look.name], [5, 25, 50, 75, 95])
+        levels = np.nanpercentile(profits_eur[look.name], [5, 25, 50, 75, 95])
         keys = ("lowerfence", "q1", "median", "q3", "upperfence")
         traces.append(
             {
@@ -46,13 +47,13 @@ def distribution(lineup: Lineup, profits_eur: Mapping[str, Floats], cases: str) 
                 "hoverinfo": "skip",
             }
         )
-    traces.append(row_marks(f"Mean of the {TAIL} (CVaR)", lineup.summary["cvar_eur"], "triangle-left"))
-    traces.append(row_marks("Worst", lineup.summary["worst_profit_eur"], "x-thin"))
+    traces.append(row_marks(f"Mean of the {TAIL} (CVaR)", lineup, "cvar_eur", "triangle-left"))
+    traces.append(row_marks("Worst", lineup, "worst_profit_eur", "x-thin"))
     return make_figure(
         "Distribution of profit",
         f"A box holds the middle half of the {cases} around the median; whiskers hold 90 %.",
         traces,
-        value_axis("Profit (EUR a day)"),
+        value_axis(f"Profit ({lineup.currency} a day)"),
         lineup.axis,
         max(rows_height_px(len(lineup.looks)), 240),
     )
@@ -61,16 +62,16 @@ def distribution(lineup: Lineup, profits_eur: Mapping[str, Floats], cases: str) 
 def tails(lineup: Lineup, profits_eur: Mapping[str, Floats], cases: str) -> go.Figure:
     traces = []
     for look in lineup.looks:
-        ordered = np.sort(profits_eur[look.name], axis=None)
+        ordered = np.sort(profits_eur[look.name][np.isfinite(profits_eur[look.name])])
         ranks = np.linspace(0, len(ordered) - 1, min(len(ordered), _MAX_STEPS)).round().astype(int)
-        line = lineup.line(look, f"%{{y:.1f}} % of {cases} earned %{{x:,.0f}} EUR or less", "hv")
+        line = lineup.line(look, f"%{{y:.1f}} % of {cases} earned {lineup.amount('x')} or less", "hv")
         traces.append(line | {"x": np.r_[ordered[0], ordered[ranks]], "y": np.r_[0, 100 * (ranks + 1) / len(ordered)]})
     shade = {"type": "rect", "xref": "paper", "x0": 0, "x1": 1, "y0": 0, "y1": 100 * TAIL_SHARE, "layer": "below"}
     return make_figure(
         "The chance of a bad day",
         f"Further right is better. The shaded strip is the {TAIL} of {cases}.{lineup.hidden_note}",
         traces,
-        value_axis("Profit (EUR a day)"),
+        value_axis(f"Profit ({lineup.currency} a day)"),
         value_axis(f"{cases.capitalize()} at or below (%)", range=[0, 102]),
         shapes=[shade | {"fillcolor": translucent(GREY, 0.15), "line": {"width": 0}}],
     )
@@ -93,7 +94,7 @@ def frontier(lineup: Lineup, tuned: pd.DataFrame | None) -> go.Figure:
             },
             # A yardstick lies so far out that it would squeeze the choices into a corner.
             "visible": "legendonly" if look.is_yardstick else True,
-            "hovertemplate": hover(look.title, "Mean %{y:,.0f} EUR<br>CVaR %{x:,.0f} EUR"),
+            "hovertemplate": hover(look.title, f"Mean {lineup.amount('y')}<br>CVaR {lineup.amount('x')}"),
         }
         for look, row in zip(lineup.looks, lineup.summary.itertuples(), strict=True)
     ]
@@ -110,8 +111,8 @@ def frontier(lineup: Lineup, tuned: pd.DataFrame | None) -> go.Figure:
         "Profit against risk",
         caption,
         traces,
-        value_axis(f"Mean of the {TAIL}, CVaR (EUR a day)"),
-        value_axis("Mean profit (EUR a day)"),
+        value_axis(f"Mean of the {TAIL}, CVaR ({lineup.currency} a day)"),
+        value_axis(f"Mean profit ({lineup.currency} a day)"),
     )
 
 
@@ -122,17 +123,17 @@ def _guide(name: str, points: pd.DataFrame) -> Spec:
 
 def imbalance(lineup: Lineup, table: pd.DataFrame) -> go.Figure:
     traces = [
-        lineup.line(look, f"%{{customdata:.2f}} MWh {side} in the hour from %{{x}}:00", "hvh")
+        lineup.line(look, f"%{{customdata:.2f}} MWh {side} in the hour from %{{x}}:00", "hv")
         | {
-            "x": own["hour"].to_numpy(int),
-            "y": sign * own[f"{side}_mwh"].to_numpy(float),
-            "customdata": own[f"{side}_mwh"].to_numpy(float),
+            "x": np.arange(len(own) + 1),
+            "y": sign * held(own[f"{side}_mwh"]),
+            "customdata": held(own[f"{side}_mwh"]),
             "showlegend": sign > 0,
         }
         for look, own in lineup.split(table)
         for side, sign in (("long", 1), ("short", -1))
     ]
-    hours = list(range(0, 24, 4))
+    hours = list(range(0, 25, 4))
     return make_figure(
         "Imbalance by time of day",
         f"Above zero is surplus energy (long), and below is missing energy (short).{lineup.hidden_note}",

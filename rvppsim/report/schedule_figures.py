@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
@@ -11,6 +12,7 @@ from rvppsim.report.style import (
     PART_COLOURS,
     Spec,
     clock_axis,
+    held,
     hover,
     label,
     make_figure,
@@ -52,9 +54,9 @@ def _time_axis(result: BidResult) -> Spec:
 
 def _signed(trace: Spec, rows: pd.DataFrame, columns: Signed, xaxis: Spec) -> list[Spec]:
     """A trace for each column, under one entry of the legend."""
-    start = xaxis["categoryarray"][0]
+    start, drawn = xaxis["categoryarray"][0], np.asarray if trace["type"] == "bar" else held
     return [
-        trace | {"x0": start, "y": sign * rows[column].to_numpy(float), "showlegend": sign > 0}
+        trace | {"x0": start, "y": sign * drawn(rows[column]), "showlegend": sign > 0}
         for column, sign in columns.items()
     ]
 
@@ -64,7 +66,7 @@ def _bids(title: str, caption: str, lineup: Lineup, result: BidResult, columns: 
     traces = [
         trace
         for look, own in lineup.split(result.bids)
-        for trace in _signed(lineup.line(look, _READING, "hvh"), own, columns, xaxis)
+        for trace in _signed(lineup.line(look, _READING, "hv"), own, columns, xaxis)
     ]
     return make_figure(title, caption + lineup.hidden_note, traces, xaxis, value_axis("Bid (MW)"))
 
@@ -78,13 +80,15 @@ def _stack(title: str, caption: str, lineup: Lineup, result: BidResult, columns:
             if rows[list(columns)].to_numpy(float).any():
                 bar = {
                     "type": "bar",
+                    "offset": 0,
+                    "width": 1,
                     "name": label(asset, 32),
                     "legendgroup": f"asset {asset}",
                     "marker": {"color": colours[asset], "line": {"width": 0}},
                     "hovertemplate": hover(asset, _READING),
                 }
                 traces += _signed(bar, rows, columns, xaxis)
-        line = look.line(_READING) | {"name": "Bid", "line": {"color": INK, "width": 1.5, "shape": "hvh"}}
+        line = look.line(_READING) | {"name": "Bid", "line": {"color": INK, "width": 1.5, "shape": "hv"}}
         choices[look.title] = traces + _signed(line, result.bids[result.bids["strategy"] == look.name], bid, xaxis)
     traces, menus = with_menu(choices)
     return make_figure(

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
@@ -22,9 +23,10 @@ STRATEGY_COLOURS = (
 # Lighter colours, mostly Tol's, so that an asset or an item is not taken for a strategy.
 PART_COLOURS = ("#eedd88", "#77aadd", "#44bb99", "#ee8866", "#ffaabb", "#99ddff", "#bbcc33", "#9988bb", "#cccccc")
 TITLE_HEIGHT_PX = 100
+DAY_MS = 86_400_000
 
 _SYMBOLS = ("circle", "square", "triangle-up", "cross", "triangle-down", "x", "pentagon", "hexagram", "bowtie")
-_DASHES = ("solid", "dashdot", "longdash")
+DASHES = ("solid", "dashdot", "longdash")
 _AXIS = {
     "automargin": True,
     "gridcolor": "#e8ebef",
@@ -33,7 +35,7 @@ _AXIS = {
     "ticklabelstandoff": 3,
     "title": {"font": {"size": 12, "color": "#56616e"}, "standoff": 8},
 }
-_TEMPLATE = {
+TEMPLATE = {
     "layout": {
         "font": {"family": "system-ui, 'Segoe UI', Helvetica, Arial, sans-serif", "size": 12, "color": INK},
         "paper_bgcolor": "white",
@@ -50,6 +52,11 @@ _TEMPLATE = {
 # Plotly reads tags, entities, %{templates} and $TeX$ in any text.
 _ESCAPES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "%": "&#37;", "$": "&#36;"})
 _LABEL_WIDTH = 22
+_PRICES = {
+    "dam_price": "Day-ahead price",
+    "reserve_up_price": "Up reserve price",
+    "reserve_down_price": "Down reserve price",
+}
 
 
 def escape(text: str) -> str:
@@ -75,6 +82,18 @@ def label(text: str, width: int = _LABEL_WIDTH, lines: int = 2) -> str:
 def hover(name: str, template: str) -> str:
     """A hover template that opens with a name."""
     return f"<b>{label(name, 40, 4)}</b><br>{template}<extra></extra>"
+
+
+def amount(axis: str, currency: str) -> str:
+    """A point's money, for a hover template."""
+    return f"%{{{axis}:,.0f}} {escape(currency)}"
+
+
+def series_name(series: str) -> str:
+    """Prices in words. Any other series is named by the user."""
+    if not series.endswith("_price"):
+        return series
+    return _PRICES.get(series, series.replace("_", " ").capitalize())
 
 
 def translucent(colour: str, opacity: float) -> str:
@@ -119,7 +138,7 @@ def strategy_looks(names: Sequence[str], yardsticks: Collection[str] = ()) -> di
     looks = {name: Look(name, GREY, "diamond-open", "dot", True) for name in names if name in yardsticks}
     for position, name in enumerate(name for name in names if name not in yardsticks):
         colour, symbol = STRATEGY_COLOURS[position % len(STRATEGY_COLOURS)], _SYMBOLS[position % len(_SYMBOLS)]
-        looks[name] = Look(name, colour, symbol, _DASHES[position // 6 % len(_DASHES)], False)
+        looks[name] = Look(name, colour, symbol, DASHES[position // 6 % len(DASHES)], False)
     return {name: looks[name] for name in names}
 
 
@@ -151,8 +170,8 @@ def clock_labels(times: pd.Series) -> list[str]:
 
 
 def clock_axis(times: pd.Series) -> Spec:
-    """One step for each of a day's periods, however many it has. A trace gives labels, or the first one as `x0`."""
-    labels = clock_labels(times)
+    """The start of each of a day's periods, and its end. A trace gives labels, or the first one as `x0`."""
+    labels = [*clock_labels(times), "24:00"]
     return value_axis(
         f"Local time ({times.dt.tz})",
         type="category",
@@ -160,8 +179,20 @@ def clock_axis(times: pd.Series) -> Spec:
         categoryorder="array",
         categoryarray=labels,
         tickvals=[text for text in labels if text[3:] == "00" and int(text[:2]) % 4 == 0],
-        range=[-0.5, len(labels) - 0.5],
+        range=[0, len(labels) - 1],
     )
+
+
+def held(values: Any) -> np.ndarray:
+    """For a line of the shape "hv", whose steps start with their periods: the last value again, to end its step."""
+    values = np.asarray(values, float)
+    return np.r_[values, values[-1:]]
+
+
+def day_axis(days: Sequence[str]) -> Spec:
+    # Left to itself, plotly marks hours on an axis of a few days.
+    whole_days = {"dtick": DAY_MS} if (pd.Timestamp(days[-1]) - pd.Timestamp(days[0])).days < 5 else {}
+    return value_axis("Delivery day", type="date", **whole_days)
 
 
 def make_figure(
@@ -170,7 +201,7 @@ def make_figure(
     """A figure in the shared look. `caption` says how to read it, and both it and `title` are plain text."""
     lines = "<br>".join(map(escape, textwrap.wrap(caption, 110, break_on_hyphens=False, break_long_words=False)))
     shared = {
-        "template": _TEMPLATE,
+        "template": TEMPLATE,
         "title": {"text": escape(title), "subtitle": {"text": lines}},
         "height": height_px + TITLE_HEIGHT_PX,
         "margin": {"l": 8, "r": 16, "t": TITLE_HEIGHT_PX, "b": 8},

@@ -49,11 +49,21 @@ def against_usual(own: pd.DataFrame) -> pd.DataFrame:
     return parts - parts.mean()
 
 
-def main_cause(gaps_eur: pd.Series, currency: str) -> str:
+def main_cause(gaps_eur: Mapping[str, float], currency: str) -> str:
     """From a row of `against_usual`: the part that fell furthest, and the next if it is nearly as large."""
-    worst = gaps_eur.nsmallest(2)
-    named = worst[worst <= min(worst.iloc[0] / 2, -0.5)]
-    return ", and ".join(f"{part.lower()} {-gap:,.0f} {currency} worse than usual" for part, gap in named.items())
+    worst = sorted(gaps_eur.items(), key=lambda part: part[1])[:2]
+    named = [(part, gap) for part, gap in worst if gap <= min(worst[0][1] / 2, -0.5)]
+    return " and ".join(f"{part.lower()} {-gap:,.0f} {currency} worse" for part, gap in named) + " than usual" * bool(
+        named
+    )
+
+
+def profit_by_asset(assets: pd.DataFrame, own: pd.DataFrame) -> pd.DataFrame:
+    """A column for each asset, beside the rows of one strategy's results."""
+    rows = assets[assets["strategy"] == own["strategy"].iloc[0]]
+    wide = rows.set_index(["day", "sample", "asset"])["profit_eur"].unstack().rename(columns=str)
+    cases = pd.MultiIndex.from_frame(own[["day", "sample"]])
+    return wide[list(map(str, rows["asset"].unique()))].reindex(cases).set_axis(own.index)
 
 
 def summarize_assets(assets: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:

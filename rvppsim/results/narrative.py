@@ -83,6 +83,21 @@ def evaluation_verdict(
     return sentences
 
 
+def sweep_verdict(summary: pd.DataFrame, comparisons: pd.DataFrame, currency: str) -> list[str]:
+    leaders = ranked_choices(summary, summary["strategy"][summary["is_yardstick"]]).drop_duplicates("strategy")
+    best = leaders.iloc[0]
+    pairs = comparisons[(comparisons["strategy"] == best.strategy) & (comparisons["variant"] == best.variant)]
+    sentences = standing(best, pairs, currency, "variant")
+    if len(leaders) > 1:
+        sentences.append(f"That is with the strategy '{best.strategy}', which earned most.")
+        for variant, own in leaders[leaders["variant"] != best.variant].groupby("variant", sort=False):
+            sentences.append(f"With {listed(list(own['strategy']))}, the highest mean is that of '{variant}'.")
+    sentences.append("These are operating profits: weigh each difference against what the change would cost.")
+    if best.skipped_days:
+        sentences.append(f"{counted(best.skipped_days, 'day')} could not be run, and no variant is scored there.")
+    return sentences
+
+
 def standing(best: Any, pairs: pd.DataFrame, currency: str, rivals: str = "strategy") -> list[str]:
     """The headline, and the lead behind it. `pairs` compares the best row of a summary with each of its rivals."""
     name, amount = best[rivals], money(best.profit_eur, currency)
@@ -128,7 +143,7 @@ def _risk(ranked: pd.DataFrame, results: pd.DataFrame, currency: str) -> list[st
     if safest.cvar_eur > best.cvar_eur + 1:
         tail += f" '{safest.strategy}' did best on its worst {cases}, with {money(safest.cvar_eur, currency)}."
     own = results[results["compared"] & (results["strategy"] == best.strategy)]
-    cause = breakdown.main_cause(breakdown.against_usual(own).iloc[own["profit_eur"].argmin()], currency)
+    cause = breakdown.main_cause(breakdown.against_usual(own).iloc[own["profit_eur"].argmin()].to_dict(), currency)
     if best.samples > 1 or not cause:
         return [tail]
     worst = f"The worst day of '{best.strategy}' was {best.worst_day}, at {money(best.worst_profit_eur, currency)}"

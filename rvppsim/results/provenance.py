@@ -67,6 +67,21 @@ def describe_run(
     }
 
 
+def describe_sweep(runs: Mapping[str, dict[str, Any]], values: Mapping[str, Mapping[str, str]]) -> dict[str, Any]:
+    """From each variant's run and its changed keys. The settings that are kept are those of the first."""
+    first = next(iter(runs.values()))
+    fingerprints = {name: run["fingerprint"] for name, run in runs.items()}
+    return first | {
+        "command": "sweep",
+        "fingerprint": _digest(json.dumps(fingerprints).encode()),
+        "arguments": first["arguments"] | {"variants": _plain(values)},
+        **{
+            key: list(dict.fromkeys(name for run in runs.values() for name in run[key]))
+            for key in ("strategies", "yardsticks")
+        },
+    }
+
+
 @functools.cache
 def _versions() -> dict[str, str]:
     installed = {name: metadata.version(name) for name in _PACKAGES}

@@ -78,3 +78,18 @@ class TuneResult(EvaluationResult):
     def toml(self) -> str:
         """The chosen strategy, to paste into the study file."""
         return self.run["tuning"]["toml"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SweepResult(Result):
+    """A backtest's tables with a `variant` column. `comparisons` pairs the variants, for each strategy."""
+
+    results: pd.DataFrame
+    comparisons: pd.DataFrame
+    skipped: pd.DataFrame
+    asset_summary: pd.DataFrame
+
+    @property
+    def variants(self) -> dict[str, dict[str, str]]:
+        """Each variant's changed keys, by its name."""
+        return self.run["arguments"]["variants"]

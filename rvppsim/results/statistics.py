@@ -99,6 +99,20 @@ def _against_foresight(profits: Floats, perfect: Floats | None) -> dict[str, flo
     return {"below_perfect_foresight_eur": distance_eur, "share_of_perfect_foresight": share}
 
 
+def gains_over_first(summary: pd.DataFrame, comparisons: pd.DataFrame) -> pd.DataFrame:
+    """A sweep's summary, with each row's paired gain over the first variant that has its strategy."""
+    columns = ["difference_eur", "difference_low_eur", "difference_high_eur", "distinguishable"]
+    ahead = comparisons.rename(columns={"other": "base"})
+    behind = comparisons.rename(columns={"variant": "base", "other": "variant"}).assign(
+        difference_eur=-comparisons["difference_eur"],
+        difference_low_eur=-comparisons["difference_high_eur"],
+        difference_high_eur=-comparisons["difference_low_eur"],
+    )
+    keys = ["strategy", "variant", "base"]
+    rows = summary.assign(base=summary.groupby("strategy")["variant"].transform("first"))
+    return rows.merge(pd.concat([ahead, behind])[keys + columns], on=keys, how="left")
+
+
 def compare(profits_of: dict[str, Floats], sources: SourceDays | None) -> pd.DataFrame:
     """Paired differences, the one that is ahead first. Intervals are not adjusted for the number of pairs."""
     ranked, rows = sorted(profits_of, key=lambda name: -np.nanmean(profits_of[name])), []

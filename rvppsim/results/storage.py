@@ -13,10 +13,16 @@ import pandas as pd
 from rvppsim.errors import InputError
 from rvppsim.results.folder import PARQUET_TABLES, RUN_FILE, file_of, read_run
 from rvppsim.results.provenance import RESULT_FORMAT
-from rvppsim.results.results import BidResult, EvaluationResult, Result, TuneResult
-from rvppsim.writing import TEXT_COLUMNS, csv_text
+from rvppsim.results.results import BidResult, EvaluationResult, Result, SweepResult, TuneResult
+from rvppsim.writing import TEXT_COLUMNS, csv_text, text_columns
 
-_KINDS = {"bid": BidResult, "evaluate": EvaluationResult, "backtest": EvaluationResult, "tune": TuneResult}
+_KINDS = {
+    "bid": BidResult,
+    "evaluate": EvaluationResult,
+    "backtest": EvaluationResult,
+    "tune": TuneResult,
+    "sweep": SweepResult,
+}
 
 
 def result_files(result: Result) -> Iterator[tuple[str, bytes]]:
@@ -31,6 +37,7 @@ def result_files(result: Result) -> Iterator[tuple[str, bytes]]:
         yield file_of(name), content
     columns = {name: list(table.columns) for name, table in tables.items()}
     run = result.run | {"complete": True, "files": names, "columns": columns, "checksums": checksums}
+    run["text_columns"] = {name: text_columns(tables[name]) for name in names}
     yield RUN_FILE, json.dumps(run | {"checksum": _run_checksum(run)}, indent=2).encode()
 
 
@@ -49,12 +56,12 @@ def load_result(folder: str | Path) -> Any:
     if (checksum or run["format_version"] > 1) and checksum != _run_checksum(run):
         raise _changed(folder / RUN_FILE, "its checksum differs")
     _, files, columns, checksums = (run.pop(key, {}) for key in ("complete", "files", "columns", "checksums"))
-    tables = {
-        name: _read_table(folder / file_of(name), names, run["timezone"], checksums.get(file_of(name)))
-        if name in files
-        else pd.DataFrame(columns=names)
-        for name, names in columns.items()
-    }
+    texts = run.pop("text_columns", {})
+    tables = {name: pd.DataFrame(columns=names) for name, names in columns.items()}
+    for name in files:
+        text = texts.get(name, [column for column in columns[name] if column in TEXT_COLUMNS])
+        path = folder / file_of(name)
+        tables[name] = _read_table(path, columns[name], text, run["timezone"], checksums.get(path.name))
     result = _KINDS[run["command"]](run, **tables)
     if not checksums and isinstance(result, EvaluationResult):
         _check_against_summary(result, folder)
@@ -76,12 +83,12 @@ def _changed(path: Path, sign: str) -> InputError:
     )
 
 
-def _read_table(path: Path, columns: list[str], timezone: str, checksum: str | None) -> pd.DataFrame:
+def _read_table(path: Path, columns: list[str], text: list[str], timezone: str, checksum: str | None) -> pd.DataFrame:
     try:
         content = path.read_bytes()
         if checksum not in (None, _checksum(content)):
             raise _changed(path, "its checksum differs")
-        table = pd.read_parquet(io.BytesIO(content)) if path.suffix == ".parquet" else _read_csv(content, columns)
+        table = pd.read_parquet(io.BytesIO(content)) if path.suffix == ".parquet" else _read_csv(content, columns, text)
         if "time" in table:
             table["time"] = pd.to_datetime(table["time"], utc=True, format="ISO8601").dt.tz_convert(timezone)
     except (OSError, ValueError, KeyError) as error:
@@ -89,10 +96,9 @@ def _read_table(path: Path, columns: list[str], timezone: str, checksum: str | N
     return table
 
 
-def _read_csv(content: bytes, columns: list[str]) -> pd.DataFrame:
+def _read_csv(content: bytes, columns: list[str], text: list[str]) -> pd.DataFrame:
     if not content.endswith(b"\n"):
         raise ValueError("its last line is cut")
-    text = [name for name in columns if name in TEXT_COLUMNS]
     table = pd.read_csv(
         io.BytesIO(content),
         dtype=dict.fromkeys(text, str),

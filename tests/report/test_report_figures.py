@@ -28,7 +28,7 @@ def compared_profits(result, strategy):
 
 def test_each_kind_of_result_gets_the_figures_that_apply(backtested, long_day, history):
     assert set(rv.figures(backtested)) == {
-        *("profit", "differences", "distribution", "tails", "cumulative", "cumulative_gap"),
+        *("profit", "differences", "distribution", "tails", "daily", "cumulative", "cumulative_gap"),
         *("items", "imbalance", "frontier", "coverage"),
     }
     assert set(rv.figures(long_day)) == {
@@ -84,6 +84,7 @@ def test_days_that_are_not_compared_are_left_out(backtested):
     (line,) = named(figures["cumulative"], "ro")
     assert [day[-2:] for day in line.x] == ["22", "23", "25", "26", "27", "28"]
     np.testing.assert_allclose(line.y, profits.cumsum())
+    np.testing.assert_allclose(named(figures["daily"], "ro")[0].y, np.insert(profits, 2, np.nan), rtol=1e-6)
     np.testing.assert_allclose(named(figures["tails"], "ro")[0].x[1:], np.sort(profits))
     (box,), row = named(figures["distribution"], "ro"), rows_of(backtested.summary, "ro").iloc[0]
     assert box.lowerfence + box.median + box.upperfence == (row.profit_p05_eur, row.profit_p50_eur, row.profit_p95_eur)
@@ -102,12 +103,15 @@ def test_items_add_up_to_profit(kind, request):
 def test_imbalance_and_coverage_show_their_tables(backtested):
     figures = rv.figures(backtested)
     long, short = named(figures["imbalance"], "ro")
-    np.testing.assert_allclose(long.y, rows_of(backtested.imbalance, "ro")["long_mwh"])
-    np.testing.assert_allclose(-short.y, rows_of(backtested.imbalance, "ro")["short_mwh"])
+    np.testing.assert_allclose(long.y[:-1], rows_of(backtested.imbalance, "ro")["long_mwh"])
+    np.testing.assert_allclose(-short.y[:-1], rows_of(backtested.imbalance, "ro")["short_mwh"])
     coverage = figures["coverage"]
-    wind = coverage.data[0].z[coverage.layout.yaxis.ticktext.index("wind")]
+    wind = coverage.data[0].text[coverage.layout.yaxis.ticktext.index("wind")]
     shares = rows_of(backtested.coverage, "ro").query("series == 'wind'")["share_inside"]
-    np.testing.assert_allclose(wind, 100 * shares)
+    assert list(wind) == [
+        f"<b>{100 * share:.0f} %</b><br>aim {aim} %" for share, aim in zip(shares, (40, 60, 80), strict=True)
+    ]
+    assert (long.line.shape, long.x[0], long.x[-1]) == ("hv", 0, 24), "each step runs from its hour to the next"
 
 
 def test_a_strategy_keeps_its_colour_and_a_yardstick_takes_none(backtested):
@@ -133,11 +137,11 @@ def test_the_frontier_rings_the_choice(tuned):
 def test_bands_keep_both_of_the_hours_that_come_twice(long_day):
     figure = rv.figures(long_day)["bands:wind"]
     clock = figure.layout.xaxis.categoryarray
-    assert len(set(clock)) == 25
+    assert len(set(clock)) == 25 + 1
     assert clock[1:5] == ("01:00", "02:00 (UTC+0200)", "02:00 (UTC+0100)", "03:00")
     bands = rows_of(long_day.bands, "mbro").query("series == 'wind'")
     for name, column in {"Reference": "reference", "What happened": "actual", "low_3": "low_3"}.items():
-        np.testing.assert_allclose(named(figure, name)[0].y, bands[column])
+        np.testing.assert_allclose(named(figure, name)[0].y[:-1], bands[column])
     (dots,), worst = named(figure, "Worst case"), rows_of(long_day.worst_cases, "mbro").query("series == 'wind'")
     periods = np.flatnonzero(worst["band"])
     assert [clock.index(time) for time in dots.x] == list(periods)
@@ -150,7 +154,7 @@ def test_each_choice_of_the_menu_shows_that_strategy_s_schedule(long_day):
     assert {button.label for button in buttons} == {"plain", "mbro"}
     for button in buttons:
         shown = {trace.name: trace.y for trace, on in zip(figure.data, button.args[0]["visible"], strict=True) if on}
-        np.testing.assert_allclose(shown["Bid"], rows_of(long_day.bids, button.label)["dam_mw"])
+        np.testing.assert_allclose(shown["Bid"][:-1], rows_of(long_day.bids, button.label)["dam_mw"])
         for asset, rows in rows_of(long_day.schedule, button.label).groupby("asset"):
             np.testing.assert_allclose(shown[asset], rows["power_mw"])
 
@@ -182,7 +186,7 @@ def test_a_large_run_makes_no_large_page(backtested, days, samples):
         summary=statistics.summarize(results, [], 0, None),
         comparisons=statistics.compare(statistics.profits_by_strategy(results), None),
     )
-    assert len(render_page(large)) < len(render_page(backtested)) + 60_000
+    assert len(render_page(large)) < len(render_page(backtested)) + 100_000
     figures, profits = rv.figures(large), compared_profits(large, "ro")
     assert tuple(named(figures["tails"], "ro")[0].x[[0, -1]]) == (profits.min(), profits.max())
     if days > 1:

@@ -1,0 +1,171 @@
+"""The work behind `sweep`: a backtest of each variant, compared on the days that all of them have."""
+
+import dataclasses
+import datetime as dt
+import numbers
+import sys
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rvppsim.errors import RvppsimError, RvppsimWarning
+from rvppsim.evaluation import runs
+from rvppsim.evaluation.source_days import source_days_of
+from rvppsim.evaluation.variants import Variant, text_of
+from rvppsim.evaluation.walk import Plan, walk
+from rvppsim.limits import MAX_RESULT_ROWS, check_limit
+from rvppsim.results import breakdown, narrative, statistics
+from rvppsim.results.folder import ResultFolder
+from rvppsim.results.intervals import SourceDays
+from rvppsim.results.provenance import describe_sweep
+from rvppsim.results.results import EvaluationResult, SweepResult, currency_of
+from rvppsim.simulation.gate import Gate
+
+_SAMPLES_CHECKED = 5
+
+
+@dataclasses.dataclass(frozen=True)
+class Sweep:
+    """Each variant's plan and description, by its name."""
+
+    variants: Sequence[Variant]
+    plans: Mapping[str, Plan]
+    described: Mapping[str, dict[str, Any]]
+
+    def describe(self) -> dict[str, Any]:
+        rows = sum(len(plan.dates) * len(plan.strategies) * (plan.samples or 1) for plan in self.plans.values())
+        check_limit("Variants × days × strategies × samples", rows, MAX_RESULT_ROWS, "Split the sweep.")
+        values = {one.name: {key: text_of(value) for key, value in one.values.items()} for one in self.variants}
+        return describe_sweep(self.described, values)
+
+    def run(self, run: dict[str, Any], folder: ResultFolder | None, **how: Any) -> SweepResult:
+        backtests = {}
+        for number, (name, plan) in enumerate(self.plans.items(), 1):
+            if how["progress"] and sys.stderr.isatty():
+                print(f"Variant {number} of {len(self.plans)}: {name}", file=sys.stderr)
+            ledger = walk(plan, folder and folder.section(str(number)), **how)
+            try:
+                result = runs.conclude(plan, ledger, self.described[name])
+            except RvppsimError as error:
+                if folder is not None:
+                    folder.discard_parts()
+                raise type(error)(f"In the variant {name}: {error}") from error.__cause__
+            # Tables by period would fill the memory, and a backtest of one variant gives them.
+            backtests[name] = dataclasses.replace(result, dispatch=pd.DataFrame(), periods=pd.DataFrame())
+        return self._conclude(backtests, run)
+
+    def _conclude(self, backtests: Mapping[str, EvaluationResult], run: dict[str, Any]) -> SweepResult:
+        own_days = [set(statistics.compared_days(result.results)) for result in backtests.values()]
+        days = sorted(set.intersection(*own_days))
+        if not days:
+            raise RvppsimError("No day could be run in every variant. Backtest each alone to see what it skips.")
+        skipped_days = len(next(iter(self.plans.values())).dates) - len(days)
+        sources = {name: source_days_of(plan, days) for name, plan in self.plans.items()}
+        parts: dict[str, dict[str, pd.DataFrame]] = {}
+        for name, result in backtests.items():
+            results = result.results.assign(compared=result.results["compared"] & result.results["day"].isin(days))
+            parts[name] = {
+                "summary": statistics.summarize(results, result.run["yardsticks"], skipped_days, sources[name]),
+                "results": results,
+                "skipped": result.skipped,
+                "asset_summary": breakdown.summarize_assets(result.assets, results),
+            }
+        tables = {table: _stacked({name: own[table] for name, own in parts.items()}) for table in parts[name]}
+        comparisons = _compare({name: own["results"] for name, own in parts.items()}, next(iter(sources.values())))
+        tables["summary"] = self._values().merge(tables["summary"], on="variant")
+        caveats = self._caveats(len(set.union(*own_days)) - len(days), days[0], sources)
+        for message in caveats:
+            warnings.warn(message, RvppsimWarning, stacklevel=2)
+        run = run | {
+            "repeatable": all(result.run["repeatable"] for result in backtests.values()),
+            "verdict": narrative.sweep_verdict(tables["summary"], comparisons, currency_of(run)),
+            "assumptions": [*caveats, *self._notes(), *_assumptions(backtests)],
+        }
+        return SweepResult(run=run, comparisons=comparisons, **tables)
+
+    def _values(self) -> pd.DataFrame:
+        """A column for each key: numbers if all its values are, and otherwise text."""
+        columns: dict[str, Any] = {"variant": list(self.plans)}
+        for key in dict.fromkeys(key for variant in self.variants for key in variant.values):
+            values = [variant.values.get(key, np.nan) for variant in self.variants]
+            is_number = all(isinstance(one, numbers.Real) and not isinstance(one, bool) for one in values)
+            columns[key] = values if is_number else ["" if one is np.nan else text_of(one) for one in values]
+        return pd.DataFrame(columns)
+
+    def _caveats(self, lost_days: int, day: str, sources: Mapping[str, SourceDays | None]) -> list[str]:
+        first, *others = self.plans
+        caveats = [
+            f"{narrative.counted(lost_days, 'day')} could be run in some variants only, and no variant is scored "
+            "there. A backtest of one variant may therefore have more days. See skipped.csv."
+        ] * bool(lost_days)
+        if self.plans[first].samples:
+            origins: dict[str, Any] = {
+                name: [] if one is None or one.origins is None else one.origins for name, one in sources.items()
+            }
+            apart = [name for name in others if not _draw_alike(self.plans[first], self.plans[name], day)]
+            apart += [
+                name for name in others if name not in apart and not np.array_equal(origins[name], origins[first])
+            ]
+            if apart:
+                caveats.append(
+                    f"The samples of {narrative.listed(apart)} are not those of '{first}', because the change "
+                    "reaches what samples are made from. Part of the difference is the samples'. Compare on real days."
+                )
+        return caveats
+
+    def _notes(self) -> list[str]:
+        notes = ["Profit is from operation alone. It leaves out what a variant costs to build and to keep."]
+        sizes = pd.DataFrame(
+            {asset.name: getattr(asset, "capacity_mw", np.nan) for asset in plan.study.assets if asset.series()}
+            for plan in self.plans.values()
+        )
+        if resized := [name for name in sizes if sizes[name].nunique() > 1]:
+            notes.append(
+                f"The capacity of {narrative.listed(resized)} only caps the recorded series, and does not scale it. "
+                "For a larger plant, also vary that series' scale under [data.series]."
+            )
+        return notes
+
+
+def _draw_alike(one: Plan, other: Plan, day: str) -> bool:
+    """On the series that both studies state alike: another capacity cuts the same draw elsewhere."""
+    realities = [Gate(plan.study, dt.date.fromisoformat(day)).sampled(plan.seed) for plan in (one, other)]
+    shared = [series.name for series in one.study.series if series in other.study.series]
+    for number in range(_SAMPLES_CHECKED):
+        ours, theirs = (reality.sample(number)[0] for reality in realities)
+        if not all(np.array_equal(ours[name], theirs[name], equal_nan=True) for name in shared):
+            return False
+    return True
+
+
+def _stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """An item that a variant lacks is zero there, so that items add up in every row."""
+    whole = pd.concat(tables, names=["variant"]).reset_index(0).reset_index(drop=True)
+    partial = [name for name in statistics.settlement_items(whole) if any(name not in one for one in tables.values())]
+    return whole.fillna(dict.fromkeys(partial, 0.0))
+
+
+def _compare(results: Mapping[str, pd.DataFrame], sources: SourceDays | None) -> pd.DataFrame:
+    """Each pair of variants, for each strategy."""
+    profits: dict[str, dict[str, Any]] = {}
+    for variant, table in results.items():
+        for strategy, own in statistics.profits_by_strategy(table).items():
+            profits.setdefault(strategy, {})[variant] = own
+    pairs = {
+        name: statistics.compare(own, sources).rename(columns={"strategy": "variant"}) for name, own in profits.items()
+    }
+    return pd.concat(pairs, names=["strategy"]).reset_index(0).reset_index(drop=True).infer_objects()
+
+
+def _assumptions(backtests: Mapping[str, EvaluationResult]) -> list[str]:
+    holders: dict[str, list[str]] = {}
+    for name, result in backtests.items():
+        for sentence in result.assumptions:
+            holders.setdefault(sentence, []).append(name)
+    return [
+        sentence if len(names) == len(backtests) else f"In {narrative.listed(names)}: {sentence}"
+        for sentence, names in holders.items()
+    ]

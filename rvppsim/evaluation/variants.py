@@ -1,0 +1,214 @@
+"""A study with some keys changed, once for each combination of their values."""
+
+import copy
+import itertools
+import json
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rvppsim.errors import InputError, suggest
+from rvppsim.limits import check_limit
+from rvppsim.settings import Settings
+from rvppsim.study import file
+from rvppsim.study.study import Study
+from rvppsim.study.text import read_toml
+
+Key = tuple[str, ...]
+_MAX_VARIANTS = 200
+# The tables whose entries are named by the user, and can be left out.
+_GROUPS = ("assets", "strategies", "markets")
+_SWITCHES = {"on": True, "true": True, "off": False, "false": False, "none": False}
+_KINDS = (file.ASSETS, file.STRATEGIES, file.METHODS, file.SAMPLERS)
+_KEEP: Any = object()
+_REMOVE: Any = object()
+
+
+@dataclass(frozen=True)
+class Variant:
+    """`values` lacks the keys of anything that the variant leaves out."""
+
+    name: str
+    values: dict[str, Any]
+    study: Study
+
+
+def make_variants(study: Study | str | Path, vary: Mapping[str, Iterable[Any]]) -> list[Variant]:
+    """Every variant is checked here, before any is run."""
+    choices = {key: _listed(key, values) for key, values in vary.items()}
+    if not choices:
+        raise InputError("A sweep needs a key to vary, such as --set assets.battery.energy_mwh=10,20,40.")
+    count = math.prod(map(len, choices.values()))
+    check_limit("Variants", count, _MAX_VARIANTS, "Vary fewer keys, or give each fewer values.")
+    if not isinstance(study, Study) and any(isinstance(one, Settings) for some in choices.values() for one in some):
+        study = file.load_study(study)
+    varied = [key for key, values in choices.items() if len(values) > 1] or list(choices)
+    variants: dict[str, Variant] = {}
+    for combination in itertools.product(*choices.values()):
+        values = _without_idle_keys(dict(zip(choices, combination, strict=True)))
+        name = ", ".join(f"{_short(key)}={text_of(values[key])}" for key in varied if key in values)
+        try:
+            variants[name] = variants.get(name) or Variant(name, values, _changed_study(study, values))
+        except InputError as error:
+            raise InputError(
+                f"In the variant {name}: {error} A further --set can change another key for every variant, and "
+                "KEY=default takes a key out of the study."
+            ) from error.__cause__
+    return list(variants.values())
+
+
+def text_of(value: Any) -> str:
+    if isinstance(value, Settings):
+        given = {key: getattr(value, key) for key in sorted(value.model_fields_set - {"name"})}
+        return type(value).__name__ + (text_of(given) if given else "")
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key}={text_of(inner)}" for key, inner in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(text_of, value))}]"
+    return json.dumps(value).replace("null", "none") if isinstance(value, bool | None) else str(value)
+
+
+def _listed(key: str, given: Any) -> list[Any]:
+    several = isinstance(given, Iterable) and not isinstance(given, str | Mapping | Settings)
+    values = [one.item() if isinstance(one, np.generic) else one for one in (given if several else [given])]
+    if not values or len(set(map(text_of, values))) < len(values):
+        raise InputError(f"'{key}' has no values, or has one twice. Give each once, as in {key}=10,20,40.")
+    return values
+
+
+def _short(key: str) -> str:
+    return re.sub(rf"^({'|'.join(_GROUPS)})\.", "", key)
+
+
+def _tidy(word: str) -> str:
+    return "_".join(word.lower().replace("-", " ").split())
+
+
+def _path(key: str) -> Key:
+    """A name with a dot in it goes between double quotes, as in the study file."""
+    return tuple(quoted or bare.strip() for quoted, bare in re.findall(r'\s*"([^"]+)"\s*|([^.]+)', key))
+
+
+def _edit(key: str, value: Any) -> Any:
+    path, word = _path(key), text_of(value).lower()
+    if len(path) > 1 and _tidy(path[0]) in _GROUPS and word in _SWITCHES:
+        is_entry = len(path) == 2 or (len(path) == 3 and _tidy(path[1]) == "intraday")
+        if is_entry and _tidy(path[0]) == "markets" and _tidy(path[1]) in ("day_ahead", "imbalance"):
+            raise InputError(f"Every study has '{key}', so it is neither on nor off. Vary one of its keys.")
+        if is_entry:
+            return _KEEP if _SWITCHES[word] else _REMOVE
+    return _REMOVE if word in ("default", "none") else value
+
+
+def _without_idle_keys(values: dict[str, Any]) -> dict[str, Any]:
+    """The size of a battery that is left out makes no further variant."""
+    removed = [_path(key) for key, value in values.items() if _edit(key, value) is _REMOVE]
+    return {
+        key: value
+        for key, value in values.items()
+        if not any(_path(key)[: len(path)] == path != _path(key) for path in removed)
+    }
+
+
+def _changed_study(study: Study | str | Path, values: Mapping[str, Any]) -> Study:
+    """All changes are made at once, since one may be valid only beside another."""
+    edits: dict[str, Any] = {}
+    for key in sorted(values, key=lambda key: len(_path(key))):
+        *parents, last = _path(key) or ("",)
+        place = edits
+        for parent in parents:
+            if place.get(parent, _KEEP) is _KEEP:
+                place[parent] = {}
+            place = place[parent]
+            if not isinstance(place, dict):
+                raise InputError(f"'{key}' lies inside another key that is set whole. Keep one of them.")
+        edit = _edit(key, values[key])
+        place[last] = copy.deepcopy(edit) if isinstance(edit, dict) else edit
+    if isinstance(study, Study):
+        for name, edit in edits.pop("markets").items() if isinstance(edits.get("markets"), dict) else ():
+            place = edits if _tidy(name) in file.MARKETS else edits.setdefault("other_markets", {})
+            place[name] = edit
+        return _changed_object(study, edits)
+    path = Path(study, "study.toml") if Path(study).is_dir() else Path(study)
+    return file.study_from_document(_changed_table(read_toml(path), edits), path.parent)
+
+
+def _changed_table(table: Mapping[str, Any], edits: Mapping[str, Any], group: str = "") -> dict[str, Any]:
+    changed = dict(table)
+    for key, edit in edits.items():
+        key = key if key in table else next((known for known in table if _tidy(known) == _tidy(key)), key)
+        is_new = isinstance(edit, Settings) or (isinstance(edit, dict) and "type" in edit)
+        if (
+            key not in table
+            and not is_new
+            and (group in ("assets", "strategies", "intraday") or (group and edit is _REMOVE))
+        ):
+            raise InputError(f"[{group}] has no '{key}'. {suggest(key, table)}")
+        if edit is _REMOVE:
+            changed.pop(key, None)
+        elif edit is _KEEP:
+            changed.setdefault(key, {})
+        elif not isinstance(edit, dict):
+            changed[key] = edit
+        elif isinstance(table.get(key), Settings):
+            changed[key] = _changed_object(table[key], edit)
+        else:
+            inner = table[key] if isinstance(table.get(key), dict) else {}
+            changed[key] = _changed_table(inner, edit, _tidy(key) if _tidy(key) in (*_GROUPS, "intraday") else "")
+    return changed
+
+
+def _changed_object(settings: Any, edits: Mapping[str, Any]) -> Any:
+    values = {key: getattr(settings, key) for key in settings.model_fields_set}
+    kind, edits = type(settings), {_tidy(key): edit for key, edit in edits.items()}
+    for word in {"type", "method"} & edits.keys() - kind.model_fields.keys():
+        family = next((known for known in _KINDS if any(_is_kin(kind, other) for other in known.values())), {})
+        name = _tidy(str(edits.pop(word)))
+        if name not in family:
+            raise InputError(f"There is no {word} '{name}'. {suggest(name, family)} Or give objects as the values.")
+        kind = family[name]
+    for key, edit in edits.items():
+        if key not in kind.model_fields:
+            raise InputError(f"unknown key '{key}'. {suggest(key, kind.model_fields)}")
+        current = getattr(settings, key, None)
+        if edit is _REMOVE:
+            values.pop(key, None)
+        elif edit is _KEEP or isinstance(edit, dict):
+            current = _unset_table(settings, key) if current is None else current
+            values[key] = current if edit is _KEEP else _changed_value(current, edit, key)
+        else:
+            values[key] = edit
+    return kind(**values)
+
+
+def _changed_value(current: Any, edits: Mapping[str, Any], key: str) -> Any:
+    if isinstance(current, Settings):
+        return _changed_object(current, edits)
+    if isinstance(current, Sequence) and all(hasattr(one, "name") for one in current):
+        changed = _changed_table({one.name: one for one in current}, edits, key)
+        return [_named(name, one, key) for name, one in changed.items()]
+    return _changed_table(current if isinstance(current, Mapping) else {}, edits)
+
+
+def _named(name: str, entry: Any, group: str) -> Settings:
+    if not isinstance(entry, Settings):
+        raise InputError(f"'{group}.{name}' takes on, off or an object. To vary one of its keys, name the key too.")
+    return entry.replace(name=name)
+
+
+def _unset_table(settings: Any, key: str) -> Any:
+    """What a study file would start from, where the object has None."""
+    if isinstance(settings, Study) and key == "sampler":
+        return settings.active_sampler
+    kind = file.METHODS["forecast"] if key == "uncertainty" else file.MARKETS.get(key)
+    return kind() if kind else None
+
+
+def _is_kin(kind: type, other: type) -> bool:
+    """Whether both are assets, both strategies, and so on."""
+    return issubclass(kind, other.__mro__[other.__mro__.index(Settings) - 1])

@@ -1,0 +1,88 @@
+"""Profit day by day, and the days that were worst."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from rvppsim.days import Floats
+from rvppsim.report.lineup import Lineup
+from rvppsim.report.style import DAY_MS, INK, day_axis, make_figure, value_axis
+from rvppsim.results import breakdown
+from rvppsim.results.results import EvaluationResult
+
+_WORST_DAYS = 5
+_MAX_LINES_OF_A_LONG_RUN = 2
+_LONG_RUN_DAYS = 45
+
+
+def mean_by_day(profits_eur: Floats) -> Floats:
+    """Over the samples that there are. A day with none stays blank."""
+    return pd.DataFrame(profits_eur).mean(axis=1).to_numpy()
+
+
+def daily(lineup: Lineup, days: list[str], profits_eur: Mapping[str, Floats], can_open: bool) -> go.Figure:
+    """A skipped day is a gap in the line."""
+    offsets = (pd.to_datetime(days) - pd.Timestamp(days[0])).days.to_numpy()
+    is_long, traces = len(days) > _LONG_RUN_DAYS, []
+    for position, look in enumerate(lineup.looks):
+        amounts_eur = np.full(offsets[-1] + 1, np.nan, np.float32)
+        amounts_eur[offsets] = mean_by_day(profits_eur[look.name])
+        trace = lineup.line(look, f"%{{x|%d %b %Y}}: {lineup.amount('y')}")
+        trace |= {
+            "x0": days[0],
+            "dx": DAY_MS,
+            "y": amounts_eur,
+            "meta": {"strategy": position},
+            "zorder": int(position == 0),
+        }
+        if is_long:
+            trace["line"]["width"] = 1.2
+            trace["visible"] = position < _MAX_LINES_OF_A_LONG_RUN or "legendonly"
+        else:
+            trace |= {"mode": "lines+markers", "marker": {"size": 5}}
+        traces.append(trace)
+    leading_eur = mean_by_day(profits_eur[lineup.leader.name])
+    worst = np.argsort(leading_eur, kind="stable")[: _worst_count(len(days))]
+    rings = {
+        "type": "scatter",
+        "mode": "markers",
+        "name": "Worst days of the leader",
+        "x": [days[day] for day in worst],
+        "y": leading_eur[worst],
+        "marker": {"symbol": "circle-open", "size": 13, "color": INK, "line": {"width": 1.5}},
+        "hoverinfo": "skip",
+        "zorder": 1,
+    }
+    caption = "Each day's profit" + ", averaged over the samples" * (profits_eur[lineup.leader.name].shape[1] > 1) + "."
+    caption += " Click a day to open it." * can_open
+    caption += " Click the legend to show the others." * any(trace["visible"] is not True for trace in traces)
+    yaxis = value_axis(f"Profit ({lineup.currency})")
+    return make_figure("Daily profit", caption, [*traces, rings], day_axis(days), yaxis)
+
+
+def worst_cases(lineup: Lineup, result: EvaluationResult) -> pd.DataFrame:
+    """The leader's worst few, then the worst of each other strategy, with the `cause` and `asset` behind each."""
+    rows, results = [], result.results
+    for look, own in lineup.split(results[results["compared"]]):
+        if look == lineup.leader or (look.name in lineup.featured and not look.is_yardstick):
+            # A bootstrap draws the same day again and again.
+            distinct = own.drop_duplicates(["day", "profit_eur"])
+            worst = distinct.nsmallest(_worst_count(len(distinct)) if look == lineup.leader else 1, "profit_eur")
+            gaps_eur = breakdown.against_usual(own).loc[worst.index].to_dict("records")
+            causes = [breakdown.main_cause(gaps, lineup.currency) for gaps in gaps_eur]
+            rows.append(worst.assign(cause=causes, asset=_assets_behind(worst, own, result.assets)))
+    return pd.concat(rows)
+
+
+def _assets_behind(worst: pd.DataFrame, own: pd.DataFrame, assets: pd.DataFrame) -> list[str | None]:
+    if assets.empty:
+        return [None] * len(worst)
+    profits_eur = breakdown.profit_by_asset(assets, own)
+    gaps_eur = (profits_eur - profits_eur.mean()).loc[worst.index]
+    return [gaps.idxmin() if gaps.min() <= -0.5 else None for _, gaps in gaps_eur.iterrows()]
+
+
+def _worst_count(cases: int) -> int:
+    return min(_WORST_DAYS, max(cases // 3, 1))

@@ -1,0 +1,189 @@
+"""The report's view of one day. Every day is packed into the page, and day.js unpacks the one that is opened."""
+
+import base64
+import json
+import zlib
+from collections.abc import Iterable
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rvppsim.data.history import FORECAST_SUFFIX
+from rvppsim.days import Floats
+from rvppsim.report import day_panels
+from rvppsim.report.lineup import Lineup
+from rvppsim.report.markup import Html, element, text
+from rvppsim.report.style import TEMPLATE, clock_labels
+from rvppsim.results import breakdown
+from rvppsim.results.narrative import money
+from rvppsim.results.results import EvaluationResult
+
+Case = tuple[str, int]
+# A year of seven strategies and five assets, at 15 minutes, has about 6 million.
+_MAX_VALUES = 8_000_000
+_MAX_ASSETS_LISTED = 12
+_LARGEST_STEP = 30_000
+_BLANK = -32_768
+
+
+class DayView:
+    """`cases` are the days and samples that can be opened: all that are stored, or else the worst of them."""
+
+    def __init__(self, result: EvaluationResult, lineup: Lineup) -> None:
+        self._result, self._lineup = result, lineup
+        self.cases: list[Case] = []
+        if result.periods.empty:
+            return
+        self._panels = day_panels.panels(result)
+        self._rows = result.periods.groupby(["strategy", "day", "sample"], observed=True).indices
+        results = result.results
+        self._compared = results[results["compared"]]
+        stored = self._compared[self._compared["sample"].isin(result.periods["sample"].unique())]
+        worst_first = stored.iloc[stored.groupby("strategy")["profit_eur"].rank().argsort(kind="stable")]
+        keys = zip(worst_first["strategy"], worst_first["day"], worst_first["sample"], strict=True)
+        cases = list(dict.fromkeys(key[1:] for key in keys if key in self._rows))
+        values = len(result.periods) * sum(len(panel.lines) for panel in self._panels)
+        self.cases = sorted(cases[: max(len(cases) * _MAX_VALUES // values, 1)])
+        self._left_out = len(cases) - len(self.cases)
+
+    def link(self, words: str, strategy: str, day: str, sample: int) -> Html:
+        """Opens that day, or is nothing if it is not in the page."""
+        if (day, sample) not in self.cases or (strategy, day, sample) not in self._rows:
+            return Html("")
+        position = [look.name for look in self._lineup.looks].index(strategy)
+        place = f'data-strategy="{position}" data-case="{self.cases.index((day, sample))}"'
+        return Html(f'<a class="open-day" href="#day" {place}>{escape(words)}</a>')
+
+    def markup(self) -> list[Html]:
+        if not self.cases:
+            return []
+        cards = (
+            element("div", [text("h3", one.title), text("p", one.caption), element("div", [], "day-plot")], "card")
+            for one in self._panels
+        )
+        controls = (
+            '<div class="controls"><label><span>Strategy</span><select name="strategy"></select></label>'
+            '<label><span>Day</span><select name="case"></select></label><span>'
+            '<button name="earlier" aria-label="Earlier">←</button> <button name="later" aria-label="Later">→</button> '
+            '<button name="worst">Worst</button></span></div><p class="story" aria-live="polite"></p>'
+        )
+        accounts, blocks = self._accounts(), self._blocks()
+        packed = " ".join(map(_packed, [json.dumps(self._index(accounts)).encode(), *blocks]))
+        parts = [controls, element("div", [], "grid accounts"), element("div", cards, "grid")]
+        return [Html(f'<div id="day" data-packed="{packed}">{"".join(parts)}</div>'), self._note()]
+
+    def _note(self) -> Html:
+        paths, samples = len({sample for _, sample in self.cases}), self._lineup.summary["samples"].max()
+        note = f"The first {paths} of {samples:,} sampled paths are stored by period. " * int(paths < samples)
+        note += f"To keep this page small, {self._left_out:,} better days are only in the tables." * bool(
+            self._left_out
+        )
+        return text("p", note, "note") if note else Html("")
+
+    def _blocks(self) -> Iterable[bytes]:
+        """For each case and strategy, each line as a scale and the differences of its 16-bit steps."""
+        lines = [line for panel in self._panels for line in panel.lines]
+        values = np.array([line.values.to_numpy(float) for line in lines])
+        opens = {row: line.opens.to_numpy(float) for row, line in enumerate(lines) if line.opens is not None}
+        for case in self.cases:
+            block = b""
+            for look in self._lineup.looks:
+                if (rows := self._rows.get((look.name, *case))) is not None:
+                    # The day has one more edge than periods. A step holds to the last, and a level starts at the first.
+                    edges = values[:, [*rows, rows[-1]]]
+                    for row, opening in opens.items():
+                        edges[row] = [opening[rows[0]], *edges[row, :-1]]
+                    block += _in_steps(edges)
+            yield block
+
+    def _index(self, accounts: dict[tuple[str, str, int], Any]) -> dict[str, Any]:
+        names, periods = [look.name for look in self._lineup.looks], self._result.periods
+        sampled, clocks, cases = self._lineup.summary["samples"].max() > 1, {}, []
+        for day, sample in self.cases:
+            own = [accounts.get((name, day, sample)) for name in names]
+            if day not in clocks:
+                rows = next(self._rows[name, day, sample] for name, one in zip(names, own, strict=True) if one)
+                clocks[day] = [*clock_labels(periods["time"].iloc[rows]), "24:00"]
+            cases.append({"day": day, "name": day + f", sample {sample}" * int(sampled), "accounts": own})
+        return {
+            "template": TEMPLATE,
+            "currency": self._lineup.currency,
+            "timezone": self._result.run["timezone"],
+            "strategies": [look.title for look in self._lineup.looks],
+            "panels": [{"unit": one.unit, "traces": [line.trace for line in one.lines]} for one in self._panels],
+            "clocks": clocks,
+            "cases": cases,
+        }
+
+    def _accounts(self) -> dict[tuple[str, str, int], Any]:
+        """Each case in words, and its profit by item and by asset, beside the strategy's usual."""
+        accounts, cases, currency = {}, set(self.cases), self._lineup.currency
+        facts, assets = self._facts(), self._result.assets
+        for look, own in self._lineup.split(self._compared):
+            tables = {"Item": breakdown.profit_parts(own, own)}
+            if len(assets):
+                tables["Asset"] = _largest(breakdown.profit_by_asset(assets, own))
+            tables = {name: table.loc[:, table.abs().max() >= 0.5].fillna(0) for name, table in tables.items()}
+            parts = {name: (list(one), one.to_numpy(float), one.mean().to_numpy()) for name, one in tables.items()}
+            usual_eur, has_usual = own["profit_eur"].mean(), len(own) > 1
+            for row, (day, sample, profit_eur) in enumerate(own[["day", "sample", "profit_eur"]].to_numpy()):
+                if (day, sample) not in cases or (look.name, day, sample) not in self._rows:
+                    continue
+                items, amounts, means = parts["Item"]
+                story = f"'{look.name}' earned {money(profit_eur, currency)} on {day}"
+                story += f", against {money(usual_eur, currency)} on average" * has_usual
+                cause = breakdown.main_cause(dict(zip(items, amounts[row] - means, strict=True)), currency)
+                story += f", with {cause}." if cause and profit_eur < usual_eur else "."
+                accounts[look.name, day, sample] = {
+                    "profit": round(profit_eur),
+                    "story": f"{story} {facts[look.name, day, sample]}",
+                    "tables": {
+                        name: [names, _whole(amounts[row]), _whole(means) if has_usual else None]
+                        for name, (names, amounts, means) in parts.items()
+                    },
+                }
+        return accounts
+
+    def _facts(self) -> dict[tuple[str, str, int], str]:
+        """The day's price level, and its largest miss of a forecast."""
+        periods, facts = self._result.periods, {}
+        hours = (periods["time"].iloc[1] - periods["time"].iloc[0]) / pd.Timedelta(hours=1)
+        prices, names = periods["dam_price"].to_numpy(float), day_panels.power_series(self._result)
+        misses_mw = periods[names].to_numpy(float) - periods[[name + FORECAST_SUFFIX for name in names]].to_numpy(float)
+        usual = f", against {prices.mean():z,.0f} over the run" * (len(self.cases) > 1)
+        for key, rows in self._rows.items():
+            fact = f"The day-ahead price averaged {prices[rows].mean():z,.0f} {self._lineup.currency}/MWh{usual}."
+            misses_mwh = np.nansum(misses_mw[rows], axis=0) * hours
+            if np.abs(misses_mwh).max(initial=0) >= 0.05:
+                name, miss_mwh = max(zip(names, misses_mwh, strict=True), key=lambda one: abs(one[1]))
+                fact += (
+                    f" '{name}' came in {abs(miss_mwh):,.1f} MWh {'below' if miss_mwh < 0 else 'above'} its forecast."
+                )
+            facts[key] = fact
+        return facts
+
+
+def _largest(by_asset: pd.DataFrame) -> pd.DataFrame:
+    if by_asset.shape[1] <= _MAX_ASSETS_LISTED:
+        return by_asset
+    large = by_asset.abs().mean().nlargest(_MAX_ASSETS_LISTED - 1).index
+    rest = by_asset.drop(columns=large)
+    return by_asset[large].assign(**{f"{rest.shape[1]} others": rest.sum(axis=1)})
+
+
+def _whole(amounts: Floats) -> list[int]:
+    return np.rint(amounts).astype(int).tolist()
+
+
+def _in_steps(rows: Floats) -> bytes:
+    """Each row keeps about four digits of its largest value."""
+    largest = np.abs(np.nan_to_num(rows)).max(axis=1)
+    exponents = np.ceil(np.log10(np.maximum(largest, 1e-2) / _LARGEST_STEP))
+    steps = np.where(np.isnan(rows), _BLANK, np.rint(rows / 10 ** exponents[:, None])).astype(int)
+    return np.column_stack([exponents.astype(int), np.diff(steps, prepend=0)]).astype("<i2").tobytes()
+
+
+def _packed(content: bytes) -> str:
+    return base64.b64encode(zlib.compress(content)).decode()
