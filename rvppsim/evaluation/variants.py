@@ -51,7 +51,7 @@ def make_variants(study: Study | str | Path, vary: Mapping[str, Iterable[Any]]) 
     variants: dict[str, Variant] = {}
     for combination in itertools.product(*choices.values()):
         values = _without_idle_keys(dict(zip(choices, combination, strict=True)))
-        name = ", ".join(f"{_short(key)}={text_of(values[key])}" for key in varied if key in values)
+        name = _name({key: values[key] for key in varied if key in values})
         try:
             variants[name] = variants.get(name) or Variant(name, values, _changed_study(study, values))
         except InputError as error:
@@ -81,8 +81,11 @@ def _listed(key: str, given: Any) -> list[Any]:
     return values
 
 
-def _short(key: str) -> str:
-    return re.sub(rf"^({'|'.join(_GROUPS)})\.", "", key)
+def _name(values: Mapping[str, Any]) -> str:
+    """An asset's size says that it is on."""
+    implied = [key for key in values if any(other.startswith(f"{key}.") for other in values)]
+    shown = {key: text_of(value) for key, value in values.items() if key not in implied or text_of(value) != "on"}
+    return ", ".join(re.sub(rf"^({'|'.join(_GROUPS)})\.", "", f"{key}={text}") for key, text in shown.items())
 
 
 def _tidy(word: str) -> str:

@@ -63,7 +63,7 @@ def daily(lineup: Lineup, days: list[str], profits_eur: Mapping[str, Floats], ca
 
 
 def worst_cases(lineup: Lineup, result: EvaluationResult) -> pd.DataFrame:
-    """The leader's worst few, then the worst of each other strategy, with the `cause` and `asset` behind each."""
+    """The leader's worst few, then the worst of each other strategy, with the `cause` of each."""
     rows, results = [], result.results
     for look, own in lineup.split(results[results["compared"]]):
         if look == lineup.leader or (look.name in lineup.featured and not look.is_yardstick):
@@ -71,17 +71,22 @@ def worst_cases(lineup: Lineup, result: EvaluationResult) -> pd.DataFrame:
             distinct = own.drop_duplicates(["day", "profit_eur"])
             worst = distinct.nsmallest(_worst_count(len(distinct)) if look == lineup.leader else 1, "profit_eur")
             gaps_eur = breakdown.against_usual(own).loc[worst.index].to_dict("records")
-            causes = [breakdown.main_cause(gaps, lineup.currency) for gaps in gaps_eur]
-            rows.append(worst.assign(cause=causes, asset=_assets_behind(worst, own, result.assets)))
+            items = [breakdown.main_cause(gaps, lineup.currency) for gaps in gaps_eur]
+            causes = zip(items, _assets_behind(worst, own, result.assets), strict=True)
+            rows.append(
+                worst.assign(cause=[f"{item[:1].upper()}{item[1:]}.{asset}" if item else "–" for item, asset in causes])
+            )
     return pd.concat(rows)
 
 
-def _assets_behind(worst: pd.DataFrame, own: pd.DataFrame, assets: pd.DataFrame) -> list[str | None]:
-    if assets.empty:
-        return [None] * len(worst)
+def _assets_behind(worst: pd.DataFrame, own: pd.DataFrame, assets: pd.DataFrame) -> list[str]:
+    if assets["asset"].nunique() <= 2:  # One asset, and the portfolio's own row.
+        return [""] * len(worst)
     profits_eur = breakdown.profit_by_asset(assets, own)
     gaps_eur = (profits_eur - profits_eur.mean()).loc[worst.index]
-    return [gaps.idxmin() if gaps.min() <= -0.5 else None for _, gaps in gaps_eur.iterrows()]
+    return [
+        f" Of the assets, '{gaps.idxmin()}' fell furthest." * int(gaps.min() <= -0.5) for _, gaps in gaps_eur.iterrows()
+    ]
 
 
 def _worst_count(cases: int) -> int:

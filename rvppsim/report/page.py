@@ -113,7 +113,8 @@ def _days(result: BidResult, lineup: Lineup, colours: Mapping[str, str]) -> tupl
     cases = list(zip(worst["strategy"], worst["day"], worst["sample"], strict=True))
     table = tables.worst_days(worst, lineup.currency, sampled=leader.samples > 1)
     way_in = view.link(f"Open the worst day, {cases[0][1]} →", *cases[0])
-    return way_in, markup.table(table, colours, [view.link(case[1], *case) for case in cases]), view.markup()
+    linked = markup.table(table, colours, [view.link(case[1], *case) for case in cases])
+    return way_in, element("div", [linked], "worst-days"), view.markup()
 
 
 def _by_strategy(

@@ -118,8 +118,7 @@ def worst_days(worst: pd.DataFrame, currency: str, *, sampled: bool) -> pd.DataF
             **({"Sample": worst["sample"]} if sampled else {}),
             "Strategy": worst["strategy"],
             f"Profit ({currency})": _whole(worst["profit_eur"]),
-            "What set it apart": [cause[:1].upper() + cause[1:] or "–" for cause in worst["cause"]],
-            **({"Asset that fell furthest": worst["asset"]} if worst["asset"].notna().any() else {}),
+            "What set it apart": worst["cause"],
         }
     )
 

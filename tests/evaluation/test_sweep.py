@@ -43,7 +43,7 @@ def test_rows_equal_separate_backtests(as_object, samples, path, tmp_path):
     vary = {"assets.battery": ["off", "on"], SIZE: [10, 20], "dispatch.replan": [True]}
     swept = rv.sweep(study if as_object else path, *DAYS, vary, samples=samples, seed=4, out=tmp_path / "out")
     expected = {"battery=off": [wind]}
-    expected |= {f"battery=on, battery.energy_mwh={mwh}": [wind, battery.replace(energy_mwh=mwh)] for mwh in (10, 20)}
+    expected |= {f"battery.energy_mwh={mwh}": [wind, battery.replace(energy_mwh=mwh)] for mwh in (10, 20)}
     assert list(swept.summary["variant"]) == list(expected)
     for name, assets in expected.items():
         alone = rv.backtest(study.replace(assets=assets), *DAYS, samples=samples, seed=4)
