@@ -169,6 +169,8 @@ class HighsSession:
             return Highs(changed, relax=False, threads=self._threads).solve(effort, start)
         if self._relaxation is None:
             self._relaxation = Highs(changed, relax=True, threads=self._threads)
+            # The program is reduced already, and presolve would lose the pivot weights that re-solves need.
+            self._relaxation.set_options(presolve="off")
         else:
             moved = np.flatnonzero((changed.lower != self._bounds[0]) | (changed.upper != self._bounds[1]))
             self._relaxation.set_bounds(moved, changed.lower[moved], changed.upper[moved])

@@ -19,7 +19,10 @@ _HUGE = 1e30
 
 @dataclass(frozen=True)
 class Reduction:
-    """A smaller program with the same optimum. `position` maps a full column to its new one, or -1."""
+    """A smaller program with the same optimum. `position` maps a full column to its new one, or -1.
+
+    `kept` gives a full column for each new one.
+    """
 
     program: Program
     kept: Indices
@@ -27,9 +30,7 @@ class Reduction:
     removed_values: Floats
 
     def expand(self, x: Floats) -> Floats:
-        full = self.removed_values.copy()
-        full[self.kept] = x
-        return full
+        return np.where(self.position >= 0, np.append(x, 0.0)[self.position], self.removed_values)
 
 
 def reduce(program: Program, keep: Indices | None = None) -> Reduction:
@@ -72,6 +73,36 @@ def reduce(program: Program, keep: Indices | None = None) -> Reduction:
     position = np.full(len(lower), -1)
     position[kept] = np.arange(len(kept))
     return Reduction(smaller, kept, position, removed_values)
+
+
+def merge_equal_columns(reduction: Reduction) -> Reduction:
+    """Make one column of those that rows hold equal, such as a block's volumes or the scenarios' integers."""
+    program, matrix = reduction.program, reduction.program.matrix
+    pairs = np.flatnonzero((np.diff(matrix.indptr) == 2) & (program.row_lower == 0) & (program.row_upper == 0))
+    pairs = pairs[matrix.data[matrix.indptr[pairs]] == -matrix.data[matrix.indptr[pairs] + 1]]
+    left, right = matrix.indices[matrix.indptr[pairs]], matrix.indices[matrix.indptr[pairs] + 1]
+    first = np.arange(len(program.gain))
+    while (first[left] != first[right]).any():
+        lowest = np.minimum(first[left], first[right])
+        for side in (left, right):
+            np.minimum.at(first, side, lowest)
+        first = first[first]
+    kept, group = np.unique(first, return_inverse=True)
+    lower, upper = np.full(len(kept), -np.inf), np.full(len(kept), np.inf)
+    np.maximum.at(lower, group, program.lower)
+    np.minimum.at(upper, group, program.upper)
+    if not len(pairs) or (lower > upper).any():
+        return reduction
+    merged = Program()
+    gain, integer = np.bincount(group, program.gain), np.bincount(group, program.integer) > 0
+    merged.add_variables(len(kept), lower=lower, upper=upper, gain=gain, integer=integer)
+    merged.constant = program.constant
+    rows = np.delete(np.arange(matrix.shape[0]), pairs)
+    entries = matrix[rows].tocoo()
+    moved = sparse.coo_array((entries.data, (entries.row, group[entries.col])), (len(rows), len(kept)))
+    merged.add_rows([], matrix=moved, lower=program.row_lower[rows], upper=program.row_upper[rows])
+    position = np.append(group, -1)[reduction.position]
+    return Reduction(merged, reduction.kept[kept], position, reduction.removed_values)
 
 
 def _tighten(

@@ -1,7 +1,7 @@
 """Find a bid: a fast search for a near-optimal one, and from there a proof.
 
 Price budgets make the relaxation weak, because a fractional commitment can spread its volume just
-under each threshold φ. With the thresholds fixed, the solver's cuts close that gap at once.
+under each threshold φ. So a proof is slow, while a dive from the relaxation usually ends near the optimum.
 """
 
 import time
@@ -14,53 +14,62 @@ from rvppsim.errors import SolveError
 from rvppsim.optimization.backend import Effort, Solution, Status
 from rvppsim.optimization.highs import threads_released
 from rvppsim.optimization.program import Program
-from rvppsim.optimization.reduction import reduce
+from rvppsim.optimization.reduction import merge_equal_columns, reduce
+from rvppsim.optimization.rounding import Rounding
 from rvppsim.optimization.solver import Solver
 
+# Distances from the bound, as shares of the bid's revenue.
+_NEGLIGIBLE, _NEAR, _FAR = 0.00005, 0.003, 0.01
+# With price budgets the bound itself is often this far above the optimum, and only a small program is quick to prove.
+_FAR_UNDER_BUDGETS = 0.03
+_SMALL_ROWS = 1500
+# Above this size even the first node of the solver's own search takes many seconds.
+_LARGE_ROWS = 5000
 _QUICK = Effort(gap=1e-3, nodes=200)
-_MAX_FLIPS = 30
+_NODES_TIMES_ROWS = 1_000_000
 _NONE = np.empty(0, dtype=np.intp)
+_NOTHING = Solution(Status.INFEASIBLE)
 
 
 @dataclass(frozen=True)
 class Hints:
     """Columns that the search treats apart, and a guess at the integers.
 
-    `bystanders` may stay at their relaxed values while the commitments are chosen.
+    The gains of `volumes` are the revenue that a loss is measured against. Without them it is the profit.
+    A fast search returns a guess that has a bid as it is, unless `keeps_guess` is off.
     """
 
     thresholds: Indices = field(default_factory=_NONE.copy)
     committed: Indices = field(default_factory=_NONE.copy)
     bystanders: Indices = field(default_factory=_NONE.copy)
     guess: Floats | None = None
+    keeps_guess: bool = True
+    volumes: Indices = field(default_factory=_NONE.copy)
 
 
 @threads_released()
 def search(program: Program, solver: Solver, hints: Hints) -> Solution:
     """The best feasible point found, and a bound that is never below the optimum."""
-    reduction = reduce(program)
-
-    def kept(columns: Indices) -> Indices:
-        positions = reduction.position[columns]
-        return positions[positions >= 0]
-
-    guess = None if hints.guess is None else hints.guess[reduction.kept]
-    smaller = Hints(kept(hints.thresholds), kept(hints.committed), kept(hints.bystanders), guess)
-    found = _Search(reduction.program, solver, smaller).run()
+    found = _Search(program, solver, hints).run()
     if found.x is None:
         return found
-    x = reduction.expand(found.x)
     # Text formats of some solvers keep few digits, so the tolerance grows with the numbers.
-    if (violation := program.worst_violation(x)) > 1e-5 * max(np.abs(x).max(initial=0), 10):
+    if (violation := program.worst_violation(found.x)) > 1e-5 * max(np.abs(found.x).max(initial=0), 10):
         raise SolveError(f"The solver's bid breaks a constraint by {violation:g}. Check the inputs' scale.")
-    return replace(found, x=x)
+    return found
 
 
 class _Search:
-    def __init__(self, program: Program, solver: Solver, hints: Hints) -> None:
-        self.program, self.solver, self.hints = program, solver, hints
-        self.session = solver.session(program)
-        self.integers = np.flatnonzero(program.integer)
+    """Works on the reduced program. Only `hints` and the result are in the full one's columns."""
+
+    def __init__(self, full: Program, solver: Solver, hints: Hints) -> None:
+        self.full, self.solver, self.hints = full, solver, hints
+        self.reduction = merge_equal_columns(reduce(full))
+        self.program = self.reduction.program
+        self.rows = len(self.program.row_lower)
+        self.session = solver.session(self.program)
+        self.integers = np.flatnonzero(self.program.integer)
+        self.thresholds = self._reduced(hints.thresholds if solver.formulation == "assignment" else _NONE)
         self.deadline = time.monotonic() + solver.time_limit_seconds
         self.timed_out = False
         self.bound = np.inf
@@ -68,18 +77,57 @@ class _Search:
     def run(self) -> Solution:
         if not len(self.integers):
             return self._result(self._relaxation())
-        best = Solution(Status.INFEASIBLE)
+        is_fast, best = self.solver.solve == "fast", _NOTHING
         if self.hints.guess is not None:
-            best = self._from_guess(self.hints.guess)
-        elif len(self.hints.thresholds) and self.solver.formulation == "assignment":
-            best = self._with_thresholds_fixed()
-        if self.solver.solve == "fast" and best.x is None:
+            best = self._polished(self.hints.guess[self.reduction.kept])
+            if is_fast and self.hints.keeps_guess and best.x is not None:
+                self._bound_from_reduced_gains(best)
+                return self._result(best)
+        if len(self.thresholds) or best.x is not None:
+            best = self._from_relaxation(best)
+        if is_fast and best.x is None:
             best = self._branch(best, Effort(self.solver.gap, nodes=_QUICK.nodes))
-        if self.solver.solve == "exact" or best.x is None:
+        if not is_fast or best.x is None:
             best = self._branch(best, Effort(self.solver.gap))
         if best.x is not None and np.isinf(self.bound) and not self.timed_out:
             self._relaxation()
-        return self._result(best)
+        if not is_fast or best.x is None:
+            return self._result(best)
+        return self._search_on_if_far(best)
+
+    def _from_relaxation(self, best: Solution) -> Solution:
+        relaxed = self._relaxation()
+        if relaxed.x is None or self._distance(best) < (_FAR if self.rows > _LARGE_ROWS else _NEAR):
+            return best
+        # Only a back end that re-solves from its last basis gives reduced gains. Any other would dive slowly.
+        if relaxed.reduced_gains is not None:
+            rounding = Rounding(self.program, self._resolve)
+            best = _better(best, rounding.dive(relaxed.x, self._reduced(self.hints.committed)))
+            best = rounding.flip(best, relaxed, _NEGLIGIBLE * self._revenue_eur(relaxed))
+        if best.x is None:
+            best = self._with_thresholds_of(relaxed.x, best)
+        return best
+
+    def _search_on_if_far(self, best: Solution) -> Solution:
+        is_small = self.rows <= _SMALL_ROWS
+        far = _FAR_UNDER_BUDGETS if len(self.thresholds) and not is_small else _FAR
+        if self.rows <= _LARGE_ROWS:
+            if len(self.thresholds) and self._distance(best) > (_NEAR if is_small else far):
+                best = self._with_thresholds_of(best.x, best)
+            if self._distance(best) >= far:
+                gap = min(_FAR / 2 * self._revenue_eur(best) / max(abs(best.objective), 1.0), 0.1)
+                nodes = _NODES_TIMES_ROWS // max(self.rows, 100)
+                best = self._branch(best, Effort(max(gap, self.solver.gap), nodes=nodes))
+                # The relaxation misled the dive here, so only a proof will do.
+                far = _FAR
+        return replace(self._result(best), may_be_far_off=self._distance(best) >= far)
+
+    def _with_thresholds_of(self, x: Floats | None, best: Solution) -> Solution:
+        """With the thresholds fixed, the solver's cuts close the relaxation's gap."""
+        assert x is not None
+        fixed = (self.thresholds, x[self.thresholds])
+        found = self._note(self.session.solve(self._effort(_QUICK), relax=False, fixed=fixed, start=best.x))
+        return self._taken(found, best)
 
     def _branch(self, best: Solution, effort: Effort) -> Solution:
         """The solver's own search of the whole problem, from the best point so far."""
@@ -87,84 +135,58 @@ class _Search:
             return best
         found = self._note(self.session.solve(self._effort(effort), relax=False, start=best.x))
         self.bound = min(self.bound, found.bound)
+        return self._taken(found, best)
+
+    def _taken(self, found: Solution, best: Solution) -> Solution:
         if found.x is None or found.objective <= best.objective:
             return best
         polished = self._polished(found.x)
         return found if polished.x is None else polished
 
+    def _bound_from_reduced_gains(self, best: Solution) -> None:
+        """By weak duality, no move of the integers gains more than they allow. It is loose, but costs no solve."""
+        if best.x is None or best.reduced_gains is None:
+            self._relaxation()
+            return
+        rate, at = best.reduced_gains[self.integers], best.x[self.integers]
+        ends = np.where(rate > 0, self.program.upper[self.integers], self.program.lower[self.integers])
+        moves = rate != 0
+        self.bound = best.objective + float(rate[moves] @ (ends - at)[moves])
+
+    def _distance(self, found: Solution) -> float:
+        """How far the bound lies above a bid, as a share of its revenue."""
+        return np.inf if found.x is None else float((self.bound - found.objective) / self._revenue_eur(found))
+
+    def _revenue_eur(self, found: Solution) -> float:
+        assert found.x is not None
+        volumes = self.hints.volumes
+        revenue = self.full.gain[volumes] @ self.reduction.expand(found.x)[volumes] if len(volumes) else found.objective
+        return max(abs(float(revenue)), 1.0)
+
     def _result(self, best: Solution) -> Solution:
         if best.x is None:
             return Solution(Status.TIME_LIMIT if self.timed_out else Status.INFEASIBLE)
         status = Status.TIME_LIMIT if self.timed_out else Status.SOLVED
-        return Solution(status, best.x, best.objective, max(self.bound, best.objective))
-
-    def _from_guess(self, guess: Floats) -> Solution:
-        best = self._polished(guess)
-        if best.x is not None and best.reduced_gains is not None:
-            # By weak duality, no move of the integers gains more than their reduced gains allow.
-            rate, at = best.reduced_gains[self.integers], best.x[self.integers]
-            ends = np.where(rate > 0, self.program.upper[self.integers], self.program.lower[self.integers])
-            moves = rate != 0
-            self.bound = best.objective + float(rate[moves] @ (ends - at)[moves])
-        return best
-
-    def _with_thresholds_fixed(self) -> Solution:
-        relaxed = self._relaxation()
-        if relaxed.x is None:
-            return relaxed
-        x, held = relaxed.x, self.hints.thresholds
-        if 0 < len(self.hints.committed) < len(self.integers):
-            # Commitments first, since they cause the gap. The other integers are then easy.
-            commitments_only = self.program.copy()
-            commitments_only.integer[np.setdiff1d(self.integers, self.hints.committed)] = False
-            session = self.solver.session(commitments_only)
-            still = np.concatenate([held, self.hints.bystanders])
-            first = self._note(session.solve(self._effort(_QUICK), relax=False, fixed=(still, x[still])))
-            if first.x is None:
-                return first
-            first = self._polished(first.x, self.hints.committed)
-            if first.x is not None:
-                x, held = first.x, np.concatenate([held, self.hints.committed])
-        found = self._note(self.session.solve(self._effort(_QUICK), relax=False, fixed=(held, x[held])))
-        if found.x is None:
-            return found
-        return self._improved_by_flips(self._polished(found.x), relaxed.x)
-
-    def _improved_by_flips(self, best: Solution, relaxed: Floats) -> Solution:
-        """Move the edges of on and off runs by one period, with the thresholds free again."""
-        integers = self.integers
-        untried = (self.program.lower[integers] == 0) & (self.program.upper[integers] == 1)
-        for _ in range(_MAX_FLIPS):
-            if best.x is None or best.reduced_gains is None:
-                break
-            values = best.x[integers].round()
-            changes = values[1:] != values[:-1]
-            at_edge = np.append(changes, False) | np.insert(changes, 0, False)
-            promising = untried & at_edge & (best.reduced_gains[integers] * (1 - 2 * values) > 1e-6)
-            if not promising.any():
-                break
-            if time.monotonic() > self.deadline:
-                self.timed_out = True
-                break
-            flipped = int(np.argmax(np.where(promising, np.abs(relaxed[integers] - values), -1)))
-            untried[flipped] = False
-            trial = best.x.copy()
-            trial[integers[flipped]] = 1 - values[flipped]
-            found = self._polished(trial)
-            if found.objective > best.objective + 1e-6:
-                best = found
-        return best
+        return Solution(status, self.reduction.expand(best.x), best.objective, max(self.bound, best.objective))
 
     def _relaxation(self) -> Solution:
         relaxed = self._note(self.session.solve(self._effort(Effort()), relax=True))
         self.bound = min(self.bound, relaxed.bound)
         return relaxed
 
-    def _polished(self, x: Floats, columns: Indices | None = None) -> Solution:
+    def _resolve(self, columns: Indices, values: Floats) -> Solution:
+        if time.monotonic() > self.deadline:
+            return self._note(Solution(Status.TIME_LIMIT))
+        return self._note(self.session.solve(self._effort(Effort()), relax=True, fixed=(columns, values)))
+
+    def _polished(self, x: Floats) -> Solution:
         """The best point with these integers. It runs past the deadline, so that a find is never lost."""
-        columns = self.integers if columns is None else columns
         effort = Effort(seconds=max(self.solver.time_limit_seconds, 10.0))
-        return self._note(self.session.solve(effort, relax=True, fixed=(columns, x[columns].round())))
+        return self._note(self.session.solve(effort, relax=True, fixed=(self.integers, x[self.integers].round())))
+
+    def _reduced(self, columns: Indices) -> Indices:
+        positions = self.reduction.position[columns]
+        return np.unique(positions[positions >= 0])
 
     def _effort(self, effort: Effort) -> Effort:
         return replace(effort, seconds=max(self.deadline - time.monotonic(), 1e-3))
@@ -172,3 +194,7 @@ class _Search:
     def _note(self, solution: Solution) -> Solution:
         self.timed_out |= solution.status is Status.TIME_LIMIT
         return solution
+
+
+def _better(one: Solution, other: Solution) -> Solution:
+    return other if other.objective > one.objective else one

@@ -10,7 +10,7 @@ from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 import rvppsim as rv
 from rvppsim.optimization.program import Program
-from rvppsim.optimization.reduction import reduce
+from rvppsim.optimization.reduction import merge_equal_columns, reduce
 from rvppsim.simulation.replanner import Replanner
 from tests.builders import history_study, one_day, operator_of, settled
 
@@ -57,6 +57,23 @@ def test_a_reduction_keeps_the_optimum(seed, changes_later):
     (wanted, _), (found, x) = fresh(program), fresh(reduction.program)
     assert found == approx(wanted, abs=1e-5)
     if x is not None:
+        assert program.worst_violation(reduction.expand(x)) < 1e-5
+
+
+@settings(max_examples=60)
+@given(seed=st.integers(0, 10**6))
+def test_merging_equal_columns_keeps_the_optimum(seed):
+    rng = np.random.default_rng(seed)
+    program = random_program(rng)
+    originals = rng.integers(0, 6, 3)
+    twins = program.add_variables(3, lower=-3, upper=3, gain=rng.integers(-5, 6, 3), integer=rng.random(3) < 0.4)
+    program.add_rows([(twins, 2.0), (np.array([*originals[:2], twins[0]]), -2.0)], lower=0, upper=0)
+    reduction = merge_equal_columns(reduce(program))
+
+    (wanted, _), (found, x) = fresh(program), fresh(reduction.program)
+    assert found == approx(wanted, abs=1e-5)
+    if x is not None:
+        assert reduction.position[twins[2]] == reduction.position[originals[0]]
         assert program.worst_violation(reduction.expand(x)) < 1e-5
 
 

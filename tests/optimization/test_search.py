@@ -10,6 +10,8 @@ from pytest import approx
 
 import rvppsim as rv
 from rvppsim.optimization.backend import Status
+from rvppsim.optimization.program import Program
+from rvppsim.optimization.search import Hints, search
 from tests.builders import history_study, hours, one_day, paper_assets, problem_of, scheduled
 
 SLACK = 1e-5
@@ -56,6 +58,31 @@ def test_a_fast_stochastic_bid_reports_a_true_bound():
     study = history_study(strategies=[rv.Stochastic(name="stochastic", scenarios=3)])
     fast, exact = (rv.bid(study.replace(solver=rv.Solver(solve=how))).summary.iloc[0] for how in ("fast", "exact"))
     assert fast.profit_eur - SLACK <= exact.profit_eur <= fast.bound_eur + SLACK
+
+
+def test_fast_searches_on_when_minimum_powers_mislead_the_relaxation():
+    battery = paper_assets()[3].replace(min_charge_mw=4, min_discharge_mw=4)
+    study = history_study(assets=[battery], strategies=ROBUST[:1])
+    fast, exact = (
+        rv.bid(study.replace(solver=solver), "2025-10-15").summary.iloc[0]
+        for solver in (rv.Solver(solve="fast"), rv.Solver(gap=0.005))
+    )
+    assert exact.profit_eur - fast.profit_eur < 0.01 * abs(exact.revenue_eur)
+
+
+@pytest.mark.parametrize(("revenue_eur", "is_far"), [(50.0, True), (1e6, False)])
+def test_fast_says_when_its_bound_stays_far_above_it(revenue_eur, is_far, monkeypatch):
+    """Four sets of weights cannot all be halved, which only a long search shows."""
+    monkeypatch.setattr("rvppsim.optimization.search._NODES_TIMES_ROWS", 5000)
+    program, weights = Program(), np.random.default_rng(0).integers(0, 100, (4, 30))
+    chosen, sold = program.add_variables(30, upper=1, integer=True), program.add_variables(1, upper=1, gain=revenue_eur)
+    for row in weights:
+        halved = program.add_rows([], lower=row.sum() // 2, upper=row.sum() // 2)
+        program.add_entries(halved, chosen, row)
+        program.soften(halved, 1.0)
+    found = search(program, rv.Solver(solve="fast"), Hints(volumes=sold))
+    assert found.objective < found.bound == approx(revenue_eur)
+    assert found.may_be_far_off == is_far
 
 
 def test_bid_is_exact_by_default_and_evaluate_is_fast():
