@@ -9,6 +9,7 @@ import typer
 
 import rvppsim
 from rvppsim.cli import data, runs, sweep
+from rvppsim.cli.startup import start_quickly
 from rvppsim.errors import RvppsimError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -25,6 +26,7 @@ def _root(
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """Bid a renewable virtual power plant under uncertainty, and backtest the bids."""
+    start_quickly()
 
 
 for _command in (

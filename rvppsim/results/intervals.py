@@ -4,8 +4,7 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.fft import dct, idct
-from scipy.special import stdtrit
+import scipy  # Loads each of its parts on first use.
 
 from rvppsim.days import Floats
 
@@ -51,7 +50,7 @@ def mean_interval(values: Floats, sources: SourceDays | None = None) -> tuple[fl
 
 
 def _margin(variance: float, freedom: int) -> float:
-    return float(stdtrit(freedom, (1 + CONFIDENCE) / 2) * np.sqrt(variance))
+    return float(scipy.special.stdtrit(freedom, (1 + CONFIDENCE) / 2) * np.sqrt(variance))
 
 
 def _student_margin(values: Floats) -> float:
@@ -67,14 +66,14 @@ def _margin_in_time(values: Floats, days: int) -> float:
     if days < 2:
         return np.nan
     waves = _wave_count(days)
-    variance = np.mean(dct(values, norm="ortho")[1 : waves + 1] ** 2) / len(values)
+    variance = np.mean(scipy.fft.dct(values, norm="ortho")[1 : waves + 1] ** 2) / len(values)
     return _margin(variance * _shortfall(days), waves)
 
 
 @functools.cache
 def _shortfall(days: int) -> float:
     """How many times more the mean varies than the waves that measure it, at the assumed persistence."""
-    waves = idct(np.eye(_wave_count(days) + 1, days), norm="ortho")
+    waves = scipy.fft.idct(np.eye(_wave_count(days) + 1, days), norm="ortho")
     lags = range(1, min(days, _LONGEST_LAG_DAYS))
     variances = 1 + 2 * np.sum(
         [_ASSUMED_PERSISTENCE**lag * (waves[:, lag:] * waves[:, :-lag]).sum(1) for lag in lags], 0

@@ -12,7 +12,6 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import joblib
 import numpy as np
 import pandas as pd
 
@@ -103,6 +102,8 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Path | np.generic) or hasattr(value, "isoformat"):
         return str(value)
     try:
+        import joblib
+
         return f"{type(value).__name__} {joblib.hash(value)}"
     except Exception:
         return type(value).__name__

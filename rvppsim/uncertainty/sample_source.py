@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+import scipy  # Loads each of its parts on first use.
 
 from rvppsim.data.history import FORECAST_SUFFIX, Past
 from rvppsim.days import Columns, Day, Floats, resample
@@ -46,7 +46,7 @@ class SampleSource:
         """Each column's errors in order, and their normal scores scaled to unit length, by period."""
         ranked = {}
         for name, errors in self.errors.items():
-            scores = ndtri(pd.DataFrame(errors).rank().to_numpy() / (len(errors) + 1))
+            scores = scipy.special.ndtri(pd.DataFrame(errors).rank().to_numpy() / (len(errors) + 1))
             scores -= scores.mean(axis=0)
             ranked[name] = np.sort(errors, axis=0), scores / np.maximum(np.linalg.norm(scores, axis=0), 1e-9)
         return ranked

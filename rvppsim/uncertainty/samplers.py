@@ -5,8 +5,8 @@ from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
+import scipy  # Loads each of its parts on first use.
 from pydantic import Field, model_validator
-from scipy.special import ndtr
 
 from rvppsim.data.history import History
 from rvppsim.days import Columns, Floats, resample
@@ -56,7 +56,7 @@ class GaussianCopula(Sampler):
         mix = rng.standard_normal(days)
         drawn = {}
         for name, (ordered, scores) in source.ranked_errors.items():
-            rank = np.minimum((ndtr(mix @ scores) * days).astype(np.intp), days - 1)
+            rank = np.minimum((scipy.special.ndtr(mix @ scores) * days).astype(np.intp), days - 1)
             drawn[name] = np.take_along_axis(ordered, rank[None], axis=0)[0]
         return source.with_errors(drawn)
 

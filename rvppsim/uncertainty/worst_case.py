@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy  # Loads each of its parts on first use.
 
 from rvppsim.days import Floats, Indices
 from rvppsim.uncertainty.bands import Bands, UncertainSeries
@@ -46,7 +46,7 @@ def _assign(harm: Floats, budgets: Sequence[int], periods: int) -> Indices:
     band = np.zeros(periods, dtype=np.intp)
     if any(budgets):
         band_of_slot = np.repeat(np.arange(len(budgets)), budgets)
-        slots, chosen = linear_sum_assignment(harm[band_of_slot], maximize=True)
+        slots, chosen = scipy.optimize.linear_sum_assignment(harm[band_of_slot], maximize=True)
         band[chosen] = band_of_slot[slots] + 1
     return band
 
