@@ -27,10 +27,15 @@ from .errors import RvppsimError as RvppsimError
 from .errors import RvppsimWarning as RvppsimWarning
 from .errors import SolveError as SolveError
 from .evaluation.asset_check import check_asset as check_asset
-from .markets.base import Delivery as Delivery
+from .markets.base import Market as Market
+from .markets.capacity import CapacityMarket as CapacityMarket
 from .markets.day_ahead import DayAheadMarket as DayAheadMarket
 from .markets.imbalance import ImbalanceMarket as ImbalanceMarket
+from .markets.intraday import IntradayMarket as IntradayMarket
+from .markets.money import Delivery as Delivery
+from .markets.money import Payment as Payment
 from .markets.reserve import ReserveMarket as ReserveMarket
+from .optimization.extension import BidModel as BidModel
 from .optimization.portfolio import Grid as Grid
 from .optimization.solver import Solver as Solver
 from .report.figures import figures as figures
@@ -44,6 +49,7 @@ from .strategies.base import PerfectForesight as PerfectForesight
 from .strategies.base import Strategy as Strategy
 from .strategies.bid import Bid as Bid
 from .strategies.problem import BidProblem as BidProblem
+from .strategies.replay import Replay as Replay
 from .strategies.robust import MBRO as MBRO
 from .strategies.robust import RO as RO
 from .strategies.stochastic import Stochastic as Stochastic
@@ -58,6 +64,7 @@ from .uncertainty.calibration import Calibration as Calibration
 from .uncertainty.calibration import Percentiles as Percentiles
 from .uncertainty.forecast_errors import ForecastErrors as ForecastErrors
 from .uncertainty.forecaster import Forecaster as Forecaster
+from .uncertainty.quantiles import Quantiles as Quantiles
 from .uncertainty.sample_source import SampleSource as SampleSource
 from .uncertainty.samplers import Bootstrap as Bootstrap
 from .uncertainty.samplers import GaussianCopula as GaussianCopula

@@ -13,7 +13,7 @@ from rvppsim.data.history import History
 from rvppsim.days import parse_date
 from rvppsim.errors import InputError, RvppsimError, RvppsimWarning
 from rvppsim.evaluation import runs, tuning
-from rvppsim.evaluation.bidding import place_bids
+from rvppsim.evaluation.bidding import place_bids, read_accepted
 from rvppsim.evaluation.sweeps import Sweep
 from rvppsim.evaluation.variants import make_variants
 from rvppsim.evaluation.walk import Plan, walk
@@ -22,7 +22,8 @@ from rvppsim.results.folder import REPORT_FILE, ResultFolder, claimed
 from rvppsim.results.provenance import describe_run
 from rvppsim.results.results import BidResult, EvaluationResult, SweepResult, TuneResult
 from rvppsim.results.storage import load_result, result_files
-from rvppsim.simulation.tasks import Desk
+from rvppsim.simulation.desk import Desk
+from rvppsim.simulation.live import live_gate, measured_states
 from rvppsim.study.file import load_study
 from rvppsim.study.inputs import name_of, only_date
 from rvppsim.study.study import Study
@@ -42,6 +43,9 @@ def bid(
     study: StudyLike,
     day: Date | None = None,
     *,
+    gate: str | None = None,
+    accepted: str | Path | pd.DataFrame | None = None,
+    state: Mapping[str, float] | None = None,
     strategies: Sequence[str] | None = None,
     out: Out = None,
     overwrite: bool = False,
@@ -51,6 +55,8 @@ def bid(
 ) -> BidResult:
     """Bid one day with each strategy: the day of the bands, or by default the history's last day.
 
+    `gate` names an auction, by default the day's first. `accepted` is a table of the volumes that earlier
+    gates accepted, and `state` what was measured at this one, such as `{"battery.stored_mwh": 12}`.
     With `out`, the tables, run.json and report.html are written to that folder.
     """
     loaded = _loaded(study)
@@ -58,13 +64,20 @@ def bid(
     desk, chosen = Desk.of(loaded, "exact"), loaded.select(strategies)
     runs.check_dates(loaded, [date])
     desk.solver.check_usable()
-    run = describe_run("bid", loaded, chosen, desk.solver, {"first_day": date, "last_day": date})
-    return _kept(
-        run,
-        out,
-        overwrite,
-        lambda _: place_bids(loaded, desk, chosen, date, run, jobs=jobs, scheduler=scheduler, progress=progress),
+    arguments: dict[str, Any] = {"first_day": date, "last_day": date}
+    position = 0 if gate is None else loaded.markets.gates.index(loaded.markets.gate_of(gate))
+    given = accepted if accepted is None or isinstance(accepted, pd.DataFrame) else Path(accepted)
+    table, measured = (
+        None if given is None else read_accepted(loaded, given),
+        measured_states(loaded.portfolio, state or {}),
     )
+    if position or measured or table is not None:
+        arguments |= {"gate": list(loaded.markets.gates[position].auctions), "accepted": table, "state": measured}
+    name = "the table of accepted volumes" if given is None else name_of(given, "the table of accepted volumes")
+    live = live_gate(loaded, desk, date, position, table, measured, name)
+    run = describe_run("bid", loaded, chosen, desk.solver, arguments)
+    how: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler, "progress": progress}
+    return _kept(run, out, overwrite, lambda _: place_bids(loaded, desk, chosen, date, live, run, **how))
 
 
 def evaluate(
@@ -98,7 +111,7 @@ def evaluate(
         arguments["actual"] = frame = loaded.read_table(table)
         source = name_of(table, "The actual day")
         date = date or (loaded.default_date() if loaded.has_bands else only_date(frame, source))
-        values = runs.given_day(History(frame, loaded.timezone, loaded.fine_minutes), date, source)
+        values = runs.given_day(loaded, History(frame, loaded.timezone, loaded.fine_minutes), date, source)
     dates = [date or loaded.default_date()]
     plan = Plan(loaded, Desk.of(loaded, "fast"), loaded.select(strategies), dates, samples, seed, values)
     return _walked("evaluate", plan, arguments, out, overwrite, jobs=jobs, scheduler=scheduler, progress=progress)
@@ -203,7 +216,7 @@ def _described(command: str, plan: Plan, arguments: dict[str, Any]) -> dict[str,
 
 
 def _loaded(study: StudyLike) -> Study:
-    return study if isinstance(study, Study) else load_study(study)
+    return study.up_to_date() if isinstance(study, Study) else load_study(study)
 
 
 def _walked(

@@ -1,6 +1,7 @@
 """A delivery day: its periods in local time, through clock changes."""
 
 import datetime as dt
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -27,6 +28,19 @@ def parse_date(value: str | dt.date) -> dt.date:
     if not 1900 <= date.year <= 2200:
         raise InputError(f"'{value}' is not between 1900 and 2200. Check the year.")
     return date
+
+
+def clock_minute(text: str) -> int | None:
+    """The minutes after midnight of a time such as "12:00", or None if it is no such time."""
+    found = re.fullmatch(r"\s*([01]?\d|2[0-3]):([0-5]\d)\s*", text)
+    return int(found[1]) * 60 + int(found[2]) if found else None
+
+
+def gate_minute(text: str) -> int | None:
+    """A gate such as "D-1 12:00", in clock minutes from the start of the delivery day: here −720."""
+    found = re.fullmatch(r"\s*D\s*([-−–]\s*1\s)?(.+)", text, re.IGNORECASE)
+    minute = clock_minute(found[2]) if found else None
+    return None if not found or minute is None else minute - MINUTES_PER_DAY * bool(found[1])
 
 
 def local_midnight(date: dt.date, timezone: str) -> pd.Timestamp:
@@ -64,6 +78,14 @@ class Day:
         minutes = np.arange(len(self)) if block_minutes <= 60 else self.slots
         clock_block = minutes * self.period_minutes // block_minutes
         return np.cumsum(np.diff(clock_block, prepend=clock_block[0]) != 0)
+
+    def minutes_until(self, clock_minute: int) -> int:
+        """The time that has passed when the clock first shows this minute, or jumps over it."""
+        reached = np.flatnonzero(self.slots >= clock_minute // self.period_minutes)
+        if not len(reached):
+            return len(self) * self.period_minutes
+        within = max(clock_minute - int(self.slots[reached[0]]) * self.period_minutes, 0)
+        return int(reached[0]) * self.period_minutes + within
 
     def at_step(self, period_minutes: int) -> "Day":
         return self if period_minutes == self.period_minutes else Day(self.date, self.timezone, period_minutes)

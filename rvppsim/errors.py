@@ -1,7 +1,10 @@
 """What rvppsim raises and warns with. Every message is written for the user."""
 
 import difflib
+import sysconfig
+import traceback
 from collections.abc import Iterable
+from pathlib import Path
 
 
 class RvppsimError(Exception):
@@ -31,3 +34,17 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean '{by_lower_case[nearest[0]]}'?"
     return f"Choose from: {', '.join(by_lower_case.values()) or '(none)'}."
+
+
+def explain_fault(error: BaseException) -> str:
+    """An exception from a user's class, with the file and line of their own code that led to it."""
+    installed = (str(Path(__file__).parent), *(sysconfig.get_path(key) for key in ("stdlib", "purelib", "platlib")))
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith("<fr")]
+    # Compiled libraries name their sources, which are not on this computer.
+    frames = [frame for frame in frames if not frame.filename.endswith((".pyx", ".pxi"))]
+    theirs = [frame for frame in frames if not frame.filename.startswith(installed)]
+    outside = theirs or [frame for frame in frames if not frame.filename.startswith(installed[0])][:1]
+    text = str(error) if isinstance(error, RvppsimError) else f"{type(error).__name__}: {error}"
+    if not outside:
+        return text
+    return f"{text} (in {outside[-1].name}, {Path(outside[-1].filename).name}, line {outside[-1].lineno})"

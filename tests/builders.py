@@ -1,6 +1,8 @@
 """Small invented studies for tests."""
 
 import datetime as dt
+import functools
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -137,12 +139,13 @@ def problem_of(study, date=None):
 
 
 def operator_of(study, date):
-    """What dispatches the first strategy's bid, and the day as recorded. No public result has power by period."""
-    from rvppsim.simulation.dispatch import Operator
+    """What dispatches the first strategy's bid, and the day as recorded."""
+    from rvppsim.simulation.single_bid import run_bid
 
     problem = problem_of(study, date)
     bid = study.strategies[0].bid(problem)
-    operator = Operator(study.portfolio, study.markets, study.dispatch, bid, bid.day)
+    run = functools.partial(run_bid, study.portfolio, study.markets, study.dispatch, bid, bid.day)
+    operator = SimpleNamespace(run=run, bid=bid)
     # The price of a call that was never made is blank.
     recorded = {name: np.nan_to_num(values) for name, values in study.recorded.on(bid.day.date).items()}
     return operator, recorded, problem.source.references()

@@ -88,7 +88,7 @@ def documented_defaults(word):
     for chapter in re.split(r"^## ", prose(REFERENCE), flags=re.MULTILINE):
         parent, *sections = re.split(r"^### ", chapter, flags=re.MULTILINE)
         for section in (parent, *sections):
-            if re.search(rf"[`\[.]{word}[`\]]", section.partition("\n")[0]):
+            if re.search(rf"[`\[.]{word}[`\].]", section.partition("\n")[0]):
                 rows = re.findall(r"^\| (`.+?) \|.*?\| (.+?) \|", parent + section, re.MULTILINE)
                 return {key: default for keys, default in rows for key in re.findall(r"`(\w+)`", keys)}
     raise AssertionError(f"No heading of the reference names {word}.")

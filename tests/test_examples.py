@@ -72,6 +72,7 @@ def test_a_call_moves_the_store_and_the_cost_and_the_next_day_starts_from_there(
     last_hour = np.arange(24) == 23
     columns = {"dam_price": 50, "reserve_up_price": 10.0 * last_hour, "reserve_down_price": 10.0 * last_hour}
     settings = {"reserve": rv.ReserveMarket(), "dispatch": rv.Dispatch(replan=False)}
+    settings["strategies"] = [rv.Deterministic(name="blind", expect_calls=False)]
     quiet, called = (
         rv.backtest(
             repeated_days(asset, columns | more_columns | {f"activation_{way}_share": share * last_hour}, **settings),

@@ -23,6 +23,7 @@ NAMES = """
     evaluate example_study figures load_result load_study read_series synthetic_history tune write_example
     Load Store
     SweepResult sweep
+    BidModel CapacityMarket IntradayMarket Market Payment Quantiles Replay
 """
 ARGUMENTS = {
     "bid": f"study day strategies {RUN}",

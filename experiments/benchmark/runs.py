@@ -11,13 +11,13 @@ from typing import Any
 from unittest import mock
 
 from joblib.externals.loky import get_reusable_executor
+from rvppsim.simulation.dispatch import Operator
 
 import rvppsim as rv
 from experiments.benchmark.inputs import Inputs, timed
 from experiments.benchmark.rebuilt_dispatch import AlsoRebuilt
-from rvppsim.simulation.dispatch import Operator
+from rvppsim.simulation.desk import Desk
 from rvppsim.simulation.gate import Gate
-from rvppsim.simulation.tasks import Desk
 
 _STRATEGY = ["mbro_balanced"]
 _COPIES = 10

@@ -46,6 +46,11 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 def bid(
     study: StudyPath,
     day: DayText = None,
+    gate: Annotated[str | None, option(metavar="NAME", help="The auction to bid in. By default, the first.")] = None,
+    accepted: Annotated[Path | None, option(metavar="FILE", help="The volumes that earlier gates accepted.")] = None,
+    state: Annotated[
+        list[str] | None, option(metavar="ASSET.STATE=VALUE", help="A state as measured at the gate. Repeatable.")
+    ] = None,
     strategy: Names = None,
     out: Out = None,
     overwrite: Overwrite = False,
@@ -56,7 +61,17 @@ def bid(
 ) -> None:
     """Bid one day with each strategy."""
     how = {"strategies": strategy, "overwrite": overwrite, "jobs": jobs, "scheduler": scheduler}
-    run_and_print(rvppsim.bid, out, "bid", _load(study, solve, solver), day, **how)
+    run_and_print(
+        rvppsim.bid,
+        out,
+        "bid",
+        _load(study, solve, solver),
+        day,
+        gate=gate,
+        accepted=accepted,
+        state=_states(state or []),
+        **how,
+    )
 
 
 def evaluate(
@@ -124,6 +139,19 @@ def tune(
     """Search budgets and band levels, and score the choice on days that it did not see."""
     how = {"strategy": strategy, "overwrite": overwrite, "jobs": jobs, "scheduler": scheduler}
     run_and_print(rvppsim.tune, out, "tune", _load(study, solve, solver), first, last, objective=objective, **how)
+
+
+def _states(texts: list[str]) -> dict[str, float]:
+    states = {}
+    for text in texts:
+        name, _, value = text.rpartition("=")
+        try:
+            states[name.strip()] = float(value)
+        except ValueError:
+            name = ""
+        if not name:
+            raise rvppsim.InputError(f"--state {text}: write a name and a number, as in battery.stored_mwh=12.5.")
+    return states
 
 
 def _load(path: Path, solve: Solve | None, solver: str | None) -> Any:

@@ -1,7 +1,8 @@
 """The history table, and the part of it that was known when a bid was made."""
 
+import copy
 import datetime as dt
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,8 +30,8 @@ _EPOCH = dt.date(1970, 1, 1)
 class Past:
     """What was known at the first gate for `day`, copied out of the history so that nothing later is in reach.
 
-    That is cleared prices to the end of the day before, `*_forecast` columns to the end of `day`, and
-    every other column to that gate. A value whose span runs past that moment, such as a daily mean, is not
+    That is cleared prices to the end of the day before, columns with `_forecast` in their name to the end of `day`,
+    and every other column to that gate. A value whose span runs past that moment, such as a daily mean, is not
     known at all. Unknown and missing values are NaN.
     """
 
@@ -51,7 +52,7 @@ class Past:
         # A row for each day up to `day` itself, a column for each time on the clock.
         self._rows = {name: values.copy() for name, values in rows.items()}
         for name, values in self._rows.items():
-            if name.endswith(FORECAST_SUFFIX):
+            if FORECAST_SUFFIX in name:
                 continue
             unknown_periods = 2 * values.shape[1] - self._known_minutes(name) // day.period_minutes
             values.flat[max(values.size - unknown_periods, 0) :] = np.nan
@@ -62,7 +63,7 @@ class Past:
 
     def _known_minutes(self, column: str) -> int:
         """Counted from the start of the day before. Negative if a span that began earlier is still running."""
-        if column.endswith(FORECAST_SUFFIX):
+        if FORECAST_SUFFIX in column:
             return MINUTES_PER_DAY
         minute = MINUTES_PER_DAY if column in self._timing.cleared_prices else self._timing.gate_minute
         if self._spans is None:
@@ -89,6 +90,13 @@ class Past:
             known = self._rows[column][-count:]
             table[count - len(known) :] = known
         return table
+
+    def without(self, columns: Collection[str]) -> "Past":
+        """The same past, with these columns out of reach."""
+        twin = copy.copy(self)
+        twin._rows = {name: values for name, values in self._rows.items() if name not in columns}
+        twin._forecasts = {name: values for name, values in self._forecasts.items() if name not in columns}
+        return twin
 
     def at_earlier_gate(self, days_back: int, key: Hashable, compute: Callable[["Past"], Any]) -> Any:
         """`compute` on what was known `days_back` days earlier, done once for each day and `key`."""
@@ -143,7 +151,7 @@ class History:
         for name, values in self.by_clock.items():
             beyond = np.full((max(count - len(values), 0), values.shape[1]), np.nan)
             rows[name] = np.vstack([values, beyond]) if len(beyond) else values[:count]
-        forecasts = {name: values for name, values in self.on(date).items() if name.endswith(FORECAST_SUFFIX)}
+        forecasts = {name: values for name, values in self.on(date).items() if FORECAST_SUFFIX in name}
         return Past(
             Day(date, self.timezone, self.period_minutes), rows, forecasts, self._memo, self._timing, self._spans
         )

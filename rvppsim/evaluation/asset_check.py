@@ -1,6 +1,5 @@
 """Checks that tell the author of an asset what is wrong with it, by trying it alone on invented days."""
 
-import traceback
 from collections.abc import Iterator, Mapping
 from itertools import product
 
@@ -9,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from rvppsim.assets.base import Asset
 from rvppsim.days import Columns, Indices, resample
-from rvppsim.errors import InputError, RvppsimError, SolveError, suggest
+from rvppsim.errors import InputError, RvppsimError, SolveError, explain_fault, suggest
 from rvppsim.evaluation.asset_trial import (
     DAY,
     FINE_DAY,
@@ -23,7 +22,7 @@ from rvppsim.evaluation.asset_trial import (
 )
 from rvppsim.optimization.portfolio import Grid, Portfolio
 from rvppsim.optimization.program import NO_PERIOD
-from rvppsim.simulation.dispatch import Operator
+from rvppsim.simulation.single_bid import run_bid
 from rvppsim.study.study import Dispatch
 
 
@@ -38,7 +37,7 @@ def check_asset(asset: Asset, typical: Mapping[str, ArrayLike] | None = None) ->
     try:
         portfolio = Portfolio([asset], Grid(), sells_reserve=True, activation_minutes=None)
     except Exception as error:
-        return [f"build: {_explain(error, asset)}"]
+        return [f"build: {_explain(error)}"]
     hourly = _typical_values(portfolio, typical or {})
     problems: list[str] = []
     trial = None
@@ -47,18 +46,15 @@ def check_asset(asset: Asset, typical: Mapping[str, ArrayLike] | None = None) ->
             trial = trial or Trial(portfolio, hourly)
             found = list(check(trial))
         except Exception as error:
-            found = [_explain(error, asset)]
+            found = [_explain(error)]
         problems += [f"{check.__name__.removeprefix('_')}: {text}" for text in found]
         if problems and check in _BASIC_CHECKS:
             break
     return problems
 
 
-def _explain(error: Exception, asset: Asset) -> str:
-    text = str(error) if isinstance(error, RvppsimError) else f"{type(error).__name__}: {error}"
-    frames = traceback.extract_tb((error.__cause__ or error).__traceback__)
-    own = [frame for frame in frames if frame.filename == type(asset).build.__code__.co_filename]
-    return f"{text} (in {own[-1].name}, line {own[-1].lineno})" if own else text
+def _explain(error: Exception) -> str:
+    return str(error) if isinstance(error, RvppsimError) else explain_fault(error)
 
 
 def _typical_values(portfolio: Portfolio, given: Mapping[str, ArrayLike]) -> Columns:
@@ -249,7 +245,7 @@ def _period_length(trial: Trial) -> Iterator[str]:
 
 def _promise(trial: Trial) -> Iterator[str]:
     bid = trial.first_bid
-    outcome = Operator(trial.portfolio, MARKETS, Dispatch(), bid, DAY).run(trial.values, trial.values)
+    outcome = run_bid(trial.portfolio, MARKETS, Dispatch(), bid, DAY, trial.values, trial.values)
     noise_eur = 1e-3 * float(np.abs(bid.volumes["dam_mw"]) @ trial.values["dam_price"]) + 1
     if not bid.profit_eur - noise_eur <= outcome.profit_eur <= bid.bound_eur + noise_eur:
         yield (
@@ -260,7 +256,7 @@ def _promise(trial: Trial) -> Iterator[str]:
     if not trial.asset.committed:
         return
     fine = {name: resample(values, len(FINE_DAY)) for name, values in trial.values.items()}
-    finer_eur = Operator(trial.portfolio, MARKETS, Dispatch(), bid, FINE_DAY).run(fine, fine).profit_eur
+    finer_eur = run_bid(trial.portfolio, MARKETS, Dispatch(), bid, FINE_DAY, fine, fine).profit_eur
     if finer_eur < bid.profit_eur - noise_eur:
         yield (
             f"its hourly bid promises {bid.profit_eur:,.0f} EUR, but realizes {finer_eur:,.0f} EUR in quarter-hours. "

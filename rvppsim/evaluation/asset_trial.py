@@ -13,7 +13,7 @@ from rvppsim.markets.imbalance import ImbalanceMarket
 from rvppsim.markets.markets import Markets
 from rvppsim.markets.reserve import ReserveMarket
 from rvppsim.optimization.backend import Effort, Solution
-from rvppsim.optimization.compiled import compiled
+from rvppsim.optimization.compiler import compiled
 from rvppsim.optimization.highs import Highs
 from rvppsim.optimization.portfolio import Portfolio, States
 from rvppsim.optimization.program import Program
@@ -28,7 +28,7 @@ FINE_DAY = DAY.at_step(15)
 PROBED_PERIODS = (48, 12, 80)
 # EUR/MWh in each quarter of the day: far enough apart to make any store cycle.
 _PRICES = np.array([20.0, 150.0, 5.0, 250.0])
-MARKETS = Markets(DayAheadMarket(), ReserveMarket(), ImbalanceMarket())
+MARKETS = Markets({"day_ahead": DayAheadMarket(), "reserve": ReserveMarket(), "imbalance": ImbalanceMarket()})
 SIGNS = {"up": 1.0, "down": -1.0}
 _SECONDS = 10
 
@@ -39,13 +39,14 @@ class Trial:
     def __init__(self, portfolio: Portfolio, hourly: Columns, day: Day = DAY) -> None:
         self.portfolio, self.hourly, self.day = portfolio, hourly, day
         self.model = compiled(portfolio, day)
-        self.own, self.power = self.model.assets[0], self.model.volumes["dam_mw"]
+        self.own, self.power = self.model.assets[0], self.model.totals["power_mw"]
         self.asset = self.own.asset
         self.tolerance_mw = 1e-4 * self.asset.capacity_mw
         hours = day.slots * day.period_minutes // 60
         self.values = {name: values[hours] for name, values in hourly.items()} | {"dam_price": _PRICES[hours // 6]}
         self.values |= {f"reserve_{way}_price": np.full(len(day), 15.0) for way in SIGNS}
-        self.program = self.model.for_bid(self.values, portfolio.initial_states(), day)
+        self.program = self.model.on_day(self.values, portfolio.initial_states(), day)
+        self.model.forbid_calls(self.program)
 
     def on(self, day: Day) -> "Trial":
         return Trial(self.portfolio, self.hourly, day)
@@ -66,7 +67,7 @@ class Trial:
     def energy_only(self, price_factor: float = 1.0, power_mw: Floats | None = None) -> Solution:
         """The best day without reserve. Integers are relaxed, so that shorter periods gain nothing by them."""
         program, price = self.program.copy(), self.values["dam_price"] * price_factor
-        program.gain += self.model.stored_energy_change() * price.mean()
+        program.gain += self.model.stored_value(price.mean())
         program.gain[self.power] += price * self.day.period_hours
         for way in SIGNS:
             program.fix(self.flow("reserve", way), 0)
@@ -108,7 +109,9 @@ class Trial:
         balances = self.program.matrix[np.flatnonzero(self.program.row_lower == self.program.row_upper)]
         for name, state in self.asset.states().items():
             columns = self.own.variables.get(name, np.empty(0, dtype=np.intp))
-            is_level = len(columns) == len(self.day) and not (state.follows_plan or self.own.power[:, columns].nnz)
+            is_level = len(columns) == len(self.day) and not (
+                state.follows_plan or self.own.power_mw.matrix[:, columns].nnz
+            )
             if is_level and (state.stored_energy or (np.diff(balances[:, columns[:2]].indptr) == 2).any()):
                 yield name
 

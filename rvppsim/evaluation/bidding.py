@@ -3,19 +3,29 @@
 import datetime as dt
 import functools
 import warnings
+from collections import Counter
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
-from rvppsim.errors import MissingDataError, RvppsimWarning
+import numpy as np
+import pandas as pd
+
+from rvppsim.data.assemble import load_table
+from rvppsim.errors import InputError, MissingDataError, RvppsimError, RvppsimWarning, explain_fault
 from rvppsim.evaluation.progress import progress_bar
 from rvppsim.evaluation.workers import workers
 from rvppsim.results import bid_tables, narrative
-from rvppsim.results.assumptions import bid_assumptions
+from rvppsim.results.assumptions import bid_assumptions, forecasts_used, gate_assumptions
 from rvppsim.results.results import BidResult
+from rvppsim.simulation.book import offers_of
+from rvppsim.simulation.desk import Desk
 from rvppsim.simulation.gate import Gate
-from rvppsim.simulation.tasks import Desk
+from rvppsim.simulation.live import LiveGate
 from rvppsim.strategies.base import Strategy
+from rvppsim.strategies.bid import Bid
 from rvppsim.study.study import Study
+from rvppsim.uncertainty.sample_source import SampleSource
 
 
 def place_bids(
@@ -23,6 +33,7 @@ def place_bids(
     desk: Desk,
     strategies: Sequence[Strategy],
     date: dt.date,
+    live: LiveGate,
     run: dict[str, Any],
     *,
     jobs: int,
@@ -41,9 +52,8 @@ def place_bids(
             if all(other.is_yardstick for other in strategies):
                 raise MissingDataError(message) from None
             warnings.warn(message, RvppsimWarning, stacklevel=2)
-    opening = study.portfolio.initial_states()
     tasks = [
-        (one.name, functools.partial(desk.bid, one, sources[one.name], opening))
+        (one.name, functools.partial(_bid, live, desk, one, sources[one.name]))
         for one in strategies
         if one.name in sources
     ]
@@ -63,22 +73,54 @@ def place_bids(
                 RvppsimWarning,
                 stacklevel=2,
             )
+    closing = study.markets.gates[live.position]
+    nothing = {name: np.zeros(len(gate.day)) for name in study.markets.volumes}
     summary = bid_tables.summary_table(bids)
     timed_out = bool(summary["hit_time_limit"].any())
+    origins = {
+        name: {series: Counter([bands.origin]) for series, bands in source.bands.items()}
+        for name, source in sources.items()
+        if name not in run["yardsticks"]
+    }
     run = run | {
         "repeatable": not timed_out,
         "budgets": {
             name: {series: list(periods) for series, periods in bid.budgets.items()} for name, bid in bids.items()
         },
         "verdict": narrative.bid_verdict(summary, run["yardsticks"]),
-        "assumptions": bid_assumptions(study, desk.solver, timed_out),
+        "forecasts": forecasts_used(origins),
+        "assumptions": [
+            *(f"'{name}': {bid.caveat}" for name, bid in bids.items() if bid.caveat),
+            *gate_assumptions(study, live),
+            *bid_assumptions(study, strategies, desk.solver, timed_out, origins),
+        ],
     }
     happened = {} if study.has_bands else study.recorded_for_bids.on(date)
     return BidResult(
         run,
         summary,
-        bid_tables.volumes_table(bids),
+        bid_tables.offers_table([(name, bid.day, nothing | offers_of(bid, closing)) for name, bid in bids.items()]),
         bid_tables.schedule_table(bids),
         bid_tables.bands_table(sources, happened),
         bid_tables.worst_case_table(bids, sources),
+        bid_steps=bid_tables.steps_table([(name, bid.day, bid.curve) for name, bid in bids.items()]),
     )
+
+
+def _bid(live: LiveGate, desk: Desk, strategy: Strategy, source: SampleSource) -> Bid:
+    try:
+        return live.bid(desk, strategy, source)
+    except RvppsimError:
+        raise
+    except Exception as error:
+        raise InputError(f"Strategy '{strategy.name}' could not bid. {explain_fault(error)}") from error
+
+
+def read_accepted(study: Study, table: Path | pd.DataFrame) -> pd.DataFrame:
+    """Accepted volumes by period. The table may hold cleared prices and later forecasts too."""
+    wanted = [
+        *study.markets.volumes,
+        *(price.name for price in study.markets.prices.values()),
+        *study.columns.later_forecasts,
+    ]
+    return load_table(table, study.timezone, study.period_minutes, wanted, study.data.file_options(), fill_gaps=False)

@@ -14,11 +14,10 @@ from rvppsim.evaluation.source_days import source_days_of
 from rvppsim.evaluation.walk import Plan
 from rvppsim.limits import MAX_DAYS, MAX_RESULT_ROWS, MAX_SAMPLES, check_limit
 from rvppsim.results import breakdown, narrative, statistics
-from rvppsim.results.assumptions import bid_assumptions, evaluation_assumptions
+from rvppsim.results.assumptions import bid_assumptions, evaluation_assumptions, forecasts_used, market_assumptions
 from rvppsim.results.coverage import with_targets
 from rvppsim.results.ledger import Ledger
 from rvppsim.results.results import EvaluationResult, currency_of
-from rvppsim.study.inputs import complete_day
 from rvppsim.study.study import Study
 from rvppsim.uncertainty.samplers import Scenarios
 
@@ -76,9 +75,9 @@ def check_dates(study: Study, dates: Sequence[dt.date]) -> None:
         )
 
 
-def given_day(table: History, date: dt.date, source: str) -> Columns:
+def given_day(study: Study, table: History, date: dt.date, source: str) -> Columns:
     try:
-        return complete_day(table.on(date), Day(date, table.timezone, table.period_minutes))
+        return study.columns.complete_day(table.on(date), Day(date, table.timezone, table.period_minutes))
     except MissingDataError as error:
         raise InputError(f"{source}: {error} It must hold the whole day that is bid.") from None
 
@@ -101,8 +100,11 @@ def conclude(plan: Plan, ledger: Ledger, run: dict[str, Any]) -> EvaluationResul
     summary = statistics.summarize(results, run["yardsticks"], lost["day"].nunique(), sources)
     comparisons = statistics.compare(statistics.profits_by_strategy(results), sources)
     tables["coverage"] = with_targets(tables["coverage"], plan.study, plan.strategies)
-    tables["asset_summary"] = breakdown.summarize_assets(tables.get("assets", pd.DataFrame(columns=["day"])), results)
-    assumptions = bid_assumptions(plan.study, plan.desk.solver, bool(ledger.time_limit_gaps_eur))
+    tables["asset_summary"] = breakdown.summarize_assets(tables["assets"], results)
+    assumptions = bid_assumptions(
+        plan.study, plan.strategies, plan.desk.solver, bool(ledger.time_limit_gaps_eur), ledger.origins
+    )
+    assumptions += market_assumptions(plan.study, ledger.cancelled_days, sampled=bool(plan.samples))
     assumptions += evaluation_assumptions(
         plan.study,
         ledger.recorded_columns,
@@ -114,6 +116,7 @@ def conclude(plan: Plan, ledger: Ledger, run: dict[str, Any]) -> EvaluationResul
     run = run | {
         "repeatable": not ledger.time_limit_gaps_eur,
         "source_days": past_days or (sources.count if sources else 0),
+        "forecasts": forecasts_used(ledger.origins),
         "verdict": narrative.evaluation_verdict(summary, comparisons, results, currency_of(run)),
         "assumptions": [*caveats, *assumptions],
     }

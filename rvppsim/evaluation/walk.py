@@ -1,33 +1,34 @@
 """The walk through the days that `evaluate`, `backtest` and `tune` share.
 
-Bids form a chain for each strategy, and dispatch a chain for each strategy and sample. The days go in
-chunks: while one chunk is bid, the one before is settled and the next is calibrated. Tasks are cut
-the same way for any number of workers, so their results are the same too.
+Each strategy's paths are chains of days. The days go in chunks: while workers run one, the next is
+calibrated. Tasks are cut the same way for any number of workers, so their results are the same too.
 """
 
 import datetime as dt
+import functools
 import hashlib
+import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from rvppsim.days import Columns
+from rvppsim.days import Columns, Day
 from rvppsim.errors import MissingDataError
 from rvppsim.evaluation.progress import progress_bar
 from rvppsim.evaluation.workers import Runner, Task, workers
 from rvppsim.results.folder import ResultFolder
-from rvppsim.results.ledger import Ledger
+from rvppsim.results.ledger import TRACED_PATHS, Ledger
+from rvppsim.simulation.desk import Desk
 from rvppsim.simulation.gate import Gate, Reality
-from rvppsim.simulation.tasks import BidTask, Desk, SamplePath, SettleTask
+from rvppsim.simulation.handover import Handover
+from rvppsim.simulation.paths import DayInput, PathsTask, or_reason
 from rvppsim.strategies.base import Strategy
 from rvppsim.strategies.bid import Bid
 from rvppsim.study.study import Study
 from rvppsim.uncertainty.sample_source import SampleSource
 
-_CHUNK_DAYS = 7
-_PATHS_PER_TASK = 10
-# A bid takes about as long as this many dispatches. It only shapes the estimate of time left.
-_BID_WEIGHT = 6
+CHUNK_DAYS = 7
+PATHS_PER_TASK = 10
 
 
 @dataclass(frozen=True)
@@ -44,130 +45,155 @@ class Plan:
 
 
 @dataclass
-class _Day:
-    date: dt.date
+class PreparedDay:
+    day: Day
     sources: dict[str, SampleSource | str]
     reality: Reality | None
-    bids: dict[str, Bid] = field(default_factory=dict)
+    first_bids: dict[str, Bid | str] = field(default_factory=dict)
+
+    def for_strategy(self, name: str) -> DayInput:
+        return DayInput(self.day, self.sources.get(name), self.reality, self.first_bids.get(name))
 
 
 @dataclass(frozen=True)
 class _Job:
+    """`resume` takes what is saved under the name, and returns the work that is left, if any."""
+
     name: str
     weight: float
-    task: Task
-    finish: Callable[[Any], None]
+    resume: Callable[[Any], Task | None]
+    finish: Callable[[Any, Any], Any]
 
 
 def walk(plan: Plan, folder: ResultFolder | None, *, jobs: int, scheduler: str | None, progress: bool) -> Ledger:
     return _Walk(plan, folder).run(jobs, scheduler, progress)
 
 
+def prepare(plan: Plan, date: dt.date, ledger: Ledger) -> PreparedDay:
+    """A day's bands for each strategy, and what its bids will meet."""
+    gate = Gate(plan.study, date)
+    sources = gate.sources_for([strategy for strategy in plan.strategies if not strategy.is_yardstick])
+    reality = None
+    try:
+        reality = gate.sampled(plan.seed) if plan.samples else gate.happened(plan.actual)
+    except MissingDataError as error:
+        ledger.skip(date.isoformat(), None, str(error))
+    ledger.add_day(gate, sources, reality)
+    return PreparedDay(gate.day, sources, reality)
+
+
+def part_name(strategy: str, first_date: dt.date, first_sample: int, *, one_day: bool) -> str:
+    """Under which a task's result is saved. It stays the same when strategies or later days are added."""
+    digest = hashlib.sha256(strategy.encode()).hexdigest()[:16]
+    return f"{'day' if one_day else 'days'}-{digest}-{first_date}-{first_sample}"
+
+
 class _Walk:
     def __init__(self, plan: Plan, folder: ResultFolder | None) -> None:
         self.plan, self.folder = plan, folder
         self.ledger = Ledger(plan.study, plan.strategies, plan.dates)
-        self.bidders = [strategy for strategy in plan.strategies if not strategy.is_yardstick]
-        self.planned = {strategy.name: plan.desk.portfolio.initial_states() for strategy in self.bidders}
+        self.identity = uuid.uuid4().hex
+        self.one_day = len(plan.dates) == 1
 
     def run(self, jobs: int, scheduler: str | None, progress: bool) -> Ledger:
-        dates = self.plan.dates
-        chunks = [dates[first : first + _CHUNK_DAYS] for first in range(0, len(dates), _CHUNK_DAYS)]
-        to_bid: list[_Day] = self._prepare(chunks[0])
-        to_settle: list[_Day] = []
-        self.twins = self._distinct_samples(to_bid)
-        initial = self.plan.desk.portfolio.initial_states()
-        self.paths = {
-            one.name: [SamplePath(number, initial, initial) for number in self.twins] for one in self.plan.strategies
-        }
-        total = len(dates) * (len(self.bidders) * _BID_WEIGHT + len(self.plan.strategies) * len(self.twins))
-        with workers(jobs, scheduler) as runner, progress_bar(total, shown=progress) as advance:
-            for upcoming in (*chunks[1:], (), ()):
-                running = self._start([*self._bid_jobs(to_bid), *self._settle_jobs(to_settle)], runner, advance)
-                prepared = self._prepare(upcoming)
-                for job, result in running:
-                    if self.folder is not None:
-                        self.folder.save_part(job.name, result)
-                    job.finish(result)
-                    advance(job.weight, False)
-                to_settle, to_bid = to_bid, prepared
+        plan = self.plan
+        chunks = [plan.dates[first : first + CHUNK_DAYS] for first in range(0, len(plan.dates), CHUNK_DAYS)]
+        days = [prepare(plan, date, self.ledger) for date in chunks[0]]
+        self.twins = self.ledger.twins = self._distinct_samples(days[0])
+        start = Handover.first(plan.desk.portfolio.initial_states())
+        self.handovers = {one.name: dict.fromkeys(self.twins, start) for one in plan.strategies}
+        tasks = len(plan.strategies) * -(-len(self.twins) // PATHS_PER_TASK)
+        total = len(plan.dates) * len(plan.strategies) * len(self.twins)
+        # With one task at a time, a second process still lets this one calibrate meanwhile.
+        most = max(tasks, min(len(chunks), 2))
+        with workers(jobs, scheduler, most) as runner, progress_bar(total, shown=progress) as advance:
+            self._start(self._first_bids(days[0]), runner, advance)()
+            for upcoming in (*chunks[1:], ()):
+                wait = self._start(self._path_jobs(days), runner, advance)
+                days = [prepare(plan, date, self.ledger) for date in upcoming]
+                wait()
         return self.ledger
 
     def _start(
         self, jobs: Iterable[_Job], runner: Runner, advance: Callable[[float, bool], None]
-    ) -> Iterator[tuple[_Job, Any]]:
+    ) -> Callable[[], None]:
+        """Hand the workers what is not saved yet. Returns a function that waits for them."""
         pending = {}
         for job in jobs:
             saved = None if self.folder is None else self.folder.load_part(job.name)
-            if saved is None:
-                pending[job.name] = job
-            else:
-                job.finish(saved)
+            if (task := job.resume(saved)) is None:
+                job.finish(saved, None)
                 advance(job.weight, True)
-        results = runner([(name, job.task) for name, job in pending.items()]) if pending else iter(())
-        return ((pending[name], result) for name, result in results)
+            else:
+                pending[job.name] = job, saved, task
+        results = runner([(name, task) for name, (_, _, task) in pending.items()]) if pending else iter(())
 
-    def _prepare(self, dates: Sequence[dt.date]) -> list[_Day]:
-        """Bids are made even for a day that cannot be settled, since nobody knew that at the gate."""
-        plan, days = self.plan, []
-        for date in dates:
-            gate = Gate(plan.study, date)
-            sources = gate.sources_for(self.bidders)
-            reality = None
-            try:
-                reality = gate.sampled(plan.seed) if plan.samples else gate.happened(plan.actual)
-            except MissingDataError as error:
-                self.ledger.skip(date.isoformat(), None, str(error))
-            self.ledger.add_day(gate, sources, reality)
-            days.append(_Day(date, sources, reality))
-        return days
+        def wait() -> None:
+            for name, result in results:
+                job, saved, _ = pending[name]
+                whole = job.finish(saved, result)
+                if self.folder is not None:
+                    self.folder.save_part(name, whole)
+                advance(job.weight, False)
 
-    def _distinct_samples(self, days: Sequence[_Day]) -> dict[int, list[int]]:
-        """On a single day, a bootstrap draws the same few days again and again. Each is dispatched once."""
-        numbers, reality = range(self.plan.samples or 1), days[0].reality
-        if len(self.plan.dates) > 1 or reality is None:
+        return wait
+
+    def _distinct_samples(self, first: PreparedDay) -> dict[int, list[int]]:
+        """On a single day, a bootstrap draws the same few days again and again. Each is run once."""
+        numbers = range(self.plan.samples or 1)
+        if not self.one_day or first.reality is None:
             return {number: [number] for number in numbers}
         groups: dict[bytes, list[int]] = {}
         for number in numbers:
-            values = reality.sample(number)[0]
+            values = first.reality.sample(number)[0]
             digest = hashlib.sha256(b"".join(values[name].tobytes() for name in sorted(values))).digest()
             groups.setdefault(digest, []).append(number)
         return {group[0]: group for group in groups.values()}
 
-    def _bid_jobs(self, days: Sequence[_Day]) -> Iterator[_Job]:
-        for position, strategy in enumerate(self.bidders if days else ()):
+    def _first_bids(self, first: PreparedDay) -> Iterator[_Job]:
+        """All paths reach the very first gate alike, so it is bid once, and not by each worker."""
+        desk = self.plan.desk
+        for strategy in self.plan.strategies if len(self.twins) > PATHS_PER_TASK else ():
+            if isinstance(source := first.sources.get(strategy.name), SampleSource):
+                bid = functools.partial(desk.bid, strategy, source, desk.portfolio.initial_states())
 
-            def finish(result: dict[str, Any], name: str = strategy.name) -> None:
-                self.planned[name] = result["closing"]
-                for day, bid in zip(days, result["bids"], strict=True):
-                    if isinstance(bid, str):
-                        self.ledger.skip(day.date.isoformat(), name, bid)
-                    else:
-                        day.bids[name] = bid
-                        self.ledger.add_bid(name, bid)
+                def finish(saved: Any, new: Any, name: str = strategy.name) -> Any:
+                    first.first_bids[name] = saved or new
+                    return new
 
-            sources = [day.sources[strategy.name] for day in days]
-            task = BidTask(self.plan.desk, strategy, sources, self.planned[strategy.name])
-            yield _Job(f"bid-{days[0].date}-{position}", len(days) * _BID_WEIGHT, task, finish)
+                def resume(saved: Any, task: Task = functools.partial(or_reason, bid)) -> Task | None:  # noqa: B008
+                    return None if saved else task
 
-    def _settle_jobs(self, days: Sequence[_Day]) -> Iterator[_Job]:
-        # Yardsticks go first, because they also bid, and long tasks must not be left for last.
-        ordered = sorted(enumerate(self.plan.strategies), key=lambda entry: not entry[1].is_yardstick)
-        for position, strategy in ordered if days else ():
-            ready = [
-                (day.reality, day.bids.get(strategy.name))
-                for day in days
-                if day.reality is not None and (strategy.is_yardstick or strategy.name in day.bids)
-            ]
-            for first in range(0, len(self.twins), _PATHS_PER_TASK):
-                batch = slice(first, first + _PATHS_PER_TASK)
+                yield _Job("first-" + part_name(strategy.name, first.day.date, 0, one_day=False), 0, resume, finish)
 
-                def finish(result: dict[str, Any], name: str = strategy.name, batch: slice = batch) -> None:
-                    self.paths[name][batch] = result["paths"]
-                    self.ledger.add_rows(name, result["rows"], self.twins)
-                    for failure in result["failures"]:
-                        self.ledger.skip(failure["day"], name, failure["reason"])
+    def _path_jobs(self, days: Sequence[PreparedDay]) -> Iterator[_Job]:
+        samples = list(self.twins)
+        # Yardsticks go first, because they bid for every path, and long tasks must not be left for last.
+        for strategy in sorted(self.plan.strategies, key=lambda one: not one.is_yardstick):
+            inputs = [day.for_strategy(strategy.name) for day in days]
+            for first in range(0, len(samples), PATHS_PER_TASK):
+                batch = samples[first : first + PATHS_PER_TASK]
+                name = part_name(strategy.name, days[0].day.date, first, one_day=self.one_day)
+                resume = functools.partial(self._rest_of_chunk, strategy, inputs, batch)
+                yield _Job(name, len(days) * len(batch), resume, functools.partial(self._take, strategy, batch))
 
-                paths = self.paths[strategy.name][batch]
-                task = SettleTask(self.plan.desk, strategy, ready, paths)
-                yield _Job(f"settle-{days[0].date}-{position}-{first}", len(days) * len(paths), task, finish)
+    def _rest_of_chunk(
+        self, strategy: Strategy, days: Sequence[DayInput], batch: Sequence[int], saved: Any
+    ) -> Task | None:
+        """A saved chunk is short if an earlier run ended inside it."""
+        done = len(saved["records"]) if saved else 0
+        if done == len(days):
+            return None
+        states = saved["handovers"] if saved else [self.handovers[strategy.name][sample] for sample in batch]
+        weights = {sample: len(self.twins[sample]) for sample in batch}
+        handovers, traced = dict(zip(batch, states, strict=True)), range(TRACED_PATHS)
+        return PathsTask(self.plan.desk, strategy, days[done:], handovers, weights, traced, self.identity, self.one_day)
+
+    def _take(self, strategy: Strategy, batch: Sequence[int], saved: Any, new: Any) -> Any:
+        whole = {
+            "records": [record for part in (saved, new) if part for record in part["records"]],
+            "handovers": (new or saved)["handovers"],
+        }
+        self.handovers[strategy.name].update(zip(batch, whole["handovers"], strict=True))
+        self.ledger.add_records(strategy.name, batch[0], whole["records"])
+        return whole

@@ -1,1 +1,1 @@
-"""Day-ahead, reserve and imbalance: each adds its terms to the bid, clears it and settles it."""
+"""A file for each market: its gate, its clearing and its money."""

@@ -1,14 +1,14 @@
 """What markets have in common."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from rvppsim.days import MINUTES_PER_DAY, Columns, Day, Floats, Indices
+from rvppsim.days import MINUTES_PER_DAY, Columns, Day, Floats, Indices, clock_minute, gate_minute
+from rvppsim.markets.money import Delivery, Flows, Payment
 from rvppsim.optimization.program import Program, Rule
 from rvppsim.settings import Settings
 from rvppsim.uncertainty.bands import UncertainSeries
@@ -17,32 +17,32 @@ from rvppsim.uncertainty.bands import UncertainSeries
 _NOISE_MW = 1e-6
 
 
-@dataclass(frozen=True)
-class Delivery:
-    """A day as it happened. `accepted` is by volume name; `called_mw` and `missing_mw` by "up" and "down"."""
-
-    day: Day
-    actual: Columns
-    accepted: Columns
-    called_mw: Columns
-    missing_mw: Columns
-    metered_mw: Floats
-
-    @property
-    def imbalance_mw(self) -> Floats:
-        """Positive when long. A call that was not delivered ends up here."""
-        return self.metered_mw - (self.accepted["dam_mw"] + self.called_mw["up"] - self.called_mw["down"])
-
-
 class Market(Settings):
-    @abstractmethod
+    """Anything that pays or charges the portfolio. A subclass states its money in `payments`."""
+
+    def payments(self, values: Columns, day: Day) -> list[Payment]:
+        """The market's money. Bids and dispatch pass the `values` that they expect, and settlement the real ones."""
+        return []
+
+    def reads(self) -> Sequence[str]:
+        """History columns that are known in advance, such as a tariff. They are then among the `values`."""
+        return ()
+
     def settle(self, delivery: Delivery) -> dict[str, float]:
-        """Money by item, with names that end in `_eur`. Income is positive."""
+        """Money by item, with names that end in `_eur`. Bids and dispatch do not see what an override adds."""
+        return delivery.paid(self.payments(delivery.actual, delivery.day))
+
+    def add_to_bid(self, program: Program, volumes: Mapping[str, Indices], prices: Columns, day: Day) -> None:
+        """Add the payments at these prices to a bid's program, and the rules that it must respect."""
+        flows = volumes if isinstance(volumes, Flows) else Flows(program, volumes, day)
+        flows.pay(self.payments(prices, day))
 
 
 class Auction(Market):
-    """A market that takes bids the day before. By default it accepts them all."""
+    """A market that takes offers at its `gate`. By default it accepts them all."""
 
+    gate: str = "D-1 12:00"
+    delivery_from: str = "00:00"
     period_minutes: int | None = Field(None, gt=0, le=MINUTES_PER_DAY)
     lot_size_mw: float = Field(0.0, ge=0)
     min_bid_mw: float = Field(0.0, ge=0)
@@ -50,10 +50,24 @@ class Auction(Market):
     price_cap: float | None = None
 
     @model_validator(mode="after")
-    def _check_prices(self) -> Self:
+    def _check_prices_and_times(self) -> Self:
         if self.price_range[0] > self.price_range[1]:
             raise ValueError(f"'price_floor' ({self.price_floor}) is above 'price_cap' ({self.price_cap}).")
+        if gate_minute(self.gate) is None:
+            raise ValueError(
+                f"'gate' is '{self.gate}'. Write it as \"D-1 12:00\" for the day before delivery, or as "
+                '"D 10:00" for the day itself.'
+            )
+        if clock_minute(self.delivery_from) is None:
+            raise ValueError(f"'delivery_from' is '{self.delivery_from}'. Write a time of day, such as \"12:00\".")
+        if "delivery_from" in self.model_fields_set and self.gate_minute > (clock_minute(self.delivery_from) or 0):
+            raise ValueError(f"'delivery_from' ({self.delivery_from}) is before the gate ({self.gate}). Make it later.")
         return self
+
+    @property
+    def gate_minute(self) -> int:
+        """The gate, in clock minutes from the start of the delivery day."""
+        return gate_minute(self.gate) or 0
 
     @property
     def price_range(self) -> tuple[float, float]:
@@ -72,15 +86,29 @@ class Auction(Market):
         """The price of each volume that this market trades."""
 
     @abstractmethod
+    def delivers(self, volume: str) -> tuple[str, ...]:
+        """What a MW of this volume commits the portfolio to: "energy", or reserve "up", "down" or both."""
+
+    @abstractmethod
     def accepts(self, offer_mw: Floats, price: Floats) -> np.ndarray:
         """Whether each period's offer clears at its price."""
 
+    def most_mw(self, day: Day) -> Floats:
+        """The largest offer in each period. It is zero in a block that starts before the gate or `delivery_from`."""
+        first_minute = day.minutes_until(max(clock_minute(self.delivery_from) or 0, self.gate_minute))
+        blocks = self.blocks(day)
+        return np.where(np.searchsorted(blocks, blocks) * day.period_minutes >= first_minute, np.inf, 0.0)
+
     def add_to_bid(self, program: Program, volumes: Mapping[str, Indices], prices: Columns, day: Day) -> None:
-        """Add revenue at these prices, and the rules that a bid must respect."""
-        continues = np.flatnonzero(np.diff(self._blocks(day)) == 0) + 1
-        for name, series in self.prices().items():
+        super().add_to_bid(program, volumes, prices, day)
+        self.add_block_rules(program, volumes, day)
+
+    def add_block_rules(self, program: Program, volumes: Mapping[str, Indices], day: Day) -> None:
+        """Keep each volume that is still open the same through a block."""
+        for name in self.prices():
             volume = volumes[name]
-            program.gain[volume] += prices[series.name] * day.period_hours
+            is_open = program.lower[volume] < program.upper[volume]
+            continues = np.flatnonzero((np.diff(self.blocks(day)) == 0) & (is_open[1:] | is_open[:-1])) + 1
             if len(continues):
                 rule = Rule(
                     f"The market for {name}",
@@ -92,16 +120,21 @@ class Auction(Market):
 
     def clear(self, offers: Columns, actual: Columns, day: Day) -> Columns:
         """What is accepted: whole lots, towards zero, of at least the minimum, within the limit price."""
-        blocks = self._blocks(day)
         accepted = {}
         for name, series in self.prices().items():
-            size_mw = np.abs(offers[name])
+            size_mw = np.minimum(np.abs(offers[name]), self.most_mw(day))
             if self.lot_size_mw:
                 size_mw = np.floor((size_mw + _NOISE_MW) / self.lot_size_mw) * self.lot_size_mw
-            block_price = (np.bincount(blocks, actual[series.name]) / np.bincount(blocks))[blocks]
-            clears = self.accepts(offers[name], block_price) & (size_mw >= self.min_bid_mw - _NOISE_MW)
+            price = self.block_means(actual[series.name], day)
+            clears = self.accepts(offers[name], price) & (size_mw >= self.min_bid_mw - _NOISE_MW) & ~np.isnan(price)
             accepted[name] = np.where(clears, np.sign(offers[name]) * size_mw, 0.0)
         return accepted
 
-    def _blocks(self, day: Day) -> Indices:
+    def blocks(self, day: Day) -> Indices:
+        """The number of the block that each period falls in."""
         return day.blocks(self.block_minutes or day.period_minutes)
+
+    def block_means(self, values: Floats, day: Day) -> Floats:
+        """By period: the mean of the values in its block."""
+        blocks = self.blocks(day)
+        return (np.bincount(blocks, values) / np.bincount(blocks))[blocks]

@@ -1,28 +1,30 @@
 """The day-ahead energy market."""
 
 from collections.abc import Mapping
+from typing import Self
 
-import numpy as np
+from pydantic import model_validator
 
-from rvppsim.days import Floats
-from rvppsim.markets.base import Auction, Delivery
+from rvppsim.days import Columns, Day
+from rvppsim.markets.energy import EnergyMarket
+from rvppsim.markets.money import Payment
 from rvppsim.uncertainty.bands import UncertainSeries
 
 
-class DayAheadMarket(Auction):
+class DayAheadMarket(EnergyMarket):
     """Pays price × accepted energy. A sale is rejected below its limit price, and a purchase above its own."""
 
-    sell_limit_eur_per_mwh: float | None = None
-    buy_limit_eur_per_mwh: float | None = None
+    @model_validator(mode="after")
+    def _check_whole_day(self) -> Self:
+        if self.gate_minute >= 0 or self.delivery_from != "00:00":
+            raise ValueError(
+                'the day-ahead auction trades the whole day, on the day before. Give a gate such as "D-1 12:00" and '
+                "no 'delivery_from', or add a table under [markets.intraday]."
+            )
+        return self
 
     def prices(self) -> Mapping[str, UncertainSeries]:
         return {"dam_mw": UncertainSeries("dam_price", "both", *self.price_range, unit="EUR/MWh")}
 
-    def accepts(self, offer_mw: Floats, price: Floats) -> np.ndarray:
-        lowest = -np.inf if self.sell_limit_eur_per_mwh is None else self.sell_limit_eur_per_mwh
-        highest = np.inf if self.buy_limit_eur_per_mwh is None else self.buy_limit_eur_per_mwh
-        return np.where(offer_mw > 0, price >= lowest, price <= highest)
-
-    def settle(self, delivery: Delivery) -> dict[str, float]:
-        energy_mwh = delivery.accepted["dam_mw"] * delivery.day.period_hours
-        return {"day_ahead_eur": float(delivery.actual["dam_price"] @ energy_mwh)}
+    def payments(self, values: Columns, day: Day) -> list[Payment]:
+        return [Payment("day_ahead_eur", "dam_mw", values["dam_price"]), *self._fees("day_ahead_fee_eur", "dam_mw")]

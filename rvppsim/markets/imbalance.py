@@ -3,8 +3,9 @@
 import numpy as np
 from pydantic import Field
 
-from rvppsim.days import Floats
-from rvppsim.markets.base import Delivery, Market
+from rvppsim.days import Columns, Day, Floats
+from rvppsim.markets.base import Market
+from rvppsim.markets.money import Payment
 
 
 class ImbalanceMarket(Market):
@@ -23,10 +24,13 @@ class ImbalanceMarket(Market):
         spread = self.spread_eur_per_mwh + self.spread_share * np.abs(dam_price)
         return dam_price - spread, dam_price + spread
 
-    def settle(self, delivery: Delivery) -> dict[str, float]:
-        long_price, short_price = self.expected_prices(delivery.actual["dam_price"])
-        if self.use_recorded_prices:
-            long_price = delivery.actual.get("imbalance_long_price", long_price)
-            short_price = delivery.actual.get("imbalance_short_price", short_price)
-        energy_mwh = delivery.imbalance_mw * delivery.day.period_hours
-        return {"imbalance_eur": float(np.where(energy_mwh > 0, long_price, short_price) @ energy_mwh)}
+    def prices_on(self, values: Columns) -> tuple[Floats, Floats]:
+        """The long and the short price: those among the values, or else the expected ones."""
+        long_price, short_price = self.expected_prices(values["dam_price"])
+        if not self.use_recorded_prices:
+            return long_price, short_price
+        return values.get("imbalance_long_price", long_price), values.get("imbalance_short_price", short_price)
+
+    def payments(self, values: Columns, day: Day) -> list[Payment]:
+        long_price, short_price = self.prices_on(values)
+        return [Payment("imbalance_eur", "long_mw", long_price), Payment("imbalance_eur", "short_mw", -short_price)]

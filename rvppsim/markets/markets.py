@@ -1,36 +1,99 @@
-"""The three markets of a study, taken together."""
+"""A study's markets, taken together: their gates in order, and all their money."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from rvppsim.days import Columns, Day, Indices
-from rvppsim.errors import InputError
-from rvppsim.markets.base import Auction, Delivery
+from rvppsim.days import Columns, Day, Floats, Indices
+from rvppsim.errors import InputError, suggest
+from rvppsim.markets.base import Auction, Market
 from rvppsim.markets.day_ahead import DayAheadMarket
 from rvppsim.markets.imbalance import ImbalanceMarket
-from rvppsim.markets.reserve import DIRECTIONS, ReserveMarket
-from rvppsim.optimization.portfolio import VOLUMES
+from rvppsim.markets.intraday import IntradayMarket
+from rvppsim.markets.money import Delivery, Payment, part_of, renamed
+from rvppsim.markets.reserve import SIGNS, ReserveMarket, activation_prices
+from rvppsim.optimization.portfolio import DIRECTIONS
 from rvppsim.optimization.program import Program
 from rvppsim.uncertainty.bands import UncertainSeries
 from rvppsim.uncertainty.sample_source import ACTIVATION_PRICES, ACTIVATION_SHARES, IMBALANCE_PRICES
 
+# Results have these volumes and items even without a reserve market.
+STANDARD_VOLUMES = ("dam_mw", "reserve_up_mw", "reserve_down_mw")
+_STANDARD_ITEMS = ("day_ahead_eur", "reserve_capacity_eur", "missing_reserve_eur", "activation_eur")
+_OTHER_MONEY = ("operating_cost_eur", "stored_energy_eur", "imbalance_cost_eur", "floor_eur")
+
+
+@dataclass(frozen=True)
+class Gate:
+    """The auctions that close together, by name. `minute` counts from the start of the delivery day."""
+
+    minute: int
+    auctions: Mapping[str, Auction]
+
+    @property
+    def volumes(self) -> list[str]:
+        return [volume for auction in self.auctions.values() for volume in auction.prices()]
+
 
 @dataclass(frozen=True)
 class Markets:
-    day_ahead: DayAheadMarket
-    reserve: ReserveMarket | None
-    imbalance: ImbalanceMarket
+    """Every market by name. There is always a `day_ahead` and an `imbalance`."""
+
+    named: Mapping[str, Market]
+
+    @property
+    def day_ahead(self) -> DayAheadMarket:
+        return self._only(DayAheadMarket)[0]
+
+    @property
+    def reserve(self) -> ReserveMarket | None:
+        return next(iter(self._only(ReserveMarket)), None)
+
+    @property
+    def imbalance(self) -> ImbalanceMarket:
+        return self._only(ImbalanceMarket)[0]
 
     @property
     def auctions(self) -> tuple[Auction, ...]:
-        return (self.day_ahead,) if self.reserve is None else (self.day_ahead, self.reserve)
+        """Every market that trades a volume, continuous ones included."""
+        return tuple(self._only(Auction))
 
     @property
+    def intraday(self) -> tuple[IntradayMarket, ...]:
+        return tuple(self._only(IntradayMarket))
+
+    @cached_property
+    def continuous(self) -> tuple[IntradayMarket, ...]:
+        """The longest lead first, which is the order in which they trade a period."""
+        own = (market for market in self.intraday if market.lead_minutes is not None)
+        return tuple(sorted(own, key=lambda market: -(market.lead_minutes or 0)))
+
+    @cached_property
+    def gates(self) -> tuple[Gate, ...]:
+        by_minute: dict[int, dict[str, Auction]] = {}
+        for name, market in self.named.items():
+            if isinstance(market, Auction) and not any(market is other for other in self.continuous):
+                by_minute.setdefault(market.gate_minute, {})[name] = market
+        return tuple(Gate(minute, by_minute[minute]) for minute in sorted(by_minute))
+
+    @cached_property
     def prices(self) -> dict[str, UncertainSeries]:
         """The price of each volume that is traded."""
         return {volume: price for auction in self.auctions for volume, price in auction.prices().items()}
+
+    @cached_property
+    def delivers(self) -> dict[str, tuple[str, ...]]:
+        """What each volume commits the portfolio to."""
+        return {volume: tuple(auction.delivers(volume)) for auction in self.auctions for volume in auction.prices()}
+
+    @property
+    def volumes(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys((*STANDARD_VOLUMES, *self.prices)))
+
+    def volumes_of(self, kind: str) -> list[str]:
+        return [volume for volume, kinds in self.delivers.items() if kind in kinds]
 
     @property
     def recorded_columns(self) -> tuple[str, ...]:
@@ -38,25 +101,41 @@ class Markets:
         imbalance = IMBALANCE_PRICES if self.imbalance.use_recorded_prices else ()
         return imbalance if self.reserve is None else (*imbalance, *ACTIVATION_SHARES, *ACTIVATION_PRICES)
 
-    def check_periods(self, period_minutes: int) -> None:
-        for key, auction in zip(("day_ahead", "reserve"), self.auctions, strict=False):
-            minutes = auction.block_minutes or period_minutes
-            if minutes % period_minutes or (60 % minutes and minutes % 60):
-                raise InputError(
-                    f"[markets.{key}] has periods or blocks of {minutes} minutes. They must divide an hour or be "
-                    f"whole hours, and be a multiple of the study's period_minutes ({period_minutes}). Set the "
-                    "study to the shortest market period, and period_minutes in each market that has longer ones."
-                )
+    def gate_of(self, name: str) -> Gate:
+        """The gate at which the market of this name closes."""
+        gates = {known: gate for gate in self.gates for known in gate.auctions}
+        if name not in gates:
+            why = "trades continuously, and has no gate" if name in self.named and name != "imbalance" else "is no gate"
+            raise InputError(f"'{name}' {why}. A gate has the name of its auction. {suggest(name, gates)}")
+        return gates[name]
 
     def add_to_bid(self, program: Program, volumes: Mapping[str, Indices], prices: Columns, day: Day) -> None:
-        for auction in self.auctions:
-            auction.add_to_bid(program, volumes, prices, day)
+        for market in self.named.values():
+            market.add_to_bid(program, volumes, prices, day)
 
-    def clear(self, offers: Columns, actual: Columns, day: Day) -> Columns:
-        accepted = {name: np.zeros(len(day)) for name in VOLUMES}
-        for auction in self.auctions:
-            accepted |= auction.clear(offers, actual, day)
-        return accepted
+    def payments(self, values: Columns, day: Day) -> list[Payment]:
+        return [payment for market in self.named.values() for payment in market.payments(values, day)]
+
+    def check_payments(self, values: Columns, day: Day) -> None:
+        """Refuse money that a linear program would get wrong."""
+        both_sides: dict[str, Floats | float] = {}
+        for name, market in self.named.items():
+            for payment in market.payments(values, day):
+                where = f"Market '{name}': the payment '{payment.item}'"
+                whole, side = part_of(payment.quantity)
+                if payment.quantity not in self._quantities:
+                    hint = suggest(payment.quantity, self._quantities)
+                    raise InputError(f"{where} is on '{payment.quantity}', which is no quantity. {hint}")
+                if np.shape(payment.eur_per_mwh) not in ((), (len(day),)) or not np.isfinite(payment.eur_per_mwh).all():
+                    raise InputError(f"{where} needs a finite price: one number, or one for each of the day's periods.")
+                if side:
+                    both_sides[whole] = both_sides.get(whole, 0.0) + payment.eur_per_mwh
+        for whole, eur_per_mwh in both_sides.items():
+            if np.max(eur_per_mwh) > 1e-9:
+                raise InputError(
+                    f"The markets' payments on the two sides of '{whole}' add up to an income, so going both ways "
+                    f"at once would earn without limit. Pay it on '{whole}' itself, or state it in an asset's cost."
+                )
 
     def calls_mw(self, accepted: Columns, actual: Columns) -> Columns:
         if self.reserve is None:
@@ -64,13 +143,46 @@ class Markets:
         return self.reserve.calls_mw(accepted, actual)
 
     def settle(self, delivery: Delivery) -> dict[str, float]:
-        """Every market's items. The standard ones are present even without a reserve market."""
-        items = dict.fromkeys(("day_ahead_eur", "reserve_capacity_eur", "missing_reserve_eur", "activation_eur"), 0.0)
-        for market in (*self.auctions, self.imbalance):
+        """Every market's items. A call that was not delivered loses what it would gain over imbalance."""
+        items = dict.fromkeys(_STANDARD_ITEMS, 0.0)
+        for market in self.named.values():
             for name, money in market.settle(delivery).items():
-                if not name.endswith("_eur") or "profit" in name:
+                if not name.endswith("_eur") or "profit" in name or name in _OTHER_MONEY:
                     raise InputError(
-                        f"{type(market).__name__}.settle names an item '{name}'. End it in '_eur', without 'profit'."
+                        f"{type(market).__name__} names an item '{name}'. End it in '_eur', without 'profit', and "
+                        f"make it none of {', '.join(_OTHER_MONEY)}."
                     )
                 items[name] = items.get(name, 0.0) + money
+        long_price, short_price = self.imbalance.prices_on(delivery.actual)
+        prices = activation_prices(delivery.actual)
+        gains = {"up": prices["up"] - short_price, "down": long_price - prices["down"]}
+        for way, mw in undelivered_calls_mw(delivery).items():
+            items["activation_eur"] -= float(np.maximum(gains[way], 0) @ mw) * delivery.day.period_hours
         return items
+
+    def unseen_items(self, delivery: Delivery) -> list[str]:
+        """The items in which a market's own `settle` departs from the payments that bids and dispatch saw."""
+        unseen = []
+        for market in self.named.values():
+            if type(market).settle is not Market.settle:
+                settled, seen = market.settle(delivery), Market.settle(market, delivery)
+                unseen += [name for name in settled | seen if abs(settled.get(name, 0) - seen.get(name, 0)) > 1e-6]
+        return unseen
+
+    @cached_property
+    def _quantities(self) -> list[str]:
+        names = ["metered_mw", "export_mw", "import_mw", "imbalance_mw", "long_mw", "short_mw"]
+        names += [*self.volumes, *(f"called_{way}_mw" for way in DIRECTIONS)]
+        for volume, kinds in self.delivers.items():
+            names += [
+                renamed(volume, end) for end in (("sold_mw", "bought_mw") if "energy" in kinds else ("missing_mw",))
+            ]
+        return names
+
+    def _only(self, kind: type) -> list:
+        return [market for market in self.named.values() if isinstance(market, kind)]
+
+
+def undelivered_calls_mw(delivery: Delivery) -> Columns:
+    """As far as the portfolio was out of balance against a call, that call was not delivered."""
+    return {way: np.clip(-sign * delivery.imbalance_mw, 0, delivery.called_mw[way]) for way, sign in SIGNS.items()}

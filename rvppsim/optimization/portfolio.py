@@ -2,8 +2,8 @@
 
 import uuid
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -11,22 +11,25 @@ from pydantic import Field
 
 from rvppsim.assets.base import Asset, AssetDay, Opening, Operation
 from rvppsim.days import Day
-from rvppsim.errors import InputError, RvppsimError
+from rvppsim.errors import InputError, RvppsimError, explain_fault
 from rvppsim.limits import MAX_ASSETS, check_limit
 from rvppsim.settings import Settings
 from rvppsim.uncertainty.bands import UncertainSeries
 
-# What the portfolio can sell, by period.
-VOLUMES = ("dam_mw", "reserve_up_mw", "reserve_down_mw")
+DIRECTIONS = ("up", "down")
+# What the assets add up to in each period, before calls.
+TOTALS = ("power_mw", "reserve_up_mw", "reserve_down_mw")
 # Each asset's states, by asset and then by state. None leaves a value to the bid.
 States = dict[str, dict[str, float | None]]
 
 
 class Grid(Settings):
-    """The connection's limits. They hold with all reserve called."""
+    """The connection's limits, which hold with all reserve called, and its fees on metered energy."""
 
     export_limit_mw: float | None = Field(None, ge=0)
     import_limit_mw: float | None = Field(None, ge=0)
+    export_fee_eur_per_mwh: float = Field(0.0, ge=0)
+    import_fee_eur_per_mwh: float = Field(0.0, ge=0)
 
 
 @dataclass(frozen=True)
@@ -39,10 +42,20 @@ class BuiltAsset:
 
 
 class Portfolio:
-    """Assets, their grid connection, and the reserve that the market lets each of them hold."""
+    """Assets, their grid connection, and the reserve that the market lets each of them hold.
+
+    `series` are the assets' own uncertain series. `reads` are the market prices and the columns known in
+    advance that they use. A series that is named as one of the `prices` is that price.
+    """
 
     def __init__(
-        self, assets: Sequence[Asset], grid: Grid, *, sells_reserve: bool, activation_minutes: float | None
+        self,
+        assets: Sequence[Asset],
+        grid: Grid,
+        *,
+        sells_reserve: bool,
+        activation_minutes: float | None,
+        prices: Collection[str] = ("dam_price", "reserve_up_price", "reserve_down_price"),
     ) -> None:
         check_limit("Assets", len(assets), MAX_ASSETS, "Merge assets of one kind.")
         for name, count in Counter(asset.name for asset in assets).items():
@@ -53,7 +66,9 @@ class Portfolio:
         self.reserve_limits_mw = {
             asset.name: asset.reserve_limits_mw(activation_minutes) if sells_reserve else (0.0, 0.0) for asset in assets
         }
-        self.series = _shared_series(assets)
+        self.series = _shared_series(assets, prices)
+        uncertain = {series.name for series in self.series}
+        self.reads = tuple(dict.fromkeys(n for asset in assets for n in columns_of(asset) if n not in uncertain))
         # Survives pickling, so that a worker compiles each portfolio once.
         self.key = uuid.uuid4().hex
 
@@ -70,19 +85,19 @@ class Portfolio:
             try:
                 built[asset.name] = self._build_asset(asset, model.assets[position], model.periods, day)
             except RvppsimError as error:
-                raise InputError(f"Asset '{asset.name}': {error}") from None
+                raise InputError(f"Asset '{asset.name}': {explain_fault(error)}") from None
             except Exception as error:
                 raise InputError(
-                    f"Asset '{asset.name}': {type(asset).__name__} could not be built. {type(error).__name__}: {error}"
+                    f"Asset '{asset.name}': {type(asset).__name__} could not be built. {explain_fault(error)}"
                 ) from error
         parts = {
-            "dam_mw": [one.operation.power_mw for one in built.values()],
+            "power_mw": [one.operation.power_mw for one in built.values()],
             "reserve_up_mw": [one.day.reserve_up_mw for one in built.values()],
             "reserve_down_mw": [one.day.reserve_down_mw for one in built.values()],
         }
         model.totals = pyo.ConstraintList()
-        for name in VOLUMES:
-            total = pyo.Var(model.periods, bounds=(None if name == "dam_mw" else 0, None))
+        for name in TOTALS:
+            total = pyo.Var(model.periods, bounds=(None if name == "power_mw" else 0, None))
             model.add_component(name, total)
             for t in model.periods:
                 model.totals.add(total[t] == sum(part[t] for part in parts[name]))
@@ -97,7 +112,8 @@ class Portfolio:
             frame.up_calls = pyo.Constraint(periods, rule=lambda b, t: b.called_up_mw[t] <= b.reserve_up_mw[t])
         if down_mw:
             frame.down_calls = pyo.Constraint(periods, rule=lambda b, t: b.called_down_mw[t] <= b.reserve_down_mw[t])
-        any_series = {series.name: series.clip(np.zeros(len(day))) for series in asset.series()}
+        any_series = {name: np.ones(len(day)) for name in asset.reads()}
+        any_series |= {series.name: series.clip(np.zeros(len(day))) for series in asset.series()}
         any_opening = {name: state.initial or 0.0 for name, state in asset.states().items()}
         inputs = {name: pyo.Var(periods) for name in asset.inputs(any_series, any_opening, day)}
         for position, variable in enumerate(inputs.values()):
@@ -125,6 +141,8 @@ class Portfolio:
         operation = asset.build(frame.own, asset_day)
         if not isinstance(operation, Operation) or len(operation.power_mw) != len(day):
             raise InputError("build() must return Operation(power_mw, cost_eur), with a power for each period.")
+        if operation.curtailed_mw is not None and len(operation.curtailed_mw) != len(day):
+            raise InputError("the Operation's curtailed_mw must have a value for each period.")
         for name in (*asset.committed, *asset.goals):
             if frame.own.component(name) is None:
                 raise InputError(f"'{name}' is listed in committed or goals, but build() adds no block.{name}.")
@@ -136,26 +154,46 @@ class Portfolio:
         if export_mw is not None:
             model.grid.export_limit_mw = pyo.Constraint(
                 model.periods,
-                rule=lambda _, t: model.dam_mw[t] + model.reserve_up_mw[t] <= export_mw,
+                rule=lambda _, t: model.power_mw[t] + model.reserve_up_mw[t] <= export_mw,
                 doc=f"exports at most {export_mw:g} MW",
             )
         if import_mw is not None:
             model.grid.import_limit_mw = pyo.Constraint(
                 model.periods,
-                rule=lambda _, t: model.dam_mw[t] - model.reserve_down_mw[t] >= -import_mw,
+                rule=lambda _, t: model.power_mw[t] - model.reserve_down_mw[t] >= -import_mw,
                 doc=f"imports at most {import_mw:g} MW",
             )
 
 
-def _shared_series(assets: Sequence[Asset]) -> tuple[UncertainSeries, ...]:
+def columns_of(asset: Asset) -> list[str]:
+    """Every column that reaches an asset's `inputs`."""
+    if isinstance(asset.reads(), str):
+        raise InputError(f"Asset '{asset.name}': reads() must return a list of names, such as ['{asset.reads()}'].")
+    return [*(series.name for series in asset.series()), *asset.reads()]
+
+
+def _shared_series(assets: Sequence[Asset], prices: Collection[str]) -> tuple[UncertainSeries, ...]:
+    """A series that several assets declare gets the widest of their limits."""
     found: dict[str, UncertainSeries] = {}
     for asset in assets:
         for series in asset.series():
+            if series.name in prices and series.name == asset.name:
+                raise InputError(f"[assets]: the series name '{series.name}' has another meaning. Rename the asset.")
+            if series.name in prices:
+                continue
             if series.hurts == "both":
                 raise InputError(f"Asset '{asset.name}': series '{series.name}' must hurt by 'fall' or 'rise'.")
-            if found.setdefault(series.name, series) != series:
+            earlier = found.get(series.name, series)
+            if (earlier.hurts, earlier.unit) != (series.hurts, series.unit):
                 raise InputError(
-                    f"Asset '{asset.name}' declares series '{series.name}' with other limits than an earlier "
-                    "asset does. Make them agree, or use two columns."
+                    f"Asset '{asset.name}' declares that series '{series.name}' is in {series.unit} and hurts by a "
+                    f"{series.hurts}, and an earlier asset that it is in {earlier.unit} and hurts by a "
+                    f"{earlier.hurts}. Make them agree, or use two columns."
                 )
+            found[series.name] = replace(
+                series,
+                minimum=min(earlier.minimum, series.minimum),
+                maximum=max(earlier.maximum, series.maximum),
+                daylight=earlier.daylight and series.daylight,
+            )
     return tuple(found.values())

@@ -24,6 +24,7 @@ class Rule:
     text: str
     remedy: str = ""
     is_goal: bool = False
+    is_balance: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,26 +1,47 @@
 """The rows that turn uncertain prices into a cost in the bid."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse as sparse
 
-from rvppsim.days import Indices
+from rvppsim.days import Floats, Indices
 from rvppsim.optimization.program import Program
-from rvppsim.uncertainty.bands import Bands
 
 
-def add_price_risk(
-    program: Program, volume: Indices, bands: Bands, budgets: Sequence[int], period_hours: float
-) -> Indices:
-    """Subtract Σ Γ_k φ_k + Σ ζ_t, the most that prices can take within the budgets. Returns the φ."""
-    used = np.flatnonzero(budgets)
+@dataclass(frozen=True)
+class Loss:
+    """What each period loses if a price moves to one level: `eur` × x[`columns`] by `periods`, plus `fixed_eur`."""
+
+    periods: Indices
+    columns: Indices
+    eur: Floats
+    fixed_eur: Floats
+
+    def at(self, x: Floats) -> Floats:
+        return np.bincount(self.periods, self.eur * x[self.columns], len(self.fixed_eur)) + self.fixed_eur
+
+    def can_occur(self, program: Program) -> np.ndarray:
+        """By period: whether the bounds of the columns leave room for a loss."""
+        harmful = np.where(self.eur > 0, program.upper[self.columns] > 0, program.lower[self.columns] < 0)
+        return (np.bincount(self.periods, harmful & (self.eur != 0), len(self.fixed_eur)) > 0) | (self.fixed_eur > 0)
+
+
+def add_budgeted_risk(program: Program, losses: Sequence[Sequence[Loss]], budgets: Sequence[int]) -> Indices:
+    """Subtract Σ Γ_k φ_k + Σ ζ_t, the most that one price can take within its budgets. Returns the φ.
+
+    `losses` has an entry for each band, with a loss for each side.
+    """
+    rows = [(band, loss, loss.can_occur(program)) for band in np.flatnonzero(budgets).tolist() for loss in losses[band]]
+    rows = [(band, loss, np.flatnonzero(occurs)) for band, loss, occurs in rows if occurs.any()]
+    if not rows:
+        return np.empty(0, dtype=np.intp)
+    used = sorted({band for band, _, _ in rows})
     thresholds = program.add_variables(len(used), gain=-np.asarray(budgets, dtype=float)[used])
-    excess = program.add_variables(len(volume), gain=-1.0)
-    may_buy = (program.lower[volume] < 0).any()
-    for threshold, band in zip(thresholds, used, strict=True):
-        for side in ("low", "high") if may_buy else ("low",):
-            loss = (bands.reference - bands.levels(side)[band]) * period_hours
-            moves = loss != 0
-            if moves.any():
-                program.add_rows([(threshold, 1.0), (excess[moves], 1.0), (volume[moves], -loss[moves])], lower=0)
+    excess = program.add_variables(len(rows[0][1].fixed_eur), gain=-1.0)
+    for band, loss, periods in rows:
+        matrix = sparse.csr_array((-loss.eur, (loss.periods, loss.columns)), (len(excess), len(program.gain)))
+        terms = [(thresholds[used.index(band)], 1.0), (excess[periods], 1.0)]
+        program.add_rows(terms, matrix=matrix[periods], lower=loss.fixed_eur[periods])
     return thresholds

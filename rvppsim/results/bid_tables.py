@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rvppsim.days import Columns
-from rvppsim.optimization.portfolio import VOLUMES
-from rvppsim.strategies.bid import Bid
+from rvppsim.days import Columns, Day
+from rvppsim.markets.markets import STANDARD_VOLUMES
+from rvppsim.results.stacking import stack
+from rvppsim.strategies.bid import Bid, Curve
 from rvppsim.uncertainty.sample_source import SampleSource
 
 _MONEY = (
@@ -32,9 +33,26 @@ def summary_table(bids: Mapping[str, Bid]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["strategy", *columns])
 
 
-def volumes_table(bids: Mapping[str, Bid]) -> pd.DataFrame:
-    parts = ({"strategy": name, "time": bid.day.times, **bid.volumes} for name, bid in bids.items())
-    return _stack(parts, ["strategy", "time", *VOLUMES])
+def offers_table(offers: Sequence[tuple[str, Day, Columns]]) -> pd.DataFrame:
+    """From each strategy's name, a day, and its offers."""
+    parts = [(day, {"strategy": name}, columns) for name, day, columns in offers]
+    return stack(parts, " ".join(["strategy", "time", *STANDARD_VOLUMES]))
+
+
+def steps_table(curves: Sequence[tuple[str, Day, Curve | None]]) -> pd.DataFrame:
+    """A row for each step that a period uses. The first has no lowest price."""
+    parts = [
+        (day, {"strategy": name, "step": step + 1}, {"price_from_eur_per_mwh": curve.price_from[step], "dam_mw": mw})
+        for name, day, curve in curves
+        if curve is not None
+        for step, mw in enumerate(curve.volume_mw)
+    ]
+    columns = ["strategy", "time", "step", "price_from_eur_per_mwh", "dam_mw"]
+    table = stack(parts, " ".join(columns))[columns]
+    table = table[table["price_from_eur_per_mwh"] < np.inf].replace({"price_from_eur_per_mwh": {-np.inf: np.nan}})
+    return table.iloc[
+        np.lexsort((pd.factorize(table["time"], sort=True)[0], pd.factorize(table["strategy"])[0]))
+    ].reset_index(drop=True)
 
 
 def schedule_table(bids: Mapping[str, Bid]) -> pd.DataFrame:

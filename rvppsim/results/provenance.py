@@ -1,6 +1,7 @@
 """What a run was made from, for run.json, and the fingerprint that tells one run from another."""
 
 import contextlib
+import datetime as dt
 import functools
 import hashlib
 import inspect
@@ -17,8 +18,12 @@ import pandas as pd
 
 from rvppsim import __version__
 from rvppsim.data.assemble import source_files
+from rvppsim.days import Day
+from rvppsim.markets.base import Auction
+from rvppsim.markets.intraday import IntradayMarket
 from rvppsim.optimization.solver import Solver
 from rvppsim.settings import Settings
+from rvppsim.simulation.outcome import traded_quantities
 from rvppsim.strategies.base import Strategy
 from rvppsim.study.study import Study
 
@@ -58,6 +63,7 @@ def describe_run(
         "seed": arguments.get("seed"),
         "strategies": [strategy.name for strategy in strategies],
         "yardsticks": [strategy.name for strategy in strategies if strategy.is_yardstick],
+        "markets": _markets(study),
         "units": {series.name: series.unit for series in study.series},
         "timezone": study.timezone,
         "period_minutes": study.period_minutes,
@@ -81,6 +87,25 @@ def describe_sweep(runs: Mapping[str, dict[str, Any]], values: Mapping[str, Mapp
     }
 
 
+def _markets(study: Study) -> list[dict[str, Any]]:
+    """For each market that trades: its gate, and the columns of the results that belong to it."""
+    markets, day = study.markets, Day(dt.date(2025, 1, 15), study.timezone, study.period_minutes)
+    values = {series.name: np.ones(len(day)) for series in (*study.series, *study.columns.known)}
+    return [
+        {
+            "name": name,
+            "gate": f"{market.lead_minutes} minutes ahead"
+            if isinstance(market, IntradayMarket) and market in markets.continuous
+            else market.gate,
+            "volumes": list(market.prices()),
+            "volume_columns": [f"{one}h" for volume in market.prices() for one in traded_quantities(markets, volume)],
+            "items": list(dict.fromkeys(payment.item for payment in market.payments(values, day))),
+        }
+        for name, market in markets.named.items()
+        if isinstance(market, Auction)
+    ]
+
+
 @functools.cache
 def _versions() -> dict[str, str]:
     installed = {name: metadata.version(name) for name in _PACKAGES}
@@ -99,6 +124,8 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if value is None or isinstance(value, str | int | float | bool):
         return value
+    if isinstance(value, Path) and value.is_file():
+        return f"{value.name} {_digest(value.read_bytes())}"
     if isinstance(value, Path | np.generic) or hasattr(value, "isoformat"):
         return str(value)
     try:

@@ -1,5 +1,6 @@
-"""A task's result as JSON."""
+"""A task's result as JSON. Arrays keep every bit, so a resumed run equals one that was never stopped."""
 
+import base64
 import dataclasses
 import datetime as dt
 from typing import Any
@@ -7,16 +8,22 @@ from typing import Any
 import numpy as np
 
 from rvppsim.days import Day
-from rvppsim.simulation.tasks import SamplePath
-from rvppsim.strategies.bid import Bid
+from rvppsim.simulation.handover import Handover, Outlook
+from rvppsim.simulation.paths import DayRecord, Trace
+from rvppsim.strategies.bid import Bid, Curve
 from rvppsim.uncertainty.worst_case import WorstCase
 
-_RECORDS: dict[str, Any] = {kind.__name__: kind for kind in (Bid, Day, SamplePath, WorstCase)}
+_RECORDS: dict[str, Any] = {
+    kind.__name__: kind for kind in (Bid, Curve, Day, DayRecord, Handover, Outlook, Trace, WorstCase)
+}
+# JSON has only lists.
+_TUPLES = ("outlooks", "kept_promises", "missed_goals")
 
 
 def encode(value: Any) -> Any:
     if isinstance(value, np.ndarray):
-        return {"$array": value.tolist()}
+        kind = "<i8" if value.dtype.kind in "iu" else "<f8"
+        return {"$array": base64.b64encode(value.astype(kind).tobytes()).decode(), "kind": kind, "shape": value.shape}
     if isinstance(value, np.generic):
         return value.item()
     if isinstance(value, dt.date):
@@ -26,10 +33,14 @@ def encode(value: Any) -> Any:
 
 
 def decode(value: dict[str, Any]) -> Any:
-    if isinstance(value.get("$array"), list):
-        return np.array(value["$array"])
+    if isinstance(value.get("$array"), str):
+        kind = "<i8" if value["kind"] == "<i8" else "<f8"
+        return np.frombuffer(base64.b64decode(value["$array"]), kind).reshape(value["shape"])
     if isinstance(value.get("$date"), str):
         return dt.date.fromisoformat(value["$date"])
     if isinstance(value.get("$record"), str):
-        return _RECORDS[value.pop("$record")](**value)
+        kind = value.pop("$record")
+        if kind == "Bid":
+            value["budgets"] = {name: tuple(periods) for name, periods in value["budgets"].items()}
+        return _RECORDS[kind](**{key: tuple(item) if key in _TUPLES else item for key, item in value.items()})
     return value

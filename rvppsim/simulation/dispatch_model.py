@@ -1,89 +1,127 @@
 """The program that the operator solves against one bid: the assets' own rules, plus what was sold."""
 
+from collections import OrderedDict
+from collections.abc import Collection
 from functools import cached_property
 
 import numpy as np
 
-from rvppsim.days import Day, Floats, Indices, resample
-from rvppsim.markets.imbalance import ImbalanceMarket
-from rvppsim.markets.reserve import DIRECTIONS
-from rvppsim.optimization.compiled import GRID_OWNER, CompiledAsset, compiled
-from rvppsim.optimization.portfolio import Portfolio
+from rvppsim.days import Columns, Day, Floats, Indices, resample
+from rvppsim.markets.markets import Markets
+from rvppsim.markets.money import Flows, Payment, Terms
+from rvppsim.markets.position import largest_price, tie_to_assets
+from rvppsim.optimization.compiled import CompiledAsset
+from rvppsim.optimization.compiler import compiled
+from rvppsim.optimization.highs import Basis
+from rvppsim.optimization.portfolio import DIRECTIONS, Portfolio
+from rvppsim.optimization.priorities import GOAL_WEIGHT, RESERVE_WEIGHT, STEP, Relief, relief_of, weight_of
 from rvppsim.optimization.program import NO_PERIOD
 from rvppsim.optimization.reduction import Reduction, reduce
 from rvppsim.strategies.bid import Bid
+from rvppsim.strategies.standing import Elapsed
 
-# Each priority outweighs the next by this factor, which leaves room for losses in storage.
-_PRIORITY_STEP = 20.0
 # In EUR/MWh: too small to outweigh any real price difference.
 _TIE_WEIGHT = 1e-3
+_MODELS_KEPT = 4
 
 
 class DispatchModel:
     """Built once for a bid. Each day that it meets only changes bounds and costs.
 
     Priorities, in order: the assets' rules, reserve and its calls, goals such as the closing charge,
-    money. `keep_schedule` puts the planned power ahead of goals and money.
+    money. `keep_schedule` puts the planned power ahead of goals and money. `shares` names the directions in
+    which calls can come, and `quantities` those that payments fall on.
     """
 
-    def __init__(self, portfolio: Portfolio, day: Day, bid: Bid, *, has_calls: bool, keep_schedule: bool) -> None:
-        self.day = day
+    def __init__(
+        self,
+        portfolio: Portfolio,
+        markets: Markets,
+        day: Day,
+        bid: Bid,
+        shares: tuple[str, ...],
+        quantities: Collection[str],
+        keep_schedule: bool,
+        elapsed: Elapsed | None,
+    ) -> None:
+        self.day, self.markets, self.bid = day, markets, bid
         self.assets = compiled(portfolio, day)
         self.program = self.assets.program.copy()
-        self._period_of = [self.assets.period_of]
+        self.measured_columns = [*(series.name for series in portfolio.series), *shares]
+        # Where a rough run's first solve ended, for the next one to start from.
+        self.basis: Basis = None
         self._lateness = np.arange(len(day)) / len(day)
         # What a missed priority costs, in units of the largest price.
         self._priority: list[tuple[Indices, Floats | float]] = []
-        if not has_calls:
-            self.assets.forbid_calls(self.program)
         planned_integers = np.zeros(len(self.program.gain))
         for position, one in enumerate(self.assets.assets):
             self._follow_plan(one, bid, planned_integers)
             departures = self._prefer_schedule(one, bid, position / len(self.assets.assets))
             if keep_schedule:
-                self._priority.append((departures, _PRIORITY_STEP * day.period_hours))
-        self._add_positions(bid, has_calls)
-        for group in self.program.rules:
+                self._priority.append((departures, STEP * day.period_hours))
+        self._add_positions(bid, shares)
+        # Asking for a quantity makes its columns.
+        self._flows.earnings(Payment("", quantity, 0.0) for quantity in sorted(quantities))
+        by_period = np.arange(len(self.program.gain) - len(self.assets.period_of)) % len(day)
+        for group in self.assets.program.rules:
             if group.rule.is_goal:
-                self._priority.append((self._add_slack(group.rows), 1.0 if keep_schedule else _PRIORITY_STEP))
+                slack = np.concatenate(self.program.soften(group.rows, 0.0))
+                self._priority.append((slack, 1.0 if keep_schedule else GOAL_WEIGHT))
+        self.period_of = np.full(len(self.program.gain), NO_PERIOD)
+        self.period_of[: len(self.assets.period_of) + len(by_period)] = np.concatenate(
+            [self.assets.period_of, by_period]
+        )
+        if elapsed is not None:
+            self._keep_the_past(elapsed)
 
-        self.period_of = np.concatenate(self._period_of)
         self.modes = np.flatnonzero(self.program.integer & (self.program.lower < self.program.upper))
         self.planned_modes = planned_integers[self.modes]
         self.priority = np.zeros(len(self.program.gain))
         for columns, weight in self._priority:
             self.priority[columns] = weight
-        changing = [self.sold, *self.due.values(), *self.calls.values()]
+        products = self.assets.products
+        changing = [
+            *self.sold.values(),
+            *self.calls.values(),
+            *self.trades.values(),
+            products.results,
+            products.variables,
+        ]
         for one in self.assets.assets:
             changing += [*one.inputs.values(), *(columns[1:] for columns in one.openings.values())]
         self.reduction = reduce(self.program, keep=np.concatenate(changing))
-        self.stored_change = self.assets.stored_energy_change()
 
-    def gains(self, dam_price: Floats, imbalance: ImbalanceMarket) -> tuple[Floats, float]:
-        """The objective at these cleared prices, and the unit of the priorities' weights."""
-        long_price, short_price = imbalance.expected_prices(dam_price)
-        hours = self.day.period_hours
-        dearest_cost = np.abs(self.assets.program.gain).max(initial=0) / hours
-        unit = max(np.abs(long_price).max(), np.abs(short_price).max(), dearest_cost, 1.0)
-        gain = self.program.gain - unit * self.priority
-        gain[: len(self.stored_change)] += self.stored_change * dam_price.mean()
-        gain[self.long] += long_price * hours
-        gain[self.short] -= short_price * hours
-        return gain, unit
+    def gains(self, values: Columns, open_periods: Columns) -> tuple[Floats, float]:
+        """The objective at these prices, and the unit of the priorities' weights.
+
+        Where a continuous market is open, imbalance is made to cost more than trading there.
+        """
+        gain, unit = self.program.gain.copy(), largest_price(self.markets, self.assets, values)
+        stored_value = self.assets.stored_value(float(values["dam_price"].mean()))
+        gain[: len(stored_value)] += stored_value
+        for columns, eur in self._flows.earnings(self.markets.payments(values, self.day)):
+            gain[columns] += eur
+        for name, is_open in open_periods.items():
+            trade, tie = self.trades[name], _TIE_WEIGHT * self.day.period_hours
+            sold, bought = [gain[side] for side in self._flows.sides.get(f"{name}_mw", ())] or (0.0, 0.0)
+            for columns, instead in ((self.long, gain[trade] + sold), (self.short, bought - gain[trade])):
+                gain[columns] = np.where(is_open, np.minimum(gain[columns], instead - 5 * tie), gain[columns])
+        return gain - unit * self.priority, unit
 
     @cached_property
-    def elastic(self) -> tuple[Reduction, Floats]:
+    def elastic(self) -> tuple[Reduction, Floats, Indices]:
         """For a day on which the assets' own rules conflict: the program with each able to give way.
 
-        Returns it with the weight of each new column. The grid connection gives way first.
+        Returns it with the weight of each new column, and the relief that it belongs to.
         """
-        program = self.program.copy()
-        for group in self.program.rules:
-            weight = _PRIORITY_STEP**3 * self.day.period_hours * (1 if group.rule.owner == GRID_OWNER else 5)
-            program.soften(group.rows, weight)
+        program, reliefs = self.program.copy(), []
+        for group in self.assets.program.rules:
+            if (relief := relief_of(group.rule)) is not Relief.GOALS:
+                program.soften(group.rows, weight_of(relief, self.day.period_hours))
+                reliefs += [relief] * 2 * len(group.rows)
         everything = np.arange(len(program.gain))
         weights = -program.gain[len(self.program.gain) :]
-        return Reduction(program, everything, everything, np.zeros(len(everything))), weights
+        return Reduction(program, everything, everything, np.zeros(len(everything))), weights, np.array(reliefs)
 
     def _follow_plan(self, one: CompiledAsset, bid: Bid, planned_integers: Floats) -> None:
         for name, values in bid.integers[one.asset.name].items():
@@ -92,53 +130,92 @@ class DispatchModel:
             if name in one.committed:
                 self.program.fix(columns, planned_integers[columns])
         for name, columns in one.openings.items():
-            self.program.fix(columns[0], bid.opening[one.asset.name][name] or 0.0)
+            self.program.fix(columns[0], (bid.planned_opening or bid.opening)[one.asset.name][name] or 0.0)
 
     def _prefer_schedule(self, one: CompiledAsset, bid: Bid, rank: float) -> Indices:
         """Break ties towards the plan, then earlier periods and assets. Returns the departures from it."""
         schedule = {name: resample(mw, len(self.day)) for name, mw in bid.schedule[one.asset.name].items()}
         weight = _TIE_WEIGHT * self.day.period_hours * (1 + self._lateness + rank / 3)
-        above, below = (self._add_by_period(gain=-weight) for _ in range(2))
-        planned_mw = schedule["power_mw"] - one.power_constant_mw
-        self.program.add_rows([(above, -1.0), (below, 1.0)], matrix=one.power, lower=planned_mw, upper=planned_mw)
+        above, below = (self.program.add_variables(len(self.day), gain=-weight) for _ in range(2))
+        planned_mw = schedule["power_mw"] - one.power_mw.constant
+        terms = [(above, -1.0), (below, 1.0)]
+        self.program.add_rows(terms, matrix=one.power_mw.matrix, lower=planned_mw, upper=planned_mw)
         for way in DIRECTIONS:
             unplanned = schedule[f"reserve_{way}_mw"] == 0
             self.program.gain[one.flows[f"reserve_{way}_mw"]] -= weight * np.where(unplanned, 0.5, 0.05)
             self.program.gain[one.flows[f"called_{way}_mw"]] -= weight * 0.1
         return np.concatenate([above, below])
 
-    def _add_positions(self, bid: Bid, has_calls: bool) -> None:
-        program, hours = self.program, self.day.period_hours
+    def _add_positions(self, bid: Bid, shares: tuple[str, ...]) -> None:
+        program, periods, hours = self.program, len(self.day), self.day.period_hours
+        most_mw = {}
+        for way in DIRECTIONS:
+            offered = [bid.volumes.get(name, np.zeros(len(bid.day))) for name in self.markets.volumes_of(way)]
+            most_mw[way] = np.where(resample(sum(offered, np.zeros(len(bid.day))), periods) > 0, np.inf, 0.0)
+        self.sold = {"energy": program.add_variables(periods, lower=-np.inf)}
+        self.sold |= {way: program.add_variables(periods, upper=most_mw[way]) for way in DIRECTIONS}
+        called = [way for way in DIRECTIONS if f"activation_{way}_share" in shares]
+        self.calls = {way: program.add_variables(periods, upper=most_mw[way]) for way in called}
+        self._add_trades()
+        sold: dict[str, Terms] = {kind: [(columns, 1.0)] for kind, columns in self.sold.items()}
+        sold["energy"] += [(columns, 1.0) for columns in self.trades.values()]
+        calls: dict[str, Terms] = {way: [(self.calls[way], 1.0)] if way in called else [] for way in DIRECTIONS}
+        short = tie_to_assets(program, self._flows, self.assets, np.arange(len(self.assets.period_of)), sold, calls)
+        self.long, self.short, self.missing = short.long, short.short, short.missing
         # Reserve that is due now is certain, while a later shortfall is only forecast.
-        reserve_weight = _PRIORITY_STEP**2 * hours * (1 - 0.1 * self._lateness)
-        self.sold = self._add_by_period(lower=-np.inf)
-        tie = _TIE_WEIGHT * hours * (4 + self._lateness)
-        self.long, self.short = (self._add_by_period(gain=-tie) for _ in range(2))
-        balance = [
-            (self.assets.volumes["dam_mw"], 1.0),
-            (self.sold, -1.0),
-            (self.long, -1.0),
-            (self.short, 1.0),
-        ]
-        self.due, self.calls, self.missing = {}, {}, {}
-        for way, sign in zip(DIRECTIONS, (1.0, -1.0), strict=True):
-            most_mw = np.where(resample(bid.volumes[f"reserve_{way}_mw"], len(self.day)) > 0, np.inf, 0.0)
-            held = self.assets.volumes[f"reserve_{way}_mw"]
-            program.upper[held] = most_mw
-            self.due[way], self.missing[way] = (self._add_by_period(upper=most_mw) for _ in range(2))
-            program.add_rows([(held, 1.0), (self.missing[way], 1.0), (self.due[way], -1.0)], lower=0, upper=0)
-            self.calls[way], undelivered = (self._add_by_period(upper=most_mw if has_calls else 0.0) for _ in range(2))
-            delivered = [one.flows[f"called_{way}_mw"] for one in self.assets.assets]
-            terms = [(undelivered, 1.0), (self.calls[way], -1.0), *((columns, 1.0) for columns in delivered)]
-            program.add_rows(terms, lower=0, upper=0)
-            balance += [(self.calls[way], -sign), *((columns, sign) for columns in delivered)]
-            self._priority += [(self.missing[way], reserve_weight), (undelivered, reserve_weight)]
-        program.add_rows(balance, lower=0, upper=0)
+        reserve_weight = RESERVE_WEIGHT * hours * (1 - 0.1 * self._lateness)
+        for way, against in zip(DIRECTIONS, (self.short, self.long), strict=True):
+            for columns in (self.assets.totals[f"reserve_{way}_mw"], short.missing[way], short.undelivered[way]):
+                program.upper[columns] = np.minimum(program.upper[columns], most_mw[way])
+            self._priority += [(short.missing[way], reserve_weight), (short.undelivered[way], reserve_weight)]
+            # Imbalance against a call counts as not delivering it, so other periods are preferred.
+            program.gain[against] -= (
+                _TIE_WEIGHT * hours * (4 + self._lateness + 3 * (most_mw[way] > 0) * (way in called))
+            )
 
-    def _add_by_period(self, **settings: Floats | float) -> Indices:
-        self._period_of.append(np.arange(len(self.day)))
-        return self.program.add_variables(len(self.day), **settings)
+    def _add_trades(self) -> None:
+        self.trades: dict[str, Indices] = {}
+        self.is_tradable: Columns = {}
+        self.traded_volumes: dict[str, Indices] = {}
+        for market in self.markets.continuous:
+            most_mw, (volume,) = market.most_mw(self.day), market.prices()
+            columns = self.program.add_variables(len(self.day), lower=-most_mw, upper=most_mw)
+            self.trades[market.name] = self.traded_volumes[volume] = columns
+            self.is_tradable[market.name] = most_mw > 0
+            market.add_block_rules(self.program, self.traded_volumes, self.day)
+        self._flows = Flows(self.program, self.traded_volumes, self.day)
 
-    def _add_slack(self, rows: Indices) -> Indices:
-        self._period_of.append(np.full(2 * len(rows), NO_PERIOD))
-        return np.concatenate(self.program.soften(rows, 0.0))
+    def _keep_the_past(self, elapsed: Elapsed) -> None:
+        """What the assets did stays, and the imbalance and missing reserve of those periods follow from it."""
+        gone = np.flatnonzero((self.assets.period_of >= 0) & (self.assets.period_of < elapsed.periods))
+        self.program.fix(gone, elapsed.x[gone])
+
+
+class DispatchModels:
+    """The last few models, so that paths which share a bid share its model too."""
+
+    def __init__(self) -> None:
+        self._models: OrderedDict[tuple, DispatchModel] = OrderedDict()
+
+    def of(
+        self,
+        portfolio: Portfolio,
+        markets: Markets,
+        day: Day,
+        bid: Bid,
+        shares: tuple[str, ...],
+        quantities: frozenset[str],
+        keep_schedule: bool,
+        elapsed: Elapsed | None,
+    ) -> DispatchModel:
+        # A model holds its bid, so no other bid can get the same id meanwhile.
+        key = (id(bid), shares, quantities)
+        if elapsed is not None or key not in self._models:
+            model = DispatchModel(portfolio, markets, day, bid, shares, quantities, keep_schedule, elapsed)
+            if elapsed is not None:
+                return model
+            self._models[key] = model
+        self._models.move_to_end(key)
+        if len(self._models) > _MODELS_KEPT:
+            self._models.popitem(last=False)
+        return self._models[key]

@@ -2,18 +2,22 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rvppsim.data.history import FORECAST_SUFFIX, Past
 from rvppsim.days import Columns, Day, resample
 from rvppsim.errors import MissingDataError
+from rvppsim.simulation.book import DIFFERENCE_SUFFIX
 from rvppsim.strategies.base import Strategy
 from rvppsim.study.inputs import complete_day
 from rvppsim.study.study import Study
-from rvppsim.uncertainty.calibration import Calibration, percentiles_by_period
-from rvppsim.uncertainty.sample_source import SampleSource, source_from_past
+from rvppsim.uncertainty.bands import Bands
+from rvppsim.uncertainty.calibration import Calibration, LevelledCalibration, percentiles_by_period
+from rvppsim.uncertainty.intraday_prices import intraday_bands, recent_difference
+from rvppsim.uncertainty.quantiles import median_forecast
+from rvppsim.uncertainty.sample_source import ACTIVATION_SHARES, SampleSource, source_from_past, usual_calls
 from rvppsim.uncertainty.samplers import Sampler
 
 
@@ -44,7 +48,7 @@ def forecast_within(values: Columns, fallback: Columns) -> Columns:
 
 
 class Gate:
-    """One day of a study. Bands come from the `Past` alone; only `recorded_day` reads the day itself."""
+    """One day of a study, seen from its first gate. Only `recorded_day` and what is known in advance read the day."""
 
     def __init__(self, study: Study, date: dt.date) -> None:
         self.study = study
@@ -60,18 +64,30 @@ class Gate:
         """Bands, and the errors behind them, by the study's method or another."""
         study, calibration = self.study, calibration or self.study.uncertainty
         if study.has_bands:
-            return SampleSource(self.day, study.series, study.given_bands[1])
+            return self._from_given_bands(self.day)
         for earlier, source in self._sources:
             if earlier == calibration:
                 return source
-        bands = {series.name: calibration.calibrate(self._past, series) for series in study.series}
+        past = self._past.without(study.columns.of_later_gates)
+        bands: dict[str, Bands] = {}
+        for series in study.series:
+            if series.name not in study.columns.intraday_prices:
+                bands[series.name] = calibration.calibrate(past, series)
+                continue
+            dam = bands["dam_price"]
+            levels = (
+                calibration.levels if isinstance(calibration, LevelledCalibration) else np.linspace(25, 48, dam.count)
+            )
+            bands[series.name] = intraday_bands(
+                self._past, series, dam.reference, np.array(levels), calibration.window_days
+            )
         self._sources.append((calibration, self._with_errors(self._past, bands, calibration)))
         return self._sources[-1][1]
 
     def sampled(self, seed: int) -> Reality:
         study, source = self.study, self.source()
         if study.has_bands:
-            source = SampleSource(self.fine_day, source.series, source.bands)
+            source = self._from_given_bands(self.fine_day)
         elif self.fine_day is not self.day:
             source = self._with_errors(self._fine_past, dict(source.bands), study.uncertainty)
         if study.active_sampler.uses_past_days:
@@ -79,13 +95,13 @@ class Gate:
         return Reality(self.fine_day, self._forecast(), source=source, sampler=study.active_sampler, seed=seed)
 
     def happened(self, given: Columns | None = None) -> Reality:
-        actual = self.recorded_day() if given is None else given
+        actual = self.recorded_day() if given is None else given | self._known(self.fine_day)
         return Reality(self.fine_day, self._forecast(), actual=actual)
 
     def recorded_day(self) -> Columns:
         if self.study.has_bands:
             raise MissingDataError("A study with only bands does not say what happened.")
-        return complete_day(self.study.recorded.on(self.day.date), self.fine_day)
+        return self.study.columns.complete_day(self.study.recorded.on(self.day.date), self.fine_day)
 
     def sources_for(self, strategies: Sequence[Strategy]) -> dict[str, SampleSource | str]:
         """Each strategy's source, or the reason why it has none."""
@@ -97,20 +113,60 @@ class Gate:
                 sources[strategy.name] = str(error)
         return sources
 
-    def _with_errors(self, past: Past, bands: dict, calibration: Calibration) -> SampleSource:
-        extras = self.study.markets.recorded_columns
-        return source_from_past(past, self.study.series, bands, extras, calibration.window_days)
+    def _from_given_bands(self, day: Day) -> SampleSource:
+        study = self.study
+        bands = {series.name: study.given_bands[1][series.name] for series in study.series}
+        follows = {name: np.zeros(len(day)) for name in study.columns.intraday_prices}
+        later = study.columns.later_forecasts
+        return SampleSource(
+            day, study.series, bands, known=self._known(day), follows_day_ahead=follows, later_forecasts=later
+        )
+
+    def _with_errors(self, past: Past, bands: dict[str, Bands], calibration: Calibration) -> SampleSource:
+        study, window_days = self.study, calibration.window_days
+        extras = study.markets.recorded_columns
+        source = source_from_past(past, study.series, bands, extras, window_days, study.columns.later_forecasts)
+        return replace(
+            source,
+            # Workers have no use for the window's tables.
+            bands={name: own.around(own.reference) for name, own in bands.items()},
+            known=self._known(past.day),
+            usual_calls=usual_calls(past, window_days) if study.reserve else {},
+            follows_day_ahead={name: np.isnan(past.forecast(name)) * 1.0 for name in study.columns.intraday_prices},
+        )
+
+    def _known(self, day: Day) -> Columns:
+        """The day's columns that are known in advance."""
+        study, names = self.study, [series.name for series in self.study.columns.known]
+        if study.has_bands or not names:
+            return {name: resample(study.given_bands[1][name].reference, len(day)) for name in names}
+        recorded = study.recorded.on(day.date)
+        known = complete_day({name: recorded[name] for name in names}, self.fine_day)
+        return {name: resample(values, len(day)) for name, values in known.items()}
 
     def _forecast(self) -> Columns:
-        """The same for every strategy: the forecast column, else the window's median, else the reference."""
-        names = [series.name for series in self.study.portfolio.series]
-        if self.study.has_bands:
-            return {name: resample(self.study.given_bands[1][name].reference, len(self.fine_day)) for name in names}
-        forecast = {}
-        for name in names:
-            median = percentiles_by_period(self._fine_past.days(name, self.study.uncertainty.window_days), [50])[0]
-            published = self._fine_past.forecast(name)
-            forecast[name] = np.where(np.isnan(published), median, published)
-            if np.isnan(forecast[name]).any():
+        """What dispatch expects, which is the same for every strategy.
+
+        That is a series' forecast column, else the window's median, else its reference, and the usual calls.
+        """
+        study, periods = self.study, len(self.fine_day)
+        if study.has_bands:
+            return {name: resample(bands.reference, periods) for name, bands in study.given_bands[1].items()}
+        past, window_days = self._fine_past, study.uncertainty.window_days
+        forecast = self._known(self.fine_day)
+        for name in (series.name for series in study.series):
+            forecast[name] = past.forecast(name)
+            if name in study.columns.intraday_prices:
+                forecast[name + DIFFERENCE_SUFFIX] = recent_difference(past, name)
+                continue
+            for fallback in (
+                median_forecast,
+                lambda past, name: percentiles_by_period(past.days(name, window_days), [50])[0],
+            ):
+                if np.isnan(forecast[name]).any():
+                    forecast[name] = np.where(np.isnan(forecast[name]), fallback(past, name), forecast[name])
+            if np.isnan(forecast[name]).any() and any(name == series.name for series in study.portfolio.series):
                 raise MissingDataError(f"'{name}' has no forecast for {self.day.date}, and no history before it.")
-        return forecast
+            forecast[name] = np.nan_to_num(forecast[name])
+        calls = usual_calls(past, window_days) if study.reserve else {}
+        return forecast | {name: calls[name] for name in ACTIVATION_SHARES if name in calls}

@@ -29,7 +29,7 @@ def bid_with_confidence(
     problem: BidProblem, confidence: float, shares: Mapping[str, Sequence[float]], fixed: Budgets
 ) -> Bid:
     """`shares` splits each series' budget between its bands. Series in `fixed` keep theirs."""
-    prices = {series.name for series in problem.markets.prices.values()}
+    prices = {series.name for series in problem.source.series if series.unit.startswith("EUR")}
 
     def budgets(hours: float) -> dict[str, Sequence[int]]:
         chosen = {

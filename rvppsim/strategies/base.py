@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 from pydantic import Field
 
@@ -14,17 +14,24 @@ from rvppsim.uncertainty.calibration import Calibration
 
 
 class Strategy(Settings):
-    """Turns a `BidProblem` into a bid. `uncertainty` overrides the study's way of making bands."""
+    """Turns a `BidProblem` into a bid. `uncertainty` overrides the study's way of making bands.
+
+    With `expect_calls` off, it bids as the paper does, as if reserve were never called. `price_steps` turns
+    its day-ahead volumes into curves. `intraday = "deterministic"` bids intraday auctions on the references.
+    """
 
     # A yardstick is handed the day as it will really be.
     is_yardstick: ClassVar[bool] = False
 
     name: str = Field(min_length=1)
     uncertainty: Calibration | None = None
+    expect_calls: bool = True
+    price_steps: int | None = Field(None, ge=1, le=50)
+    intraday: Literal["own", "deterministic"] = "own"
 
     @abstractmethod
     def bid(self, problem: BidProblem) -> Bid:
-        """Usually one call of `problem.solve`."""
+        """Called at each gate. Usually one call of `problem.solve`."""
 
     def check(self, band_counts: Mapping[str, int | None], day: Day) -> None:
         """Raise `InputError` if the settings do not suit these series. A count of None is not known yet."""
@@ -38,6 +45,6 @@ class Deterministic(Strategy):
 
 
 class PerfectForesight(Deterministic):
-    """The deterministic bid on the day's real prices and output. Nobody can bid it: it is a yardstick."""
+    """The deterministic bid on the day's real prices, output and calls. Nobody can bid it: it is a yardstick."""
 
     is_yardstick: ClassVar[bool] = True

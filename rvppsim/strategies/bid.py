@@ -2,18 +2,38 @@
 
 from dataclasses import dataclass, field
 
-from rvppsim.days import Columns, Day
+import numpy as np
+
+from rvppsim.days import Columns, Day, Floats
 from rvppsim.optimization.portfolio import States
 from rvppsim.uncertainty.worst_case import WorstCase
 
 
 @dataclass(frozen=True)
+class Curve:
+    """A rising step curve, as steps × periods: each volume holds from its price up to the next step's.
+
+    The first step starts at −∞. A step that a period does not need starts at +∞.
+    """
+
+    price_from: Floats
+    volume_mw: Floats
+
+    def at(self, price: Floats) -> Floats:
+        return np.take_along_axis(self.volume_mw, (self.price_from[1:] <= price).sum(axis=0)[None], axis=0)[0]
+
+
+@dataclass(frozen=True)
 class Bid:
-    """What one strategy offers for one day.
+    """What one strategy plans at one gate. Of its `volumes`, those of that gate's auctions are offered.
 
     `profit_eur` is the promise: revenue − operating cost − robust cost + any planned change in stored
     energy. No bid can promise more than `bound_eur`. `schedule` and `integers` are by asset.
     A `caveat` reaches the user as a warning.
+
+    `opening` is the state that the bid expects, and `planned_opening` the one that its goals refer to.
+    `missed_goals` names the assets whose goals were out of reach. `offer_prices` are by volume, for markets
+    that pay as bid, and a `curve` replaces the day-ahead volume.
     """
 
     day: Day
@@ -32,6 +52,10 @@ class Bid:
     caveat: str = ""
     budgets: dict[str, tuple[int, ...]] = field(default_factory=dict)
     worst_cases: dict[str, WorstCase] = field(default_factory=dict)
+    planned_opening: States | None = None
+    missed_goals: tuple[str, ...] = ()
+    offer_prices: Columns = field(default_factory=dict)
+    curve: Curve | None = None
 
     @property
     def revenue_eur(self) -> float:

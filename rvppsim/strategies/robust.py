@@ -45,6 +45,9 @@ class RobustStrategy(Strategy):
         budgets = self._budgets(counts, problem.day)
         if self.stated() is not None:
             return problem.solve(budgets=budgets)
+        if problem.standing.earlier is not None:
+            # The promise is that of the first gate, so its budgets stand for the day.
+            return problem.solve(budgets=problem.standing.earlier.budgets)
         shares = {name: self.auto_shares(count) for name, count in counts.items() if count and name not in budgets}
         return bid_with_confidence(problem, self.confidence, shares, budgets)
 

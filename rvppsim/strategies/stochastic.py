@@ -9,12 +9,14 @@ from pydantic import Field
 from rvppsim.days import Columns, Floats, Indices
 from rvppsim.errors import SolveError
 from rvppsim.limits import MAX_SCENARIOS
-from rvppsim.optimization.compiled import CompiledPortfolio, compiled
+from rvppsim.markets.money import Flows
 from rvppsim.optimization.program import Program
 from rvppsim.optimization.search import Hints
 from rvppsim.strategies.base import Strategy
 from rvppsim.strategies.bid import Bid
+from rvppsim.strategies.formulation import Formulation, Operating
 from rvppsim.strategies.problem import BidProblem
+from rvppsim.uncertainty.sample_source import ACTIVATION_PRICES, IMBALANCE_PRICES
 
 # Columns, and what each earns in one scenario.
 _Profit = tuple[Indices, Floats]
@@ -24,7 +26,8 @@ class Stochastic(Strategy):
     """Maximises (1 − w) × mean profit + w × CVaR over scenarios made from the latest days' errors.
 
     The volumes, every integer decision and the opening state are chosen first. In each scenario the
-    assets then hold the reserve that was sold, and settle any imbalance at its expected prices.
+    assets then hold the reserve that was sold, deliver that scenario's calls, and settle any imbalance
+    at its expected prices.
     """
 
     scenarios: int = Field(12, ge=1, le=MAX_SCENARIOS)
@@ -35,55 +38,40 @@ class Stochastic(Strategy):
         return self.bid_on(problem, self.draw(problem))
 
     def draw(self, problem: BidProblem) -> list[Columns]:
-        """A few days' mean error is mostly noise, so the scenarios are moved to the whole window's mean."""
-        days = problem.scenarios(self.scenarios)
-        if len(days) > 1:
-            window = problem.scenarios(MAX_SCENARIOS)
-            for series in problem.source.series:
-                shift = _mean(window, series.name) - _mean(days, series.name)
-                for values in days:
-                    values[series.name] = series.clip(values[series.name] + shift)
-        return days
+        """The days to bid on."""
+        return recent_scenarios(problem, self.scenarios)
 
     def bid_on(self, problem: BidProblem, scenarios: Sequence[Columns]) -> Bid:
-        model, day = compiled(problem.portfolio, problem.day), problem.day
-        means = {name: _mean(scenarios, name) for name in problem.bands}
-        program = Program()
-        volumes = {name: program.add_variables(len(day), lower=-np.inf) for name in model.volumes}
-        problem.markets.add_to_bid(program, volumes, means, day)
-        copies, profits = [], []
-        for values in scenarios:
-            columns, profit = _add_scenario(program, problem, model, volumes, values, 1 / len(scenarios))
-            copies.append(columns)
-            profits.append(profit)
+        day, markets = problem.day, problem.markets
+        # An operator plans on the imbalance prices that it expects, and never on recorded ones.
+        days = [{name: one[name] for name in one if name not in IMBALANCE_PRICES} for one in scenarios]
+        means = {name: _mean(days, name) for name in problem.bands}
+        bid = Formulation(problem, days)
+        program, model = bid.program, bid.model
+        # The markets add their rules once. Their money comes from each scenario instead.
+        first_stage, at_means = Flows(program, bid.volumes, day), bid.expecting(means)
+        markets.add_to_bid(program, first_stage, at_means, day)
+        first_stage.pay(markets.payments(at_means, day), -1.0)
+        profits = [_add_scenario(bid, copy) for copy in bid.copies]
+        copies = [copy.columns for copy in bid.copies]
         openings = [columns[0] for one in model.assets for columns in one.openings.values()]
         shared = np.concatenate([np.flatnonzero(model.program.integer), openings]).astype(np.intp)
         for columns in copies[1:] if len(shared) else ():
             program.add_rows([(columns[shared], 1.0), (copies[0][shared], -1.0)], lower=0, upper=0)
-        mean_gain = program.gain.copy()
         if self.cvar_weight:
             self._add_cvar(program, profits)
 
         on_mean = replace(problem, solver=problem.solver.replace(solve="fast")).solve(means)
         try:
-            found = problem.search(program, Hints(guess=problem.guess_from(on_mean, len(program.gain), copies)))
+            found = bid.search(Hints(guess=problem.guess_from(on_mean, len(program.gain), copies)))
         except SolveError as error:
             raise SolveError(
                 f"{error}\nThe scenarios' mean has a bid, but every scenario must keep the rules."
             ) from None
         assert found.x is not None
-        # The integers are shared, so the mean of the scenarios' schedules is itself a schedule.
-        plan = np.mean([found.x[columns] for columns in copies], axis=0)
-        for name, columns in volumes.items():
-            plan[model.volumes[name]] = found.x[columns]
-        mean_eur = program.constant + float(mean_gain @ found.x[: len(mean_gain)])
-        stored_eur = np.mean(
-            [
-                model.stored_energy_change() @ found.x[columns] * values["dam_price"].mean()
-                for columns, values in zip(copies, scenarios, strict=True)
-            ]
-        )
-        return problem.read_bid(found, plan, found.objective, max(mean_eur - found.objective, 0.0), float(stored_eur))
+        mean_eur = program.constant + float(np.mean([earnings @ found.x[columns] for columns, earnings in profits]))
+        profit_eur = found.objective + bid.penalty_eur(found.x)
+        return bid.read_bid(found, profit_eur, max(mean_eur - profit_eur, 0.0) if self.cvar_weight else 0.0)
 
     def _add_cvar(self, program: Program, profits: Sequence[_Profit]) -> None:
         """Trade a share of the mean for the mean of the worst scenarios (Rockafellar and Uryasev's form)."""
@@ -91,37 +79,29 @@ class Stochastic(Strategy):
         edge = program.add_variables(1, lower=-np.inf, gain=weight)
         below = program.add_variables(count, gain=-weight / (self.cvar_share * count))
         for shortfall, (columns, earnings) in zip(below, profits, strict=True):
-            program.gain[columns] -= weight * earnings / count
+            np.subtract.at(program.gain, columns, weight * earnings / count)
             program.add_entries(program.add_rows([(shortfall, 1.0), (edge, -1.0)], lower=0), columns, earnings)
 
 
-def _add_scenario(
-    program: Program,
-    problem: BidProblem,
-    model: CompiledPortfolio,
-    volumes: dict[str, Indices],
-    values: Columns,
-    chance: float,
-) -> tuple[Indices, _Profit]:
-    day, hours = problem.day, problem.day.period_hours
-    assets = model.for_bid(values, problem.opening, day)
-    assets.gain += model.stored_energy_change() * values["dam_price"].mean()
-    columns = program.include(assets, chance)
-    long_price, short_price = _imbalance_prices(problem, values["dam_price"])
-    long = program.add_variables(len(day), gain=chance * hours * long_price)
-    short = program.add_variables(len(day), gain=-chance * hours * short_price)
-    for name, offered in volumes.items():
-        imbalance = [(long, -1.0), (short, 1.0)] if name == "dam_mw" else []
-        program.add_rows([(columns[model.volumes[name]], 1.0), (offered, -1.0), *imbalance], lower=0, upper=0)
-    parts = [(columns, assets.gain), (long, hours * long_price), (short, -hours * short_price)]
-    parts += [(volumes[name], hours * values[price.name]) for name, price in problem.markets.prices.items()]
-    return columns, (np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts]))
+def recent_scenarios(problem: BidProblem, count: int) -> list[Columns]:
+    """A few days' mean error is mostly noise, so the latest days' scenarios are moved to the whole window's mean."""
+    days = problem.scenarios(count)
+    if len(days) > 1:
+        window = problem.scenarios(MAX_SCENARIOS)
+        for series in problem.source.series:
+            shift = _mean(window, series.name) - _mean(days, series.name)
+            for values in days:
+                values[series.name] = series.clip(values[series.name] + shift)
+                if series.name == "dam_price":
+                    values |= {name: values[name] + shift for name in ACTIVATION_PRICES if name in values}
+    return days
 
 
-def _imbalance_prices(problem: BidProblem, dam_price: Floats) -> tuple[Floats, Floats]:
-    long_price, short_price = problem.markets.imbalance.expected_prices(dam_price)
-    # With no spread at all, any position would be as good as any other.
-    return np.minimum(long_price, dam_price - 0.01), np.maximum(short_price, dam_price + 0.01)
+def _add_scenario(bid: Formulation, copy: Operating) -> _Profit:
+    flows, payments = bid.serve(copy, pays_imbalance=True), bid.markets.payments(copy.values, bid.day)
+    flows.pay(payments, bid.chance)
+    parts = [(copy.columns, copy.own_gain), *flows.earnings(payments)]
+    return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
 
 
 def _mean(days: Sequence[Columns], name: str) -> Floats:

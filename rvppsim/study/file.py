@@ -20,21 +20,25 @@ from rvppsim.assets.hydro import Hydro
 from rvppsim.assets.load import Load
 from rvppsim.assets.renewable import Solar, Wind
 from rvppsim.data.sources import DataSettings
-from rvppsim.errors import InputError, RvppsimError, suggest
+from rvppsim.errors import InputError, RvppsimError, explain_fault, suggest
 from rvppsim.limits import MAX_ASSETS, check_limit
+from rvppsim.markets.base import Market
 from rvppsim.markets.day_ahead import DayAheadMarket
 from rvppsim.markets.imbalance import ImbalanceMarket
+from rvppsim.markets.intraday import IntradayMarket
 from rvppsim.markets.reserve import ReserveMarket
 from rvppsim.optimization.portfolio import Grid
 from rvppsim.optimization.solver import Solver
 from rvppsim.settings import Settings
 from rvppsim.strategies.base import Deterministic, PerfectForesight, Strategy
+from rvppsim.strategies.replay import Replay
 from rvppsim.strategies.robust import MBRO, RO
 from rvppsim.strategies.stochastic import Stochastic
 from rvppsim.study.study import Dispatch, Study
 from rvppsim.study.text import read_toml
 from rvppsim.uncertainty.calibration import Calibration, Percentiles
 from rvppsim.uncertainty.forecast_errors import ForecastErrors
+from rvppsim.uncertainty.quantiles import Quantiles
 from rvppsim.uncertainty.samplers import Bootstrap, GaussianCopula, Sampler, Scenarios, WithinBands
 
 STUDY_FORMAT = 1
@@ -51,9 +55,10 @@ STRATEGIES: dict[str, type[Strategy]] = {
     "ro": RO,
     "mbro": MBRO,
     "stochastic": Stochastic,
+    "replay": Replay,
     "perfect_foresight": PerfectForesight,
 }
-METHODS: dict[str, type[Calibration]] = {"forecast": ForecastErrors, "percentiles": Percentiles}
+METHODS: dict[str, type[Calibration]] = {"forecast": ForecastErrors, "percentiles": Percentiles, "quantiles": Quantiles}
 SAMPLERS: dict[str, type[Sampler]] = {
     "bootstrap": Bootstrap,
     "copula": GaussianCopula,
@@ -63,13 +68,14 @@ SAMPLERS: dict[str, type[Sampler]] = {
 MARKETS: dict[str, type[Settings]] = {
     "day_ahead": DayAheadMarket,
     "reserve": ReserveMarket,
+    "intraday": IntradayMarket,
     "imbalance": ImbalanceMarket,
 }
 _PLAIN_TABLES: dict[str, type[Settings]] = {"grid": Grid, "dispatch": Dispatch, "solver": Solver}
 _TABLES = ("data", "uncertainty", "markets", "assets", "strategies", "sampler", *_PLAIN_TABLES)
-_VALUES = ("format", "timezone", "period_minutes")
+_VALUES = ("format", "timezone", "period_minutes", "currency")
 # Values that are one of a few words, so their case does not matter.
-_WORDS = ("preset", "budget", "budgets", "solve", "formulation")
+_WORDS = ("preset", "budget", "budgets", "solve", "formulation", "pricing", "intraday")
 
 T = TypeVar("T")
 
@@ -99,14 +105,11 @@ class _Reader:
             raise InputError(f"unknown key '{key}'. {suggest(key, [*_VALUES, *_TABLES])}")
         if str(top.get("format", STUDY_FORMAT)).strip() != str(STUDY_FORMAT):
             raise InputError(f"it is in format {top['format']}, and this rvppsim reads {STUDY_FORMAT}. Upgrade it.")
-        values = given | {key: top[key] for key in ("timezone", "period_minutes") if key in top}
+        values = given | {key: top[key] for key in _VALUES[1:] if key in top}
         values["data"] = self._data(top.get("data", {}))
         for key, kind in _PLAIN_TABLES.items():
             values[key] = _construct(kind, _tidy_keys(top.get(key, {}), f"[{key}]"), f"[{key}]")
-        for key, table in _tidy_keys(top.get("markets", {}), "[markets]").items():
-            if key not in MARKETS:
-                raise InputError(f"[markets]: unknown market '{key}'. {suggest(key, MARKETS)}")
-            values[key] = self._typed(table, f"[markets.{key}]", {key: MARKETS[key]}, MARKETS[key], default=key)
+        values |= self._markets(top.get("markets", {}))
         uncertainty = _tidy_keys(top.get("uncertainty", {}), "[uncertainty]")
         values["uncertainty"] = self._calibration(uncertainty, "[uncertainty]")
         assets = _table(top.get("assets", {}), "[assets]")
@@ -127,6 +130,31 @@ class _Reader:
         study = Study(folder=self._folder, **values)
         days = [study.read_table(path) for path in self._scenario_files(files)]
         return study.replace(sampler=self._typed(sampler, "[sampler]", SAMPLERS, Sampler, "scenarios", days=days))
+
+    def _markets(self, tables: Any) -> dict[str, Any]:
+        values: dict[str, Any] = {"other_markets": {}}
+        for key, table in _tidy_keys(tables, "[markets]").items():
+            where = f"[markets.{key}]"
+            if key == "intraday":
+                values[key] = [self._intraday(name, own) for name, own in _table(table, where).items()]
+            elif key in MARKETS:
+                values[key] = self._typed(table, where, {key: MARKETS[key]}, MARKETS[key], default=key)
+            elif ":" in str(_tidy_keys(table, where).get("type")):
+                values["other_markets"][key] = self._typed(table, where, {}, Market)
+            else:
+                raise InputError(
+                    f"[markets]: unknown market '{key}'. {suggest(key, MARKETS)} "
+                    'A market of your own needs type = "module:Class".'
+                )
+        return values
+
+    def _intraday(self, name: str, table: Any) -> IntradayMarket:
+        if not isinstance(table, dict):
+            raise InputError(
+                f"[markets.intraday]: give each market a name, as in [markets.intraday.ida1], for '{name}'."
+            )
+        where = f"[markets.intraday.{name}]"
+        return self._typed(table, where, {"intraday": IntradayMarket}, IntradayMarket, "intraday", name=name)
 
     def _data(self, table: Any) -> DataSettings:
         values = _tidy_keys(table, "[data]")
@@ -162,6 +190,8 @@ class _Reader:
             # Another method has other settings, so nothing is inherited by it.
             inherited = study_uncertainty if str(own.get("method", method)).lower() == method else {}
             values["uncertainty"] = self._calibration(inherited | own, where_own)
+        if _tidy(str(values.get("type"))) == "replay" and isinstance(values.get("file"), str):
+            values["file"] = self._folder / values["file"]
         return self._typed(values, where, STRATEGIES, Strategy, name=name)
 
     def _typed(
@@ -193,7 +223,7 @@ class _Reader:
             module = self._import(module_name)
         except Exception as error:
             raise InputError(
-                f"{where}: '{module_name}' could not be imported ({type(error).__name__}: {error}). "
+                f"{where}: '{module_name}' could not be imported ({explain_fault(error)}). "
                 f"Put {module_name}.py beside the study, or install it, and check that it runs."
             ) from error
         classes: dict[str, Any] = {name: value for name, value in vars(module).items() if inspect.isclass(value)}

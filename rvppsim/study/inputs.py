@@ -19,11 +19,6 @@ from rvppsim.uncertainty.sample_source import ACTIVATION_SHARES, IMBALANCE_PRICE
 _STRAY_SHARE = 0.05
 
 
-def history_columns(series: Sequence[UncertainSeries], recorded: Sequence[str]) -> list[str]:
-    names = [one.name for one in series]
-    return [*names, *(name + FORECAST_SUFFIX for name in names), *recorded]
-
-
 def check_history(frame: pd.DataFrame, series: Sequence[UncertainSeries], source: str) -> None:
     """Refuse a table that lacks a series, or whose numbers cannot be what its columns say."""
     _require_columns(frame, series, source)

@@ -1,6 +1,7 @@
 """A study: a portfolio, its markets, its data, and the strategies to compare."""
 
 import datetime as dt
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
@@ -12,19 +13,27 @@ from pydantic import Field, field_validator, model_validator
 
 from rvppsim.assets.base import Asset
 from rvppsim.data.assemble import load_history, load_table
-from rvppsim.data.history import FORECAST_SUFFIX, History
+from rvppsim.data.history import History
 from rvppsim.data.sources import DataSettings, known_timezone
 from rvppsim.days import MINUTES_PER_DAY, Day
-from rvppsim.errors import InputError, suggest
+from rvppsim.errors import InputError, RvppsimWarning, suggest
+from rvppsim.markets.base import Auction, Market
+from rvppsim.markets.capacity import CapacityMarket
+from rvppsim.markets.checks import check_markets, check_name, time_zone_caveats
 from rvppsim.markets.day_ahead import DayAheadMarket
+from rvppsim.markets.energy import EnergyMarket
+from rvppsim.markets.grid_fees import GridFees
 from rvppsim.markets.imbalance import ImbalanceMarket
+from rvppsim.markets.intraday import IntradayMarket
 from rvppsim.markets.markets import Markets
 from rvppsim.markets.reserve import ReserveMarket
 from rvppsim.optimization.portfolio import Grid, Portfolio
 from rvppsim.optimization.solver import Solver
 from rvppsim.settings import Settings
 from rvppsim.strategies.base import Deterministic, Strategy
-from rvppsim.study.inputs import check_history, history_columns, load_bands, name_of
+from rvppsim.strategies.replay import Replay
+from rvppsim.study.columns import StudyColumns
+from rvppsim.study.inputs import check_history, load_bands, name_of
 from rvppsim.uncertainty.bands import Bands, UncertainSeries
 from rvppsim.uncertainty.calibration import Calibration, LevelledCalibration
 from rvppsim.uncertainty.forecast_errors import ForecastErrors
@@ -57,6 +66,7 @@ class Study(Settings):
     """Everything that a command needs. It is checked, and its data loaded, at construction.
 
     `history` or `bands` may be given as pandas tables, in place of the files that `data` names.
+    `other_markets` are your own, by name. `currency` only labels the money.
     """
 
     timezone: str
@@ -69,17 +79,26 @@ class Study(Settings):
     folder: Path = Path()
     day_ahead: DayAheadMarket = DayAheadMarket()
     reserve: ReserveMarket | None = None
+    intraday: tuple[IntradayMarket, ...] = ()
+    other_markets: dict[str, Market] = Field(default_factory=dict)
     imbalance: ImbalanceMarket = ImbalanceMarket()
     grid: Grid = Grid()
     uncertainty: Calibration = ForecastErrors()
     sampler: Sampler | None = None
     dispatch: Dispatch = Dispatch()
     solver: Solver = Solver()
+    currency: str = Field("EUR", min_length=1, max_length=12)
 
     @field_validator("timezone")
     @classmethod
     def _check_timezone(cls, name: str) -> str:
         return known_timezone(name)
+
+    @field_validator("history", "bands")
+    @classmethod
+    def _copy_table(cls, table: pd.DataFrame | None) -> pd.DataFrame | None:
+        """A later edit of the caller's table, perhaps for another study, must not reach this one."""
+        return None if table is None else table.copy()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -101,10 +120,36 @@ class Study(Settings):
             try:
                 if self.has_bands and strategy.uncertainty is not None:
                     raise InputError("it makes its own bands, which takes a history. Remove its 'uncertainty'.")
+                if strategy.price_steps and not self.dispatch.replan:
+                    raise InputError("a curve's volumes differ from the schedule. Remove [dispatch] replan = false.")
+                if isinstance(strategy, Replay):
+                    strategy.table(self.markets, Day(day.date, self.timezone, self.period_minutes))
                 strategy.check(counts, day)
             except InputError as error:
                 raise InputError(f"[strategies.{strategy.name}]: {error}") from None
+        _ = self._tables_as_loaded
+        for caveat in self.caveats:
+            warnings.warn(caveat, RvppsimWarning, stacklevel=2)
         return self
+
+    @cached_property
+    def caveats(self) -> list[str]:
+        """What in the settings may cost money or flatter it. The study warns of each, and results repeat them."""
+        limits = self.portfolio.reserve_limits_mw
+        own = [f"Asset '{one.name}': {text}" for one in self.assets for text in one.caveats(*limits[one.name])]
+        return [*own, *time_zone_caveats(self.timezone)]
+
+    def up_to_date(self) -> "Study":
+        """This study, or a new one if its `history` or `bands` has been edited in place since it was loaded."""
+        return self if self._tables_as_loaded == self._table_hashes() else super().replace()
+
+    @cached_property
+    def _tables_as_loaded(self) -> list[Any]:
+        return self._table_hashes()
+
+    def _table_hashes(self) -> list[Any]:
+        tables = (table for table in (self.history, self.bands) if table is not None)
+        return [(list(table), hash(pd.util.hash_pandas_object(table).to_numpy().tobytes())) for table in tables]
 
     def replace(self, **changes: Any) -> "Study":
         """A validated copy with some settings changed. Another solver alone does not read the data again."""
@@ -128,7 +173,7 @@ class Study(Settings):
                 f"[dispatch] step_minutes ({self.dispatch.step_minutes}) must be whole periods of "
                 f"{self.fine_minutes} minutes. Use {self.fine_minutes} for strictly causal, or 1440 for hindsight."
             )
-        self.markets.check_periods(self.period_minutes)
+        check_markets(self.markets, self.period_minutes, self.fine_minutes)
 
     def _check_names(self) -> None:
         if not self.strategies:
@@ -136,14 +181,7 @@ class Study(Settings):
         for name, count in Counter(strategy.name for strategy in self.strategies).items():
             if count > 1:
                 raise InputError(f"Two strategies are named '{name}'. Give each its own name.")
-        taken = {
-            "time",
-            *self.markets.recorded_columns,
-            *(price.name for price in self.markets.prices.values()),
-        }
-        for series in self.portfolio.series:
-            if series.name in taken or series.name.endswith(FORECAST_SUFFIX):
-                raise InputError(f"[assets]: the series name '{series.name}' has another meaning. Rename the asset.")
+        self.columns.check_names()
 
     @property
     def fine_minutes(self) -> int:
@@ -160,38 +198,66 @@ class Study(Settings):
 
     @cached_property
     def markets(self) -> Markets:
-        def with_period(auction: Any) -> Any:
-            """An auction clears at the period of its bids, also where reality is finer."""
-            unset = auction is not None and auction.block_minutes is None and self.fine_minutes != self.period_minutes
-            return auction.replace(period_minutes=self.period_minutes) if unset else auction
-
-        return Markets(with_period(self.day_ahead), with_period(self.reserve), self.imbalance)
+        named: dict[str, Market] = {"day_ahead": self.day_ahead}
+        if self.reserve is not None:
+            named["reserve"] = self.reserve
+        for name, market in (*((market.name, market) for market in self.intraday), *self.other_markets.items()):
+            check_name(name, market)
+            if name in named:
+                raise InputError(f"Two markets are named '{name}'. Give each its own name.")
+            if name in self.other_markets and isinstance(market, EnergyMarket | ReserveMarket | ImbalanceMarket):
+                raise InputError(
+                    f"[markets.{name}]: a {type(market).__name__} has its own place. Give it as day_ahead, reserve "
+                    "or imbalance, or under intraday."
+                )
+            named[name] = market
+        for name, market in named.items():
+            # An auction clears at the period of its bids, also where reality is finer.
+            if (
+                isinstance(market, Auction)
+                and market.block_minutes is None
+                and self.fine_minutes != self.period_minutes
+            ):
+                named[name] = market.replace(period_minutes=self.period_minutes)
+        return Markets(named | {"imbalance": self.imbalance, "grid": GridFees(grid=self.grid)})
 
     @cached_property
     def portfolio(self) -> Portfolio:
-        minutes = self.reserve.activation_minutes if self.reserve else None
-        return Portfolio(self.assets, self.grid, sells_reserve=self.reserve is not None, activation_minutes=minutes)
+        capacity = [market for market in self.markets.auctions if isinstance(market, CapacityMarket)]
+        minutes = min((market.activation_minutes for market in capacity if market.activation_minutes), default=None)
+        prices = [price.name for price in self.markets.prices.values()]
+        return Portfolio(
+            self.assets, self.grid, sells_reserve=bool(capacity), activation_minutes=minutes, prices=prices
+        )
+
+    @cached_property
+    def columns(self) -> StudyColumns:
+        return StudyColumns(self.markets, self.portfolio)
 
     @property
     def series(self) -> tuple[UncertainSeries, ...]:
-        return (*self.markets.prices.values(), *self.portfolio.series)
+        return self.columns.series
 
     @cached_property
     def given_bands(self) -> tuple[Day, dict[str, Bands]]:
         table = self.folder / (self.data.bands or "") if self.bands is None else self.bands
-        return load_bands(table, self.series, self.timezone, self.period_minutes, self.data.file_options())
+        series = (*self.series, *self.columns.known)
+        return load_bands(table, series, self.timezone, self.period_minutes, self.data.file_options())
 
     @cached_property
     def recorded(self) -> History:
-        """The history at the period of dispatch."""
+        """The history at the period of dispatch, with its extra columns."""
+        columns, form = self.columns, (self.timezone, self.fine_minutes, self.columns.wanted)
         if self.history is not None:
-            return History(self.read_table(self.history), self.timezone, self.fine_minutes)
-        wanted = history_columns(self.series, self.markets.recorded_columns)
-        frame = load_history(self.data, self.folder, self.timezone, self.fine_minutes, wanted)
-        check_history(
-            frame, self.series, str(self.folder / self.data.history) if self.data.history else "[data.series]"
-        )
-        return History(frame, self.timezone, self.fine_minutes)
+            source, options = "The table", self.data.file_options()
+            frame = load_table(self.history, *form, options, blanks_kept=columns.of_later_gates, extras=True)
+        else:
+            source = str(self.folder / self.data.history) if self.data.history else "[data.series]"
+            frame = load_history(self.data, self.folder, *form, blanks_kept=columns.of_later_gates, extras=True)
+        check_history(frame, self.series, source)
+        columns.check_known(frame, source)
+        columns.warn_of_near_misses(frame, source)
+        return History(frame, self.timezone, self.fine_minutes, columns.timing)
 
     @cached_property
     def recorded_for_bids(self) -> History:
@@ -199,8 +265,8 @@ class Study(Settings):
 
     def read_table(self, table: Path | pd.DataFrame) -> pd.DataFrame:
         """A table in the form of a history, at the period of dispatch."""
-        wanted = history_columns(self.series, self.markets.recorded_columns)
-        frame = load_table(table, self.timezone, self.fine_minutes, wanted, self.data.file_options())
+        wanted, blanks, options = self.columns.wanted, self.columns.of_later_gates, self.data.file_options()
+        frame = load_table(table, self.timezone, self.fine_minutes, wanted, options, blanks_kept=blanks)
         check_history(frame, self.series, name_of(table, "The table"))
         return frame
 

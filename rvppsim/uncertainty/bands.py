@@ -45,9 +45,10 @@ class UncertainSeries:
 class Bands:
     """One series on one day: its reference, and levels with a row for each band, innermost first.
 
-    A side without bands has no rows. Samples add each past day's error to the reference. For that, a
-    method whose reference moves from day to day gives `earlier_references`, with a row for each day
-    of its window, and may give an `error_scale` of the same shape that resizes those errors for today.
+    A side without bands has no rows. Samples add each past day's error to the reference. Those errors
+    are measured from `earlier_references`, with a row for each day of the window. Without them, the method
+    is run again at each earlier gate. An `error_scale` of the same shape resizes the errors for today, and
+    `earlier_errors` replaces them. `origin` tells the user where the reference came from.
     """
 
     reference: Floats
@@ -55,6 +56,8 @@ class Bands:
     high: Floats = field(default_factory=lambda: np.empty((0, 0)))
     earlier_references: Floats | None = None
     error_scale: Floats | None = None
+    earlier_errors: Floats | None = None
+    origin: str = ""
 
     @property
     def count(self) -> int:
@@ -68,6 +71,15 @@ class Bands:
         """The low or high levels, which are the reference on a side without bands."""
         levels = self.low if side == "low" else self.high
         return levels if len(levels) else np.tile(self.reference, (self.count, 1))
+
+    def around(self, reference: Floats, width: Floats | float = 1.0) -> "Bands":
+        """The same bands about another reference, with their distances from it times `width`."""
+        if reference is self.reference and np.all(width == 1):
+            return Bands(reference, self.low, self.high, origin=self.origin)
+        low, high = (
+            reference + width * (side - self.reference) if len(side) else side for side in (self.low, self.high)
+        )
+        return Bands(reference, low, high, origin=self.origin)
 
     def made_physical(self, series: UncertainSeries) -> "Bands":
         """Clipped to the series' limits, then nested."""
@@ -122,7 +134,7 @@ def bands_from_table(table: pd.DataFrame, series: UncertainSeries, day: Day, sou
             cause = f"is inside '{inner}'. Bands must be nested: list them innermost first, as levels."
             refuse(outer, sign * (values[outer] - values[inner]) < -_TOLERANCE, cause)
     low, high = (np.array([values[column] for column in names[side]]) for side in ("low", "high"))
-    return Bands(values[name], low, high).made_physical(series)
+    return Bands(values[name], low, high, origin="the bands file").made_physical(series)
 
 
 def _level_columns(table: pd.DataFrame, name: str, side: str, source: str) -> list[str]:

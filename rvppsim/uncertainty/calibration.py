@@ -1,7 +1,12 @@
 """Bands from history: the base class, and the paper's percentiles."""
 
+import contextlib
+import uuid
+import warnings
 from abc import abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Self
 
@@ -9,8 +14,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from rvppsim.data.history import Past
-from rvppsim.days import Floats
-from rvppsim.errors import InputError, MissingDataError
+from rvppsim.days import MINUTES_PER_DAY, Floats
+from rvppsim.errors import InputError, MissingDataError, RvppsimError, explain_fault
 from rvppsim.limits import MAX_BANDS
 from rvppsim.settings import Settings
 from rvppsim.uncertainty.bands import Bands, UncertainSeries
@@ -39,14 +44,47 @@ class Calibration(Settings):
 
     def calibrate(self, past: Past, series: UncertainSeries) -> Bands:
         self.require_days(past.days(series.name, self.window_days), past, f"'{series.name}'")
-        bands = self.fit(past, series)
+        try:
+            bands = self.fit(past, series)
+        except RvppsimError:
+            raise
+        except Exception as error:
+            where = f"{type(self).__name__}.fit failed for '{series.name}' on {past.day.date}"
+            raise InputError(f"{where}. {explain_fault(error)}") from error
+        if not isinstance(bands, Bands):
+            raise InputError(f"{type(self).__name__}.fit must return rvppsim.Bands(reference, low, high).")
         for levels in (bands.reference, *bands.low, *bands.high):
             if np.shape(levels) != (len(past.day),) or not np.isfinite(levels).all():
                 raise InputError(
                     f"{type(self).__name__}.fit gave '{series.name}' on {past.day.date} a level that is not "
                     f"{len(past.day)} finite numbers. Return one for each period of the day."
                 )
-        return bands.made_physical(series)
+        if bands.earlier_references is None and bands.earlier_errors is None:
+            bands = replace(bands, earlier_references=self._earlier_references(past, series))
+        return replace(bands, origin=bands.origin or type(self).__name__).made_physical(series)
+
+    @cached_property
+    def _identity(self) -> str:
+        return uuid.uuid4().hex
+
+    def _earlier_references(self, past: Past, series: UncertainSeries) -> Floats:
+        """What this method gave at each earlier gate. Errors from today's reference would bias every sample."""
+
+        def on_clock(earlier: Past) -> Floats:
+            reference = np.full(MINUTES_PER_DAY // earlier.day.period_minutes, np.nan)
+            # The oldest days have little before them. One that cannot be fitted just yields no sample.
+            with warnings.catch_warnings(), contextlib.suppress(Exception):
+                warnings.simplefilter("ignore")
+                reference[earlier.day.slots[::-1]] = series.clip(self.fit(earlier, series).reference)[::-1]
+                skipped = np.setdiff1d(np.arange(len(reference)), earlier.day.slots)
+                reference[skipped] = reference[skipped - len(skipped)]
+            return reference
+
+        rows = np.full((self.window_days, len(past.day)), np.nan)
+        for row in np.flatnonzero(np.isfinite(past.days(series.name, self.window_days)).all(axis=1)):
+            back = self.window_days - int(row)
+            rows[row] = past.at_earlier_gate(back, (self._identity, series), on_clock)[past.day.slots]
+        return rows
 
     def require_days(self, days: Floats, past: Past, what: str) -> None:
         complete = int(np.isfinite(days).all(axis=1).sum())
@@ -96,4 +134,7 @@ class Percentiles(LevelledCalibration):
             reference = 50 - levels[-1]
             low, high = levels[:0], reference + 2 * levels
         found = percentiles_by_period(days, [reference, *low, *high])
-        return Bands(found[0], found[1 : 1 + len(low)], found[1 + len(low) :])
+        # Measured from today's reference, a past day's error gives back that day itself.
+        earlier = np.broadcast_to(series.clip(found[0]), days.shape)
+        origin = f"percentiles of the last {self.window_days} days"
+        return Bands(found[0], found[1 : 1 + len(low)], found[1 + len(low) :], earlier, origin=origin)

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator
 
 from rvppsim.data.history import FORECAST_SUFFIX, Past
 from rvppsim.days import Floats
+from rvppsim.errors import MissingDataError
 from rvppsim.uncertainty.bands import Bands, UncertainSeries
 from rvppsim.uncertainty.calibration import LevelledCalibration, percentiles_by_period
 from rvppsim.uncertainty.forecaster import Forecaster, RegressionForecaster
@@ -45,7 +46,7 @@ class ForecastErrors(LevelledCalibration):
         reference = series.clip(np.where(np.isnan(published) | self.correct_forecasts, made[-1, slots], published))
         earlier = made[:-1, slots]
         errors = past.days(series.name, self.window_days) - earlier
-        self.require_days(errors, past, f"Forecast errors of '{series.name}'")
+        self._blame_forecaster(past, series, reference, earlier)
 
         size_then, size_today = _typical_sizes(errors, earlier, reference)
         reach = max(_POOLED_MINUTES // past.day.period_minutes, 1)
@@ -60,7 +61,29 @@ class ForecastErrors(LevelledCalibration):
             reference + percentiles_by_period(pooled, 50 + sign * levels) if side in series.sides else pooled[:0]
             for side, sign in (("low", -1), ("high", 1))
         )
-        return Bands(reference, low, high, earlier, _limited(size_today / size_then))
+        return Bands(reference, low, high, earlier, _limited(size_today / size_then), origin=self._origin(past, series))
+
+    def _origin(self, past: Past, series: UncertainSeries) -> str:
+        column, holes = f"the column {series.name}{FORECAST_SUFFIX}", np.isnan(past.forecast(series.name))
+        if holes.all():
+            return self.forecaster.label
+        if self.correct_forecasts:
+            return f"{column}, corrected by {self.forecaster.label}"
+        return f"{column}, with gaps filled by {self.forecaster.label}" if holes.any() else column
+
+    def _blame_forecaster(self, past: Past, series: UncertainSeries, reference: Floats, earlier: Floats) -> None:
+        """With enough history, too few errors are the forecaster's doing."""
+        measured = np.isfinite(past.days(series.name, self.window_days)).all(axis=1)
+        failed = measured & np.isnan(earlier).any(axis=1)
+        too_few = (measured & ~failed).sum() < min(self.min_days, self.window_days - 1)
+        if np.isnan(reference).any() or too_few:
+            today = f"{past.day.date} and " * bool(np.isnan(reference).any())
+            raise MissingDataError(
+                f"'{series.name}' on {past.day.date}: {self.forecaster.label} returned NaN for {today}"
+                f"{failed.sum()} of the {measured.sum()} complete days in the window, and bands need the errors of "
+                f"{min(self.min_days, self.window_days - 1)}. Choose a later day, so that it has more history, "
+                "lower min_days, or mend a forecaster of your own."
+            )
 
     def _on_clock(self, past: Past, series: UncertainSeries) -> Floats:
         """The forecast for `past.day` on a 24-hour clock."""

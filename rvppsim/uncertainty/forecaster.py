@@ -11,7 +11,7 @@ from pydantic import field_validator
 
 from rvppsim.data.history import FORECAST_SUFFIX, Past
 from rvppsim.days import MINUTES_PER_DAY, Floats
-from rvppsim.errors import InputError, RvppsimError
+from rvppsim.errors import InputError, RvppsimError, explain_fault
 from rvppsim.settings import Settings
 from rvppsim.uncertainty.bands import UncertainSeries
 from rvppsim.uncertainty.features import features, fit_curve
@@ -39,6 +39,11 @@ class Forecaster(Settings):
         """Tells this forecaster's remembered forecasts from another's."""
         return uuid.uuid4().hex
 
+    @property
+    def label(self) -> str:
+        """How results name it."""
+        return f"the forecaster {type(self).__name__}"
+
     def checked(self, past: Past, series: UncertainSeries) -> Floats:
         slots = MINUTES_PER_DAY // past.day.period_minutes
         if np.isnan(past.on_clock(series.name, _TRAINING_DAYS)).all():
@@ -49,7 +54,7 @@ class Forecaster(Settings):
         except RvppsimError:
             raise
         except Exception as error:
-            raise InputError(f"{where} failed with {type(error).__name__}: {error}") from error
+            raise InputError(f"{where} failed with {explain_fault(error)}") from error
         if predicted.shape != (slots,) or np.isinf(predicted).any():
             raise InputError(f"{where} is not {slots} numbers. Return one for each period of a 24-hour clock.")
         return predicted
@@ -71,6 +76,10 @@ class RegressionForecaster(Forecaster):
         if given is not None and (isinstance(given, type) or not (hasattr(given, "fit") and hasattr(given, "predict"))):
             raise ValueError("'forecaster' must be a Forecaster, or an object with fit and predict, such as Ridge().")
         return given
+
+    @property
+    def label(self) -> str:
+        return "the built-in regression" if self.regressor is None else f"the regressor {type(self.regressor).__name__}"
 
     def predict(self, past: Past, series: UncertainSeries) -> Floats:
         target = past.on_clock(series.name, _TRAINING_DAYS + 1)

@@ -28,7 +28,10 @@ class SampleSource:
     """Everything that a sampler may use for one day.
 
     `errors` has, for each column, a row for each of `dates` and a value for each period of `day`.
-    A study with only bands has no dates.
+    A study with only bands has no dates. `known` values are the same on every sampled day. `usual_calls`
+    has the mean activation shares, and their prices' mean distances from the day-ahead price. A price in
+    `follows_day_ahead` moves with that price, in the periods marked 1. `later_forecasts` names the series
+    behind each forecast that a later gate brings.
     """
 
     day: Day
@@ -37,9 +40,17 @@ class SampleSource:
     dates: tuple[dt.date, ...] = ()
     errors: Columns = field(default_factory=dict)
     gappy_columns: tuple[str, ...] = ()
+    known: Columns = field(default_factory=dict)
+    usual_calls: Columns = field(default_factory=dict)
+    follows_day_ahead: Columns = field(default_factory=dict)
+    later_forecasts: Mapping[str, str] = field(default_factory=dict)
 
     def references(self) -> Columns:
         return {name: resample(bands.reference, len(self.day)) for name, bands in self.bands.items()}
+
+    def completed(self, values: Columns) -> Columns:
+        """These values of the series, with what is known in advance and the calls to expect at them."""
+        return expected_calls(self.usual_calls, values["dam_price"]) | self.known | values
 
     @cached_property
     def ranked_errors(self) -> dict[str, tuple[Floats, Floats]]:
@@ -66,16 +77,45 @@ class SampleSource:
     def with_errors(self, errors: Columns) -> Columns:
         """Today's references plus these errors, within physical limits and dark at night."""
         references = self.references()
-        values = dict(errors)
+        values = self.known | errors
         for series in self.series:
             reference = references[series.name]
+            if series.name in self.follows_day_ahead:
+                moved = values["dam_price"] - references["dam_price"]
+                reference = reference + moved * self.follows_day_ahead[series.name]
             dark = series.daylight & (reference <= _DARK_SHARE * min(series.maximum, 1e6))
-            for name in {series.name, series.name + FORECAST_SUFFIX} & errors.keys():
-                drawn = series.clip(reference + errors[name])
-                values[name] = np.where(dark, np.minimum(drawn, reference), drawn)
+            later = (column for column, name in self.later_forecasts.items() if name == series.name)
+            for name in (series.name, series.name + FORECAST_SUFFIX, *later):
+                if name in errors:
+                    drawn = series.clip(reference + errors[name])
+                    values[name] = np.where(dark, np.minimum(drawn, reference), drawn)
         for name in errors.keys() & _SPREADS:
             values[name] = values["dam_price"] + errors[name]
         return values
+
+
+def usual_calls(past: Past, window_days: int) -> Columns:
+    """By time of day: each direction's mean share, and its price less the day-ahead one, weighted by share."""
+    usual = {}
+    for share, price in zip(ACTIVATION_SHARES, ACTIVATION_PRICES, strict=True):
+        if share in past.columns:
+            shares = past.days(share, window_days)
+            usual[share] = weighted_mean(shares, np.ones_like(shares))
+            if price in past.columns:
+                usual[price] = weighted_mean(
+                    past.days(price, window_days) - past.days("dam_price", window_days), shares
+                )
+    return usual
+
+
+def expected_calls(usual: Columns, dam_price: Floats) -> Columns:
+    return {name: values + dam_price if name in ACTIVATION_PRICES else values for name, values in usual.items()}
+
+
+def weighted_mean(rows: Floats, weights: Floats) -> Floats:
+    """Down each column, without its gaps. Zero where nothing has weight."""
+    weights = np.where(np.isnan(rows * weights), 0.0, weights)
+    return (np.nan_to_num(rows) * weights).sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-12)
 
 
 def without_idle_prices(values: Columns) -> Columns:
@@ -94,6 +134,7 @@ def source_from_past(
     bands: Mapping[str, Bands],
     extras: Sequence[str],
     window_days: int,
+    later_forecasts: Mapping[str, str],
 ) -> SampleSource:
     """The window's complete days. `past` may have shorter periods than the bands."""
     periods = len(past.day)
@@ -102,12 +143,20 @@ def source_from_past(
         own = bands[one.name]
         earlier = resample(own.reference if own.earlier_references is None else own.earlier_references, periods)
         scale: Floats | float = 1.0 if own.error_scale is None else resample(own.error_scale, periods)
-        errors[one.name] = (past.days(one.name, window_days) - earlier) * scale
-        if one.name + FORECAST_SUFFIX in past.columns:
-            # The forecast that dispatch works with is drawn together with what it forecasts.
+        measured = past.days(one.name, window_days)
+        errors[one.name] = (measured - earlier) * scale
+        if own.earlier_errors is not None:
+            # What happened within the bands' longer periods stays as it was.
+            within = np.nan_to_num(measured - resample(resample(measured, len(own.reference)), periods))
+            errors[one.name] = resample(own.earlier_errors, periods) + within
+        # The forecasts that later gates and dispatch work with are drawn together with what they forecast.
+        latest = percentiles_by_period(errors[one.name], [50])[0]
+        if one.name + FORECAST_SUFFIX in past.columns and own.earlier_references is not None:
             offset = past.days(one.name + FORECAST_SUFFIX, window_days) - earlier
-            usual = percentiles_by_period(errors[one.name], [50])[0]
-            errors[one.name + FORECAST_SUFFIX] = np.where(np.isnan(offset), usual, offset)
+            errors[one.name + FORECAST_SUFFIX] = latest = np.where(np.isnan(offset), latest, offset)
+        for column in (column for column, name in later_forecasts.items() if name == one.name):
+            offset = errors[one.name] + (past.days(column, window_days) - measured) * scale
+            errors[column] = latest = np.where(np.isnan(offset), latest, offset)
     recorded = {name: past.days(name, window_days) for name in ("dam_price", *extras) if name in past.columns}
     for name, rows in without_idle_prices(recorded).items():
         if name != "dam_price":
@@ -116,4 +165,5 @@ def source_from_past(
     # The last day is only half measured at the gate, which is no gap.
     gappy = tuple(name for name, rows in errors.items() if np.isnan(rows[:-1]).any())
     dates = tuple(past.day.date - dt.timedelta(window_days - int(row)) for row in complete)
-    return SampleSource(past.day, series, bands, dates, {name: rows[complete] for name, rows in errors.items()}, gappy)
+    errors = {name: rows[complete] for name, rows in errors.items()}
+    return SampleSource(past.day, series, bands, dates, errors, gappy, later_forecasts=later_forecasts)

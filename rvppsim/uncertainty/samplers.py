@@ -32,12 +32,15 @@ class Sampler(Settings):
             source.require_days()
         values = self.draw(source, np.random.default_rng([seed, source.day.date.toordinal(), number]), number)
         for name in {series.name for series in source.series} | values.keys():
-            if np.shape(values.get(name, ())) != (len(source.day),) or not np.isfinite(values[name]).all():
+            # A blank is a cancelled auction, or a later forecast that was not issued.
+            may_be_blank = name in source.follows_day_ahead or name in source.later_forecasts
+            drawn = np.asarray(values.get(name, ()), dtype=float)
+            if drawn.shape != (len(source.day),) or not (np.isfinite(drawn) | (np.isnan(drawn) & may_be_blank)).all():
                 raise InputError(
                     f"{type(self).__name__}: sample {number} of '{name}' is not {len(source.day)} finite numbers. "
                     "Give every series a value for each period."
                 )
-        return values | {series.name: series.clip(values[series.name]) for series in source.series}
+        return values | source.known | {series.name: series.clip(values[series.name]) for series in source.series}
 
 
 class Bootstrap(Sampler):

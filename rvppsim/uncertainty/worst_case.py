@@ -35,11 +35,15 @@ def worst_energy(bands: Bands, series: UncertainSeries, budgets: Sequence[int], 
     return _case(band, bands.reference, bands.levels(series.sides[0]))
 
 
-def worst_price(bands: Bands, budgets: Sequence[int], volume_mw: Floats) -> WorstCase:
-    """The periods that cost most: the price falls where the volume sells, and rises where it buys."""
-    levels = np.where(volume_mw < 0, bands.levels("high"), bands.levels("low"))
-    band = _assign((bands.reference - levels) * volume_mw, budgets, len(volume_mw))
-    return _case(band, bands.reference, levels)
+def worst_price(bands: Bands, budgets: Sequence[int], losses_eur: Floats) -> tuple[WorstCase, float]:
+    """The periods that cost most, and what they cost. `losses_eur` is by band, side (low, high) and period."""
+    if not any(budgets):
+        return WorstCase(np.zeros(len(bands.reference), dtype=np.intp), bands.reference), 0.0
+    rises = (losses_eur[:, 1] > losses_eur[:, 0]) | (not len(bands.low))
+    harm = np.maximum(losses_eur.max(axis=1), 0)
+    band = _assign(harm, budgets, harm.shape[1])
+    cost_eur = float(harm[band[band > 0] - 1, np.flatnonzero(band)].sum())
+    return _case(band, bands.reference, np.where(rises, bands.levels("high"), bands.levels("low"))), cost_eur
 
 
 def _assign(harm: Floats, budgets: Sequence[int], periods: int) -> Indices:

@@ -34,7 +34,7 @@ class Turbine(rv.Asset):
         block.power = power = pyo.Var(index, bounds=(0, None))
         block.limits = pyo.ConstraintList()
         for t in day.periods:
-            ceiling = {"nonlinear": flow[t] * power[t], "oversized": 2 * flow[t]}.get(fault, flow[t])
+            ceiling = {"nonlinear": power[t] * power[t], "oversized": 2 * flow[t]}.get(fault, flow[t])
             floor = {"needs too much": 11, "needs flow": 1}.get(fault, 0)
             if fault != "unbounded":
                 block.limits.add(power[t] + (0 if fault == "no headroom" else day.reserve_up_mw[t]) <= ceiling)
@@ -149,7 +149,7 @@ class HeatPump(rv.Asset):
     ("kind", "fault", "check", "words"),
     [
         (Turbine, "no direction", "build", "Write 'fall' or 'rise'"),
-        (Turbine, "typo", "build", "'powr' (in build, line "),
+        (Turbine, "typo", "build", "'powr' (in build, test_asset_check.py, line "),
         (Turbine, "nonlinear", "build", "is not linear"),
         (Turbine, "24 periods", "build", "25 hours"),
         (Turbine, "state without variable", "states", "Add block.level"),
@@ -211,7 +211,8 @@ def test_a_sound_asset_raises_no_alarm(asset):
 def test_typical_values_replace_the_middle_of_the_limits():
     dry_at_night = np.where(np.arange(24) < 6, 0.5, 8)
     (problem,) = rv.check_asset(Turbine(fault="needs flow", **RATINGS), typical={"flow": dry_at_night})
-    assert problem.startswith("ordinary_day") and "missed by up to 0.5" in problem
+    # Two rows of one rule share the 0.5 MW that are lacking.
+    assert problem.startswith("ordinary_day") and "up to 0.25" in problem
 
 
 @pytest.mark.parametrize(("typical", "words"), [({"flwo": 1}, "Did you mean 'flow'"), ({"flow": [1, 2]}, "one, or 24")])

@@ -1,5 +1,7 @@
 """State across midnight, and days that cannot be run."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -32,21 +34,23 @@ class FailsOn(rv.Deterministic):
 def test_stored_energy_is_conserved_through_a_clock_change(clock_change, samples):
     first = pd.Timestamp(clock_change) - pd.Timedelta(days=6)
     history = rv.synthetic_history(first - pd.Timedelta(days=10), 19, 60).drop(columns="activation_up_price")
-    history["activation_up_share"] = np.where(history.index.hour >= 21, 1.0, 0.0)
+    usual = np.where(history.index.date < first.date(), 0.1, 1.0)
+    history["activation_up_share"] = np.where(history.index.hour >= 21, usual, 0.0)
     history["reserve_up_price"] += np.where(history.index.hour >= 21, 300, 0)
     # With no losses, what it meters is what it stores. The slow charger cannot make up a late call by midnight.
     battery = BATTERY.replace(charge_mw=0.5, reserve_up_share=1, reserve_duration_hours=1)
-    result = rv.backtest(history_study(history, assets=[battery]), first, first + pd.Timedelta(days=8), samples=samples)
+    study = history_study(history, assets=[battery], strategies=[rv.Deterministic(name="blind", expect_calls=False)])
+    result = rv.backtest(study, first, first + pd.Timedelta(days=8), samples=samples)
 
-    sold_mwh = result.bids.groupby(result.bids["time"].dt.date)["dam_mw"].sum().to_numpy()
     for _, path in result.results.groupby("sample"):
+        sold_mwh = path["dam_sold_mwh"] - path["dam_bought_mwh"]
         metered_mwh = sold_mwh + path["called_up_mwh"] + path["long_mwh"] - path["short_mwh"]
         assert list(path["closing_stored_mwh"]) == approx(list(5 - metered_mwh.cumsum()), abs=1e-5)
-        assert path["closing_stored_mwh"].iloc[5:8].max() < 4.5
+        assert (path["closing_stored_mwh"].iloc[5:8] - 5).abs().min() > 0.1
 
 
-@pytest.mark.parametrize("quiet_days", [0, 6], ids=["first night", "seventh night"])
-def test_dispatch_opens_with_what_the_day_before_left_and_the_bid_does_not(quiet_days):
+@pytest.mark.parametrize("quiet_days", [1, 6], ids=["second night", "seventh night"])
+def test_a_call_after_the_gate_reaches_the_next_days_dispatch_and_not_its_bid(quiet_days):
     result = backtest_by_hand(days=[QUIET] * quiet_days + [LATE_CALL, QUIET], **NO_IMPORT)
     called, after = result.results.iloc[-2:].itertuples()
     assert (called.stored_change_mwh, called.stored_energy_eur) == approx((-2, -100))
@@ -56,8 +60,8 @@ def test_dispatch_opens_with_what_the_day_before_left_and_the_bid_does_not(quiet
 
 def test_a_skipped_day_carries_the_charge_unchanged():
     hole = QUIET | {"wind": np.nan, "wind_forecast": 5}
-    result = backtest_by_hand(days=[LATE_CALL, hole, QUIET], **NO_IMPORT)
-    assert list(result.results["stored_change_mwh"]) == approx([-2, 2])
+    result = backtest_by_hand(days=[QUIET, LATE_CALL, hole, QUIET], **NO_IMPORT)
+    assert list(result.results["stored_change_mwh"]) == approx([0, -2, 2])
 
 
 def test_the_level_that_the_first_bid_chose_is_kept():
@@ -80,9 +84,9 @@ def test_a_day_on_which_one_strategy_fails_is_left_out_for_all():
     strategies = [rv.Deterministic(name="steady"), FailsOn(name="fragile", date="2026-01-16")]
     days = [QUIET, QUIET | {"dam_price": 5000}, QUIET]
     result = backtest_by_hand([WIND], days, strategies=strategies)
-    assert result.skipped.to_numpy().tolist() == [
-        ["2026-01-16", "fragile", "ZeroDivisionError: a slip in the strategy"]
-    ]
+    ((day, name, reason),) = result.skipped.to_numpy()
+    assert (day, name) == ("2026-01-16", "fragile")
+    assert re.fullmatch(r"ZeroDivisionError: a slip in the strategy \(in bid, test_backtest.py, line \d+\)", reason)
     assert list(result.summary["profit_eur"]) == approx([6000, 6000])
     assert result.comparisons["difference_eur"][0] == 0
 

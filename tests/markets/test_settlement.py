@@ -65,7 +65,8 @@ def test_missing_reserve_costs_a_multiple_of_a_positive_price(factor, price, pen
 def test_an_undelivered_call_becomes_imbalance():
     study = one_day([WIND.replace(reserve_down_share=0)], RESERVE)
     row = settled(study, wind=hours(10, {7: 0}), activation_up_share=hours(0, {7: 1}), activation_up_price=90)
-    assert (row.short_mwh, row.activation_eur) == approx((8 + 2, 180))
+    # The 2 MWh are paid no more than the short price that they cost.
+    assert (row.short_mwh, row.undelivered_call_mwh, row.activation_eur) == approx((8 + 2, 2, 2 * 67.5))
 
 
 @pytest.mark.parametrize("period_minutes", [5, 15, 30, 60])

@@ -105,9 +105,9 @@ def test_relaxing_the_batterys_mode_costs_no_reserve_and_no_closing_charge(monke
     operator, recorded, forecast = operator_of(history_study(dispatch=rv.Dispatch(step_minutes=1440)), "2025-10-15")
     best_plan, misses = Replanner._best_plan, []
 
-    def checked(replanner, first_period):
+    def checked(replanner):
         with_whole_modes = replanner._reduction.expand(fresh(replanner._current_program())[1])
-        plan = best_plan(replanner, first_period)
+        plan = best_plan(replanner)
         misses.append((replanner._miss(plan), replanner._miss(with_whole_modes)))
         return plan
 

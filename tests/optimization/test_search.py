@@ -43,7 +43,8 @@ def assert_feasible(result):
 @pytest.mark.parametrize("strategy", [*ROBUST, rv.Deterministic(name="deterministic")], ids=lambda one: one.name)
 @pytest.mark.parametrize("date", ["2025-10-05", "2025-10-26"])
 def test_fast_and_exact_are_feasible_repeatable_and_bound_each_other(strategy, date):
-    study = history_study(strategies=[strategy])
+    # The schedule shows no calls, so its rules can be checked only for a bid that expects none.
+    study = history_study(strategies=[strategy.replace(expect_calls=False)])
     fast, again, exact = (rv.bid(study.replace(solver=rv.Solver(solve=how)), date) for how in ("fast", "fast", "exact"))
     assert_feasible(fast)
     assert_feasible(exact)

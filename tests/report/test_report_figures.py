@@ -48,10 +48,10 @@ def test_each_kind_of_result_gets_the_figures_that_apply(backtested, long_day, h
     assert ">nan" not in render_page(one_outcome).partition("<script>")[0]
 
 
-def test_a_yardstick_alone_gets_a_page_without_bids(history):
+def test_a_yardstick_alone_gets_a_page_with_its_bids(history):
     study = history_study(history, assets=[], reserve=None, strategies=[rv.PerfectForesight(name="oracle")])
     result = rv.evaluate(study, "2025-10-20", samples=2)
-    assert "energy_bids" not in rv.figures(result)
+    assert "energy_bids" in rv.figures(result)
     assert "oracle (yardstick)</td>" in render_page(result)
 
 

@@ -133,5 +133,5 @@ def test_the_afternoon_does_not_change_the_mornings_dispatch(history, replan):
 
     unseen = [name for name in recorded if name.startswith(("imbalance", "activation")) and name.endswith("price")]
     changed = operator.run(recorded | {name: rng.uniform(-900, 900, 24) for name in unseen}, forecast)
-    assert list(changed.imbalance_mw) == list(plain.imbalance_mw)
+    assert list(changed.delivery.imbalance_mw) == list(plain.delivery.imbalance_mw)
     assert changed.profit_eur != approx(plain.profit_eur)

@@ -1,0 +1,70 @@
+"""What every market for reserve capacity shares."""
+
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from rvppsim.days import MINUTES_PER_DAY, Columns, Day, Floats
+from rvppsim.markets.base import Auction
+from rvppsim.markets.money import Payment, renamed
+
+_PRICE_NOISE = 1e-6
+
+
+class CapacityMarket(Auction):
+    """Pays for holding reserve, in EUR/MW/h, and charges for reserve that was sold and not held.
+
+    A subclass names its volumes and their prices in `prices`, and in `delivers` the directions that each
+    holds. With `pricing = "pay_as_bid"` an offer carries a price, is accepted if that is at most the
+    recorded one, and is paid its own.
+    """
+
+    activation_minutes: float | None = Field(None, gt=0)
+    block_hours: float | None = Field(None, gt=0, le=24)
+    limit_eur_per_mw_h: float | None = None
+    missing_penalty_factor: float = Field(1.5, ge=0)
+    pricing: Literal["pay_as_cleared", "pay_as_bid"] = "pay_as_cleared"
+
+    @model_validator(mode="after")
+    def _check_blocks(self) -> Self:
+        if self.block_hours is not None:
+            minutes = self.block_hours * 60
+            if minutes != round(minutes) or MINUTES_PER_DAY % minutes or minutes % (self.period_minutes or 1):
+                raise ValueError(
+                    f"'block_hours' ({self.block_hours:g}) must divide the day, and hold whole periods. Try 4."
+                )
+        return self
+
+    @property
+    def block_minutes(self) -> int | None:
+        return self.period_minutes if self.block_hours is None else round(self.block_hours * 60)
+
+    @property
+    def pays_as_bid(self) -> bool:
+        return self._built_in("pricing", "settle", "clear") == "pay_as_bid"
+
+    def accepts(self, offer_mw: Floats, price: Floats) -> np.ndarray:
+        return price >= (-np.inf if self.limit_eur_per_mw_h is None else self.limit_eur_per_mw_h)
+
+    def clear(self, offers: Columns, actual: Columns, day: Day) -> Columns:
+        accepted = super().clear(offers, actual, day)
+        for volume, price in self.prices().items():
+            if (asked := offers.get(renamed(volume, "offer_price"))) is not None:
+                marginal = self.block_means(actual[price.name], day)
+                accepted[volume] = np.where(asked <= marginal + _PRICE_NOISE, accepted[volume], 0.0)
+        return accepted
+
+    def payments(self, values: Columns, day: Day) -> list[Payment]:
+        payments = []
+        for volume, series in self.prices().items():
+            price, (capacity_item, missing_item) = values[series.name], self._items(volume)
+            penalty = self.missing_penalty_factor * np.maximum(price, 0)
+            payments += [
+                Payment(capacity_item, volume, values.get(renamed(volume, "offer_price"), price)),
+                Payment(missing_item, renamed(volume, "missing_mw"), -penalty),
+            ]
+        return payments
+
+    def _items(self, volume: str) -> tuple[str, str]:
+        return renamed(volume, "capacity_eur"), renamed(volume, "missing_eur")

@@ -1,0 +1,14 @@
+"""The grid connection's fees on metered energy."""
+
+from rvppsim.days import Columns, Day
+from rvppsim.markets.base import Market
+from rvppsim.markets.money import Payment
+from rvppsim.optimization.portfolio import Grid
+
+
+class GridFees(Market):
+    grid: Grid
+
+    def payments(self, values: Columns, day: Day) -> list[Payment]:
+        fees = {"import": self.grid.import_fee_eur_per_mwh, "export": self.grid.export_fee_eur_per_mwh}
+        return [Payment(f"{side}_fee_eur", f"{side}_mw", -fee) for side, fee in fees.items() if fee]

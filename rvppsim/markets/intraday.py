@@ -1,0 +1,42 @@
+"""Intraday energy: an auction at a gate, or a continuous market at a recorded index."""
+
+from collections.abc import Mapping
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from rvppsim.days import MINUTES_PER_DAY, Columns, Day, Floats
+from rvppsim.markets.energy import EnergyMarket
+from rvppsim.markets.money import Payment
+from rvppsim.uncertainty.bands import UncertainSeries
+
+
+class IntradayMarket(EnergyMarket):
+    """Trades the volume `<name>_mw` at the price `<name>_price`. A blank price means that it was cancelled.
+
+    Give either a `gate`, for an auction, or `lead_minutes`, for a continuous market in which each period
+    is traded that long before it starts. A column `<series>_forecast_<name>` becomes known at that time.
+    """
+
+    name: str
+    lead_minutes: int | None = Field(None, ge=0, lt=MINUTES_PER_DAY)
+    max_mw: float | None = Field(None, ge=0)
+
+    @model_validator(mode="after")
+    def _check_timing(self) -> Self:
+        if ("gate" in self.model_fields_set) == (self.lead_minutes is not None):
+            raise ValueError(
+                "give either 'gate', such as \"D-1 15:00\", for an auction, or 'lead_minutes' for a continuous market."
+            )
+        return self
+
+    def prices(self) -> Mapping[str, UncertainSeries]:
+        return {f"{self.name}_mw": UncertainSeries(f"{self.name}_price", "both", *self.price_range, unit="EUR/MWh")}
+
+    def most_mw(self, day: Day) -> Floats:
+        return np.minimum(super().most_mw(day), np.inf if self.max_mw is None else self.max_mw)
+
+    def payments(self, values: Columns, day: Day) -> list[Payment]:
+        name, volume = self.name, f"{self.name}_mw"
+        return [Payment(f"{name}_eur", volume, values[f"{name}_price"]), *self._fees(f"{name}_fee_eur", volume)]

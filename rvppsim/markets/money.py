@@ -1,0 +1,152 @@
+"""Money is stated once, as payments on quantities. Settlement and the optimizer read the same statement."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rvppsim.days import Columns, Day, Floats, Indices
+from rvppsim.errors import InputError, suggest
+from rvppsim.optimization.program import Program
+
+# Columns by period, each with its coefficient.
+Terms = list[tuple[Indices, Floats | float]]
+_PARTS = {
+    "export_mw": ("metered_mw", 1),
+    "import_mw": ("metered_mw", -1),
+    "long_mw": ("imbalance_mw", 1),
+    "short_mw": ("imbalance_mw", -1),
+}
+
+
+@dataclass(frozen=True)
+class Payment:
+    """Income of `eur_per_mwh` × a quantity in MW × each period's hours, booked under `item`. A cost is negative.
+
+    `item` ends in `_eur`. `eur_per_mwh` is one number, or one for each period. `quantity` is one of:
+
+    | quantity | what it is |
+    | --- | --- |
+    | `dam_mw`, `reserve_up_mw`, or any other volume | What a market accepted. Energy that was bought is negative |
+    | `dam_sold_mw`, `dam_bought_mw` | An energy volume's sales and its purchases, neither negative |
+    | `reserve_up_missing_mw` | The part of a capacity volume that was not held |
+    | `called_up_mw`, `called_down_mw` | Reserve that was called |
+    | `metered_mw`, `export_mw`, `import_mw` | Net power at the meter, and its two sides |
+    | `imbalance_mw`, `long_mw`, `short_mw` | The meter less what was sold and called, and its two sides |
+    """
+
+    item: str
+    quantity: str
+    eur_per_mwh: Floats | float
+
+
+def renamed(volume: str, ending: str) -> str:
+    """A name that goes with a volume: `dam_mw` and "sold_mw" give `dam_sold_mw`."""
+    return f"{volume.removesuffix('_mw')}_{ending}"
+
+
+def part_of(quantity: str) -> tuple[str, int]:
+    """The signed quantity behind a name, and its side: 1 or −1, or 0 for all of it."""
+    for ending, side in (("_sold_mw", 1), ("_bought_mw", -1)):
+        if quantity.endswith(ending):
+            return quantity.removesuffix(ending) + "_mw", side
+    return _PARTS.get(quantity, (quantity, 0))
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """A day as it happened. `accepted` is by volume name; `called_mw` and `missing_mw` by "up" and "down".
+
+    `delivers` says what each volume commits the portfolio to: "energy", "up" or "down".
+    """
+
+    day: Day
+    actual: Columns
+    accepted: Columns
+    called_mw: Columns
+    missing_mw: Columns
+    metered_mw: Floats
+    delivers: Mapping[str, tuple[str, ...]] = field(
+        default_factory=lambda: {"dam_mw": ("energy",), "reserve_up_mw": ("up",), "reserve_down_mw": ("down",)}
+    )
+
+    @property
+    def imbalance_mw(self) -> Floats:
+        """Positive when long. A call that was not delivered ends up here."""
+        return self.metered_mw - (self.total_mw("energy") + self.called_mw["up"] - self.called_mw["down"])
+
+    def total_mw(self, kind: str) -> Floats:
+        """All that was accepted of "energy", "up" or "down", over every market."""
+        own = (mw for name, mw in self.accepted.items() if kind in self.delivers.get(name, ()))
+        return sum(own, np.zeros(len(self.day)))
+
+    def quantity_mw(self, name: str) -> Floats:
+        """Any quantity that a `Payment` can name, by period."""
+        whole, side = part_of(name)
+        if side:
+            return np.maximum(side * self.quantity_mw(whole), 0)
+        if name in ("metered_mw", "imbalance_mw"):
+            return getattr(self, name)
+        if name in ("called_up_mw", "called_down_mw"):
+            return self.called_mw[name.split("_")[1]]
+        if name.endswith("_missing_mw") and (volume := name.removesuffix("_missing_mw") + "_mw") in self.delivers:
+            # Markets that bought reserve in one direction share a shortfall by their volumes.
+            shares = [self.missing_mw[way] / np.maximum(self.total_mw(way), 1e-9) for way in self.delivers[volume]]
+            return np.max(shares, axis=0) * self.accepted[volume]
+        if name not in self.accepted:
+            raise InputError(f"There is no quantity '{name}'. {suggest(name, [*self.accepted, *_PARTS])}")
+        return self.accepted[name]
+
+    def paid(self, payments: Iterable[Payment]) -> dict[str, float]:
+        """What these payments come to, by item."""
+        items: dict[str, float] = {}
+        for payment in payments:
+            money = float(np.sum(payment.eur_per_mwh * self.quantity_mw(payment.quantity))) * self.day.period_hours
+            items[payment.item] = items.get(payment.item, 0.0) + money
+        return items
+
+
+class Flows(Mapping[str, Indices]):
+    """The quantities of one program, by name. As a mapping, it gives the columns of each market's volume.
+
+    A quantity that the program does not have cannot change there, so payments on it are left out.
+    """
+
+    def __init__(self, program: Program, volumes: Mapping[str, Indices], day: Day) -> None:
+        self._program, self._volumes, self._day = program, dict(volumes), day
+        self._terms: dict[str, Terms] = {name: [(columns, 1.0)] for name, columns in volumes.items()}
+        self.sides: dict[str, tuple[Indices, Indices]] = {}
+
+    def __getitem__(self, name: str) -> Indices:
+        return self._volumes[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._volumes)
+
+    def __len__(self) -> int:
+        return len(self._volumes)
+
+    def define(self, name: str, terms: Terms) -> None:
+        self._terms[name] = terms
+
+    def earnings(self, payments: Iterable[Payment]) -> Terms:
+        """The EUR that each column earns for each unit. Columns for the sides of a quantity are made as needed."""
+        hours, found = np.full(len(self._day), self._day.period_hours), []
+        for payment in payments:
+            whole, side = part_of(payment.quantity)
+            if whole in self._terms:
+                terms: Terms = [(self._sides(whole)[side < 0], 1.0)] if side else self._terms[whole]
+                found += [(columns, payment.eur_per_mwh * hours * factor) for columns, factor in terms]
+        return list(found)
+
+    def pay(self, payments: Iterable[Payment], weight: float = 1.0) -> None:
+        """Add payments to the program's objective."""
+        for columns, eur in self.earnings(payments):
+            self._program.gain[columns] += weight * eur
+
+    def _sides(self, name: str) -> tuple[Indices, Indices]:
+        if name not in self.sides:
+            above, below = (self._program.add_variables(len(self._day)) for _ in range(2))
+            self._program.add_rows([*self._terms[name], (above, -1.0), (below, 1.0)], lower=0, upper=0)
+            self.sides[name] = above, below
+        return self.sides[name]

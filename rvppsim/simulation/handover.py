@@ -1,0 +1,75 @@
+"""What one day leaves to the next, on one path."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rvppsim.optimization.portfolio import Portfolio, States
+from rvppsim.strategies.bid import Bid
+
+# Solvers' noise must not set apart two paths that stand alike, and could share a bid.
+_DECIMALS = 6
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The state at midnight as it looked at one `minute` before: as last `planned`, and as `expected` really."""
+
+    minute: int
+    planned: States
+    expected: States
+
+
+@dataclass(frozen=True)
+class Handover:
+    """`left` is the real state at midnight. `kept_promises` has an entry for each real day so far."""
+
+    left: States
+    outlooks: tuple[Outlook, ...]
+    kept_promises: tuple[bool, ...] = ()
+
+    @classmethod
+    def first(cls, initial: States) -> "Handover":
+        return cls(initial, (Outlook(0, initial, initial),))
+
+    def skipped(self, planned: States | None = None) -> "Handover":
+        """After a day that was not run, which leaves the real state as it was."""
+        return replace(self, outlooks=(Outlook(0, planned or self.outlooks[-1].planned, self.left),))
+
+    def at(self, minute: int) -> Outlook:
+        """The latest outlook that was known at this minute of the coming day. From midnight, that is the real state."""
+        known = [outlook for outlook in self.outlooks if outlook.minute <= minute] or self.outlooks[:1]
+        return Outlook(minute, known[-1].planned, self.left) if minute >= 0 else known[-1]
+
+
+def opening_from(portfolio: Portfolio, planned: States, real: States, *, exact: bool = False) -> States:
+    """The real states, but the plan's for those that follow it and those that have no real value yet.
+
+    Unless `exact`, they are rounded.
+    """
+    opening: States = {}
+    for asset in portfolio.assets:
+        own = opening[asset.name] = dict(planned[asset.name])
+        for name, state in asset.states().items():
+            value, aim = real[asset.name][name], own[name]
+            if value is None or state.follows_plan:
+                continue
+            if exact:
+                own[name] = value
+            elif aim is None or abs(value - aim) > 10**-_DECIMALS:
+                own[name] = float(np.clip(round(value, _DECIMALS), state.minimum, state.maximum))
+    return opening
+
+
+def planned_closing(portfolio: Portfolio, bid: Bid) -> States:
+    """What a plan closed with. Where its goal was out of reach, the level to return to stays as it was."""
+    closing: States = {}
+    for asset in portfolio.assets:
+        own = closing[asset.name] = {}
+        for name, state in asset.states().items():
+            missed = asset.name in bid.missed_goals and not state.follows_plan
+            value = ((bid.planned_opening or bid.opening) if missed else bid.closing)[asset.name][name]
+            before = (bid.planned_opening or bid.opening)[asset.name][name]
+            same = value is None or (before is not None and abs(value - before) < 10**-_DECIMALS)
+            own[name] = before if same else value
+    return closing

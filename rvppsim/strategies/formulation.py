@@ -1,0 +1,205 @@
+"""One gate's program: the open volumes, and one or more operations of the assets that serve them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rvppsim.days import Columns, Floats, Indices
+from rvppsim.markets.money import Flows, Terms, renamed
+from rvppsim.markets.position import Shortfalls, largest_price, tie_to_assets
+from rvppsim.optimization.backend import Solution, Status
+from rvppsim.optimization.compiler import compiled
+from rvppsim.optimization.portfolio import DIRECTIONS
+from rvppsim.optimization.priorities import RESERVE_WEIGHT, Relief, relief_of, weight_of
+from rvppsim.optimization.program import Program
+from rvppsim.optimization.search import Hints, search
+from rvppsim.strategies.bid import Bid
+from rvppsim.uncertainty.sample_source import ACTIVATION_SHARES
+
+if TYPE_CHECKING:
+    from rvppsim.strategies.problem import BidProblem
+
+# Imbalance in a plan outweighs any spread between two prices, and still ranks below the goals.
+_IMBALANCE_WEIGHT = 3.0
+# In EUR/MWh. With no spread at all, any position would be as good as any other.
+_LEAST_SPREAD = 0.01
+_NOISE = 1e-6
+
+
+@dataclass(frozen=True)
+class Operating:
+    """One copy of the portfolio in a program, on one day's `values`. `own_gain` is by its own columns."""
+
+    columns: Indices
+    values: Columns
+    own_gain: Floats
+    stored_value: Floats
+
+
+class Formulation:
+    """Each day of `days` gets a copy of the portfolio, all equally likely. `given` volumes are not chosen."""
+
+    def __init__(self, problem: "BidProblem", days: Sequence[Columns], given: Columns | None = None) -> None:
+        self.problem, self.day, self.markets = problem, problem.day, problem.markets
+        self.model, self.standing = compiled(problem.portfolio, problem.day), problem.standing
+        self.program = Program()
+        self.chance = 1 / len(days)
+        self.copies = [self._add_portfolio(self.expecting(values)) for values in days]
+        self._asset_rules = list(self.program.rules)
+        self.volumes = self._add_volumes(given or {})
+        self._unit = largest_price(self.markets, self.model, self.copies[0].values)
+        self._is_given = bool(given)
+        self._penalties: Terms = []
+        self._barred: list[Shortfalls] = []
+        self._reserve_shortfalls: list[Indices] = []
+        self._goal_slack: list[tuple[str, Indices]] = []
+
+    def expecting(self, values: Columns) -> Columns:
+        """The values of the series, with all else that the bid expects at them."""
+        values = self.problem.source.completed(values)
+        if self.standing.expects_calls:
+            return values
+        return {name: column for name, column in values.items() if name not in ACTIVATION_SHARES}
+
+    def serve(self, copy: Operating, *, pays_imbalance: bool, volumes: dict[str, Indices] | None = None) -> Flows:
+        """Tie a copy to the volumes. Unless it `pays_imbalance`, the position must be a plan that it could run."""
+        program, hours, volumes = self.program, self.day.period_hours, volumes or self.volumes
+        flows = Flows(program, volumes, self.day)
+        sold: dict[str, Terms] = {
+            kind: [(volumes[name], 1.0) for name in self.markets.volumes_of(kind)] for kind in ("energy", *DIRECTIONS)
+        }
+        shares = self.markets.calls_mw(dict.fromkeys(self.markets.volumes, np.ones(len(self.day))), copy.values)
+        calls: dict[str, Terms] = {
+            way: [(volumes[f"reserve_{way}_mw"], shares[way])] if shares[way].any() else [] for way in DIRECTIONS
+        }
+        short = tie_to_assets(program, flows, self.model, copy.columns, sold, calls)
+        for way in DIRECTIONS:
+            if len(own := self.markets.volumes_of(way)) == 1:
+                flows.define(renamed(own[0], "missing_mw"), [(short.missing[way], 1.0)])
+        self._reserve_shortfalls += short.of_reserve
+        for columns in short.of_reserve:
+            self._penalise(columns, RESERVE_WEIGHT * self._unit * hours)
+            if not (self.standing.gate or self._is_given):
+                program.upper[columns] = 0
+        if pays_imbalance:
+            self._bar_speculation(short, copy.values, volumes)
+        else:
+            for columns in (short.long, short.short):
+                self._penalise(columns, _IMBALANCE_WEIGHT * self._unit * hours)
+                program.upper[columns] = np.inf if self.standing.gate else 0
+            self._barred.append(short)
+        if self.standing.elapsed is not None:
+            gone = slice(self.standing.elapsed.periods)
+            _drop(program, short.rows[:, gone].ravel())
+            for columns in (short.long, short.short, *short.of_reserve):
+                program.upper[columns[gone]] = 0
+        return flows
+
+    def search(self, hints: Hints) -> Solution:
+        """A solution, in which as little as possible has given way, or an error that says why there is none."""
+        for _ in self._reliefs():
+            if hints.guess is not None:
+                hints = replace(hints, guess=np.pad(hints.guess, (0, len(self.program.gain) - len(hints.guess))))
+            found = search(self.program, self.problem.solver, hints)
+            if found.x is not None:
+                return found
+            if found.status is Status.TIME_LIMIT:
+                break
+        raise self.problem.explain(found, self.program)
+
+    def soften(self, relief: Relief) -> bool:
+        """Let these rules of the assets give way, at their weight. Returns whether there were any."""
+        groups = [group for group in self._asset_rules if relief_of(group.rule) is relief]
+        for group in groups:
+            slack = np.concatenate(self.program.soften(group.rows, 0.0))
+            self._penalise(slack, weight_of(relief, self.day.period_hours) * self._unit)
+            if relief is Relief.GOALS:
+                self._goal_slack.append((group.rule.owner, slack))
+        return bool(groups)
+
+    def penalty_eur(self, x: Floats) -> float:
+        """What the priorities took from the objective. It is no money."""
+        return float(sum(np.sum(weight * x[columns]) for columns, weight in self._penalties))
+
+    def read_bid(self, found: Solution, profit_eur: float, robust_cost_eur: float) -> Bid:
+        """The integers are shared, so the mean of the copies' schedules is itself a schedule."""
+        x = found.x
+        assert x is not None
+        plan = np.mean([x[copy.columns] for copy in self.copies], axis=0)
+        stored_eur = float(np.mean([copy.stored_value @ x[copy.columns] for copy in self.copies]))
+        found = replace(found, bound=found.bound + self.penalty_eur(x))
+        bid = self.problem.read_bid(found, plan, profit_eur, robust_cost_eur, stored_eur)
+        volumes = {name: np.zeros(len(self.day)) for name in self.markets.volumes}
+        volumes |= {name: np.where(np.abs(x[own]) < 1e-9, 0.0, x[own]) for name, own in self.volumes.items()}
+        missed = {owner for owner, columns in self._goal_slack if x[columns].max() > _NOISE}
+        goals = tuple(one.asset.name for one in self.model.assets if f"Asset '{one.asset.name}'" in missed)
+        lacks_reserve = self._is_given and any(x[own].max() > _NOISE for own in self._reserve_shortfalls)
+        caveat = "the assets cannot hold all the reserve that was given." if lacks_reserve else bid.caveat
+        return replace(bid, volumes=volumes, missed_goals=goals, caveat=caveat)
+
+    def _add_portfolio(self, values: Columns) -> Operating:
+        own = self.model.on_day(values, self.problem.opening, self.day, self.standing.planned)
+        stored_value = self.model.stored_value(float(values["dam_price"].mean()))
+        own.gain[: len(stored_value)] += stored_value
+        if (elapsed := self.standing.elapsed) is not None:
+            gone = (self.model.period_of >= 0) & (self.model.period_of < elapsed.periods)
+            own.fix(np.flatnonzero(gone), elapsed.x[gone])
+            # What is past is past, even where it broke a rule.
+            _drop(own, np.flatnonzero((own.matrix != 0) @ (own.lower < own.upper).astype(float) == 0))
+        return Operating(self.program.include(own, self.chance), values, own.gain, stored_value)
+
+    def _add_volumes(self, given: Columns) -> dict[str, Indices]:
+        """Each period's energy is planned in the next auction that trades it, so no plan trades on a spread."""
+        most_mw, unserved = {}, np.ones(len(self.day), dtype=bool)
+        for gate in self.markets.gates[self.standing.gate :]:
+            for auction in gate.auctions.values():
+                for name in auction.prices():
+                    most_mw[name] = auction.most_mw(self.day)
+                    if "energy" in self.markets.delivers[name]:
+                        most_mw[name] = np.where(unserved, most_mw[name], 0.0)
+                        unserved &= most_mw[name] == 0
+        volumes = {}
+        for name, kinds in self.markets.delivers.items():
+            upper = most_mw.get(name, np.zeros(len(self.day)))
+            volumes[name] = self.program.add_variables(
+                len(upper), lower=-upper if "energy" in kinds else 0, upper=upper
+            )
+            if name in given and name in most_mw:
+                self.program.fix(volumes[name], np.clip(given[name], -upper, upper))
+            elif name in self.standing.accepted:
+                self.program.fix(volumes[name], self.standing.accepted[name])
+        return volumes
+
+    def _bar_speculation(self, short: Shortfalls, values: Columns, volumes: dict[str, Indices]) -> None:
+        """Imbalance must cost its spread against the market that is open, as well as against the day-ahead one."""
+        ahead = np.zeros(len(self.day))
+        for name in self.markets.volumes_of("energy"):
+            is_open = self.program.lower[volumes[name]] < self.program.upper[volumes[name]]
+            ahead += is_open * (values[self.markets.prices[name].name] - values["dam_price"])
+        long_price, short_price = self.markets.imbalance.expected_prices(values["dam_price"])
+        floor = np.maximum(_LEAST_SPREAD - (short_price - long_price) / 2, 0)
+        for columns, side in ((short.short, 1), (short.long, -1)):
+            self._penalise(columns, (np.maximum(side * ahead, 0) + floor) * self.day.period_hours)
+
+    def _penalise(self, columns: Indices, weight: Floats | float) -> None:
+        self.program.gain[columns] -= weight * self.chance
+        self._penalties.append((columns, weight * self.chance))
+
+    def _reliefs(self) -> Iterator[None]:
+        """Loosen the program step by step. A first bid from a planned state keeps every rule, or there is none."""
+        yield None
+        standing = self.standing
+        if not standing.gate and self._barred and (standing.knows_the_day or self.markets.intraday):
+            for short in self._barred:
+                self.program.upper[short.long] = self.program.upper[short.short] = np.inf
+            yield None
+        reliefs = [Relief.GOALS] if standing.planned not in (None, self.problem.opening) else []
+        for relief in Relief if standing.gate or standing.knows_the_day or self._is_given else reliefs:
+            if self.soften(relief):
+                yield None
+
+
+def _drop(program: Program, rows: Indices) -> None:
+    program.row_lower[rows], program.row_upper[rows] = -np.inf, np.inf

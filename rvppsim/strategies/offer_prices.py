@@ -1,0 +1,82 @@
+"""The price of each offer in a market that pays as bid."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rvppsim.days import Columns, Floats
+from rvppsim.limits import MAX_SCENARIOS
+from rvppsim.markets.capacity import CapacityMarket
+from rvppsim.optimization.backend import Effort
+from rvppsim.optimization.highs import Highs
+from rvppsim.optimization.priorities import Relief
+from rvppsim.strategies.bid import Bid
+from rvppsim.strategies.formulation import Formulation
+from rvppsim.strategies.problem import BidProblem
+
+_DRAWS_FROM_BANDS = 99
+
+
+def with_offer_prices(problem: BidProblem, bid: Bid) -> Bid:
+    """Each offer asks the price that gains most, on average, over what its capacity would earn elsewhere.
+
+    The promise then counts that price where the offer is accepted, and the other earnings where it is not.
+    """
+    markets = {
+        volume: auction
+        for auction in problem.markets.gates[problem.standing.gate].auctions.values()
+        if isinstance(auction, CapacityMarket) and auction.pays_as_bid
+        for volume in auction.prices()
+        if volume not in bid.offer_prices
+    }
+    if not markets:
+        return bid
+    day, values = problem.day, planned_values(problem, bid)
+    elsewhere = _earnings_elsewhere(problem, values, {volume: bid.volumes[volume] for volume in markets})
+    scenarios = [values]
+    if not problem.standing.knows_the_day:
+        scenarios = problem.scenarios(MAX_SCENARIOS if problem.source.errors else _DRAWS_FROM_BANDS)
+    asked, change_eur = {}, 0.0
+    for volume, auction in markets.items():
+        name, cost = problem.markets.prices[volume].name, auction.block_means(elsewhere[volume], day)
+        asked[volume], chance = best_offers(np.array([auction.block_means(one[name], day) for one in scenarios]), cost)
+        expected = chance * asked[volume] + (1 - chance) * cost
+        change_eur += float((expected - values[name]) @ bid.volumes[volume]) * day.period_hours
+    profit_eur, bound_eur = bid.profit_eur + change_eur, bid.bound_eur + change_eur
+    return replace(bid, offer_prices=bid.offer_prices | asked, profit_eur=profit_eur, bound_eur=bound_eur)
+
+
+def planned_values(problem: BidProblem, bid: Bid) -> Columns:
+    """The references, with the output that this bid plans on."""
+    outputs = {series.name for series in problem.portfolio.series}
+    return problem.source.references() | {name: bid.worst_cases[name].values for name in outputs & set(bid.worst_cases)}
+
+
+def best_offers(marginal: Floats, cost: Floats) -> tuple[Floats, Floats]:
+    """By period: the price p with the largest P(marginal ≥ p) × (p − cost), and that chance.
+
+    `marginal` has a row for each scenario. A scenario does not count towards its own price, or one spike in
+    the window would become the offer.
+    """
+    prices = np.floor(np.sort(marginal, axis=0) * 100 + 1e-6) / 100
+    as_high = (prices[None] >= prices[:, None]).sum(axis=1)
+    chances = (as_high - 1) / (len(prices) - 1) if len(prices) > 1 else np.ones_like(prices)
+    best = np.argmax(chances * (prices - cost), axis=0)[None]
+    price, chance = (np.take_along_axis(table, best, axis=0)[0] for table in (prices, chances))
+    # No price that was seen covers the cost, so the offer asks that.
+    too_low = price < cost - 0.01
+    return np.where(too_low, np.ceil(cost * 100) / 100, price), np.where(too_low, 0.0, chance)
+
+
+def _earnings_elsewhere(problem: BidProblem, values: Columns, offered_mw: Columns) -> Columns:
+    """In EUR/MW/h: what the plan loses by one more MW held, halfway to each offer, which stands for its mean."""
+    half = Formulation(problem, [values], {volume: mw / 2 for volume, mw in offered_mw.items()})
+    flows = half.serve(half.copies[0], pays_imbalance=False)
+    problem.markets.add_to_bid(half.program, flows, half.copies[0].values, problem.day)
+    half.soften(Relief.GOALS)
+    found = Highs(half.program, relax=True)
+    if found.solve(Effort()).x is None:
+        # The day breaks a limit whatever is offered, so there is no plan to compare with.
+        return {volume: np.zeros(len(problem.day)) for volume in offered_mw}
+    gains = found.reduced_gains() / problem.day.period_hours
+    return {volume: values[problem.markets.prices[volume].name] - gains[half.volumes[volume]] for volume in offered_mw}

@@ -1,0 +1,168 @@
+"""The paper's bid: the best plan against the worst case within the budgets, step by step."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rvppsim.days import Columns, Floats, Indices
+from rvppsim.markets.money import Flows
+from rvppsim.optimization import big_m
+from rvppsim.optimization.compiled import CompiledPortfolio
+from rvppsim.optimization.compiler import compiled
+from rvppsim.optimization.extension import Extend, add_extension
+from rvppsim.optimization.risk import Loss, add_budgeted_risk
+from rvppsim.optimization.search import Hints
+from rvppsim.strategies.bid import Bid
+from rvppsim.strategies.formulation import Formulation
+from rvppsim.uncertainty.bands import Bands, UncertainSeries
+from rvppsim.uncertainty.worst_case import WorstCase, worst_energy, worst_price
+
+if TYPE_CHECKING:
+    from rvppsim.strategies.problem import BidProblem
+
+_SIDES = ("low", "high")
+
+
+def robust_bid(
+    problem: "BidProblem",
+    bands: Mapping[str, Bands],
+    budgets: Mapping[str, tuple[int, ...]],
+    others: Columns,
+    *,
+    like: Bid | None,
+    given: Columns,
+    extend: Extend | None,
+) -> Bid:
+    """`others` are values that have no bands, such as a scenario's calls."""
+    references = others | {name: one.reference for name, one in bands.items()}
+    outputs = [series for series in problem.portfolio.series if not _only_prices(problem, series, bands, references)]
+    worst = worst_outputs(outputs, bands, budgets)
+    bid = Formulation(problem, [references | {name: case.values for name, case in worst.items()}], given)
+    in_solve = [one for one in outputs if one.name in budgets and problem.solver.formulation == "big_m"]
+    for series in in_solve:
+        big_m.choose_in_solve(bid.program, bid.model, series, bands[series.name], budgets[series.name])
+
+    flows = bid.serve(bid.copies[0], pays_imbalance=bool(given))
+    rows_before = len(bid.program.row_lower)
+    problem.markets.add_to_bid(bid.program, flows, bid.copies[0].values, problem.day)
+    own_term = None if extend is None else add_extension(bid.program, extend, bid.model, bid.volumes, problem.day)
+    is_tied = len(bid.program.row_lower) > rows_before or _ties_assets(bid)
+
+    prices = {name: bands[name] for name in bands if name not in worst}
+    losses = {name: price_losses(bid, flows, name, prices[name]) for name in prices if name in budgets}
+    first_risk_column = len(bid.program.gain)
+    thresholds = [add_budgeted_risk(bid.program, losses[name], budgets[name]) for name in losses]
+    risk_columns = slice(first_risk_column, len(bid.program.gain))
+    found = bid.search(_hints(bid, thresholds, like, is_tied))
+    assert found.x is not None
+
+    # The assignment gives the price risk of these volumes exactly, even where the solver stopped early.
+    x, risk_eur = found.x, 0.0
+    for name, own in prices.items():
+        lost_eur = np.array([[loss.at(x) for loss in sides] for sides in losses.get(name, ())])
+        worst[name], cost_eur = worst_price(own, budgets.get(name, ()), lost_eur)
+        risk_eur += cost_eur
+    worst |= {one.name: big_m.as_solved(x, bid.model, one, bands[one.name]) for one in in_solve}
+    before_risk_eur = (
+        bid.program.value(x) - float(bid.program.gain[risk_columns] @ x[risk_columns]) + bid.penalty_eur(x)
+    )
+    robust_cost_eur = risk_eur - (0.0 if own_term is None else own_term.at(x))
+    return replace(
+        bid.read_bid(found, before_risk_eur - risk_eur, robust_cost_eur), budgets=dict(budgets), worst_cases=worst
+    )
+
+
+def worst_outputs(
+    outputs: Sequence[UncertainSeries], bands: Mapping[str, Bands], budgets: Mapping[str, Sequence[int]]
+) -> dict[str, WorstCase]:
+    """The periods in which each output or demand deviates. That does not depend on the bid."""
+    dam_price = bands["dam_price"].reference
+    return {one.name: worst_energy(bands[one.name], one, budgets.get(one.name, ()), dam_price) for one in outputs}
+
+
+def price_losses(bid: Formulation, flows: Flows, name: str, bands: Bands) -> list[list[Loss]]:
+    """For each band and side: what moving this price there takes from the markets' money and the assets' costs."""
+    values = bid.copies[0].values
+    references = {series: values[series] for series in bid.problem.bands}
+
+    def earnings(moved: Columns) -> dict[int, tuple[Indices, Floats]]:
+        by_start: dict[int, tuple[Indices, Floats]] = {}
+        for columns, eur in flows.earnings(bid.markets.payments(moved, bid.day)):
+            by_start[columns[0]] = columns, by_start.get(columns[0], (None, 0.0))[1] + np.asarray(eur)
+        return by_start
+
+    def loss(level: Floats) -> Loss:
+        moved = values | bid.expecting(references | {name: level})
+        periods, parts = np.arange(len(level)), []
+        if (level != bands.reference).any():
+            then = earnings(moved)
+            for start, (columns, _) in (then | now).items():
+                lost = now.get(start, (None, 0.0))[1] - then.get(start, (None, 0.0))[1]
+                parts += [(periods, columns, lost)] * bool(np.any(lost))
+        change = _input_change(bid.problem, bid.model, values, moved)
+        gain, products = bid.model.program.gain, bid.model.products
+        parts.append(
+            (
+                bid.model.period_of[products.inputs],
+                products.variables,
+                -gain[products.results] * change[products.inputs],
+            )
+        )
+        moving = np.flatnonzero(change)
+        fixed_eur = np.bincount(bid.model.period_of[moving], -(gain * change)[moving], len(level))
+        in_periods, on_columns, lost_eur = (np.concatenate(part) for part in zip(*parts, strict=True))
+        return Loss(in_periods, on_columns, lost_eur, fixed_eur)
+
+    now = earnings(values | bid.expecting(references))
+    return [[loss(bands.levels(side)[band]) for side in _SIDES] for band in range(bands.count)]
+
+
+def _input_change(
+    problem: "BidProblem", model: CompiledPortfolio, before: Columns, after: Columns, *, everywhere: bool = False
+) -> Floats:
+    """By column: how far each input moves. Only in assets with a cost on an input, unless `everywhere`."""
+    change = np.zeros(len(model.program.gain))
+    for one in model.assets if everywhere else model.with_priced_inputs:
+        opening = problem.opening[one.asset.name]
+        first, second = (one.input_values(values, opening, problem.day) for values in (before, after))
+        for name, columns in one.inputs.items():
+            change[columns] = np.subtract(second[name], first[name])
+    return change
+
+
+def _only_prices(problem: "BidProblem", series: UncertainSeries, bands: Mapping[str, Bands], values: Columns) -> bool:
+    """Whether an asset's series reaches costs alone. Its worst periods then depend on the bid, as a price's do."""
+    model, own = compiled(problem.portfolio, problem.day), bands[series.name]
+    if not own.count or not any(series.name in one.columns for one in model.with_priced_inputs):
+        return False
+    values = problem.source.completed(values)
+    change = _input_change(
+        problem, model, values, values | {series.name: own.levels(series.sides[0])[-1]}, everywhere=True
+    )
+    return not change[model.physical_inputs].any()
+
+
+def _ties_assets(bid: Formulation) -> bool:
+    """Whether anything but the price risk makes one asset's best plan depend on another's."""
+    grid, values = bid.problem.portfolio.grid, bid.copies[0].values
+    is_called = any(np.any(values.get(f"activation_{way}_share", 0)) for way in ("up", "down"))
+    is_fixed = any(
+        (bid.program.lower[own] > 0).any() or (bid.program.upper[own] < 0).any() for own in bid.volumes.values()
+    )
+    return (
+        is_called or is_fixed or bool(bid.standing.gate) or (grid.export_limit_mw, grid.import_limit_mw) != (None, None)
+    )
+
+
+def _hints(bid: Formulation, thresholds: Sequence[Indices], like: Bid | None, is_tied: bool) -> Hints:
+    assets = bid.model.assets
+    committed = [one.variables[name] for one in assets for name in sorted(one.committed)]
+    bystanders = [own for one in assets if not is_tied and not one.committed for own in one.variables.values()]
+    guess = None if like is None else bid.problem.guess_from(like, len(bid.program.gain), [bid.copies[0].columns])
+    return Hints(_joined(thresholds), _joined(committed), _joined(bystanders), guess)
+
+
+def _joined(columns: Sequence[Indices]) -> Indices:
+    return np.concatenate([np.empty(0, dtype=np.intp), *columns])

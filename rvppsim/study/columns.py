@@ -1,0 +1,125 @@
+"""The columns that a study's assets and markets look for in its data."""
+
+import difflib
+import re
+import warnings
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from rvppsim.data.history import FORECAST_SUFFIX, Timing
+from rvppsim.days import MINUTES_PER_DAY, Columns, Day
+from rvppsim.errors import InputError, RvppsimWarning, suggest
+from rvppsim.markets.markets import Markets
+from rvppsim.optimization.portfolio import Portfolio
+from rvppsim.study.inputs import complete_day
+from rvppsim.uncertainty.bands import UncertainSeries
+
+_FORECAST_WORDS = re.compile(r"fc|f?cst|fcast|fore?c|pred|progn|previs|expect|estim|^da$|ahead")
+
+
+@dataclass(frozen=True)
+class StudyColumns:
+    markets: Markets
+    portfolio: Portfolio
+
+    @cached_property
+    def series(self) -> tuple[UncertainSeries, ...]:
+        return (*self.markets.prices.values(), *self.portfolio.series)
+
+    @cached_property
+    def known(self) -> tuple[UncertainSeries, ...]:
+        """The columns that assets and markets read and that are known in advance."""
+        prices = {price.name for price in self.markets.prices.values()}
+        read = [*self.portfolio.reads, *(name for market in self.markets.named.values() for name in market.reads())]
+        names = (name for name in dict.fromkeys(read) if name not in prices)
+        return tuple(UncertainSeries(name, "both", -np.inf, unit="") for name in names)
+
+    @cached_property
+    def intraday_prices(self) -> list[str]:
+        return [price.name for market in self.markets.intraday for price in market.prices().values()]
+
+    @cached_property
+    def later_forecasts(self) -> dict[str, str]:
+        """Each column that a later gate may bring, and the series that it forecasts, in the order of the gates."""
+        markets = [name for gate in self.markets.gates[1:] for name in gate.auctions]
+        markets += [market.name for market in self.markets.continuous]
+        return {later_forecast(one.name, name): one.name for name in markets for one in self.portfolio.series}
+
+    @cached_property
+    def of_later_gates(self) -> list[str]:
+        """These may be blank, and the first gate's forecasts must not learn from them."""
+        prices = self.intraday_prices
+        return [*prices, *(name + FORECAST_SUFFIX for name in prices), *self.later_forecasts]
+
+    @cached_property
+    def wanted(self) -> list[str]:
+        names = [one.name for one in self.series]
+        others = [*self.markets.recorded_columns, *(one.name for one in self.known), *self.later_forecasts]
+        return [*names, *(name + FORECAST_SUFFIX for name in names), *others]
+
+    @property
+    def timing(self) -> Timing:
+        first = self.markets.gates[0].minute
+        closed = [gate for gate in self.markets.gates if gate.minute < MINUTES_PER_DAY + first]
+        prices = self.markets.prices
+        return Timing(MINUTES_PER_DAY + first, tuple(prices[name].name for gate in closed for name in gate.volumes))
+
+    def complete_day(self, values: Columns, day: Day) -> Columns:
+        """The wanted columns of a recorded day that can be settled."""
+        wanted = {name: column for name, column in values.items() if name in self.wanted}
+        may_be_blank = {name: wanted.pop(name) for name in self.of_later_gates if name in wanted}
+        return complete_day(wanted, day) | may_be_blank
+
+    def check_names(self) -> None:
+        taken = {"time", *self.markets.recorded_columns}
+        for series in self.portfolio.series:
+            if series.name in taken or FORECAST_SUFFIX in series.name:
+                raise InputError(f"[assets]: the series name '{series.name}' has another meaning. Rename the asset.")
+        for one in self.known:
+            if one.name in (*taken, *self.later_forecasts, *(series.name for series in self.portfolio.series)):
+                raise InputError(
+                    f"reads() names '{one.name}', which is not known in advance. Remove it: a bid that "
+                    "read it would see the future."
+                )
+
+    def check_known(self, frame: pd.DataFrame, source: str) -> None:
+        for one in self.known:
+            if one.name not in frame:
+                names = [*frame, *frame.attrs.get("other_columns", ())]
+                raise InputError(
+                    f"{source}: an asset or a market reads '{one.name}', which is neither a column nor a price of "
+                    f"the study's markets. Add the column, or correct the name. {suggest(one.name, names)}"
+                )
+
+    def warn_of_near_misses(self, frame: pd.DataFrame, source: str) -> None:
+        """A misspelled forecast column would be passed over in silence, and a worse forecast used."""
+        others = [name for name in (*frame, *frame.attrs.get("other_columns", ())) if name not in self.wanted]
+        for series in self.series:
+            expected = series.name + FORECAST_SUFFIX
+            if expected not in frame and (near := _near_forecast(series.name, others)):
+                message = (
+                    f"{source}: '{near}' looks like a forecast of '{series.name}', but is not used as one. "
+                    f"If it is, and was known at the gate, rename it to '{expected}'."
+                )
+                warnings.warn(message, RvppsimWarning, stacklevel=2)
+
+
+def later_forecast(series: str, market: str) -> str:
+    return f"{series}{FORECAST_SUFFIX}_{market}"
+
+
+def _near_forecast(series: str, columns: Collection[str]) -> str | None:
+    for column in columns:
+        lower, own = column.lower(), series.lower()
+        if lower.startswith(own + FORECAST_SUFFIX + "_") or not (lower.startswith(own) or lower.endswith(own)):
+            continue
+        rest = re.sub(r"[\W_]+", "", lower.replace(own, "", 1))
+        if len(rest) <= 10 and (
+            _FORECAST_WORDS.match(rest) or difflib.get_close_matches(rest, ["forecast"], cutoff=0.75)
+        ):
+            return column
+    return None

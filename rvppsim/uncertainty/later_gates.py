@@ -1,0 +1,43 @@
+"""What is still uncertain at a later gate, once prices have cleared and newer forecasts have come."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rvppsim.data.history import FORECAST_SUFFIX
+from rvppsim.days import Columns, Floats
+from rvppsim.uncertainty.sample_source import SampleSource
+
+
+def at_later_gate(source: SampleSource, cleared: Columns, forecasts: Columns, elapsed_periods: int) -> SampleSource:
+    """The first gate's source, brought up to date. `forecasts` is by column, oldest first. NaN tells nothing.
+
+    Bands move to a newer forecast, and narrow by as much as its past errors were smaller.
+    """
+    bands, errors = dict(source.bands), dict(source.errors)
+    for column, values in forecasts.items():
+        name, issued = source.later_forecasts[column], ~np.isnan(values)
+        width = 1.0
+        if column in errors:
+            moved, before = errors[column] * issued, errors[name]
+            own = [name, name + FORECAST_SUFFIX, *(c for c, of in source.later_forecasts.items() if of == name)]
+            errors |= {other: errors[other] - moved for other in own if other in errors}
+            width = min(_size(errors[name][:, issued]) / _size(before[:, issued]), 1.0)
+        bands[name] = bands[name].around(np.where(issued, values, bands[name].reference), np.where(issued, width, 1))
+    if "dam_price" in cleared:
+        moved = np.nan_to_num(cleared["dam_price"] - bands["dam_price"].reference)
+        for name, follows in source.follows_day_ahead.items():
+            bands[name] = bands[name].around(bands[name].reference + moved * follows)
+    is_ahead = np.arange(len(source.day)) >= elapsed_periods
+    for series in source.series:
+        own_bands, is_open = bands[series.name], is_ahead * (series.name not in cleared)
+        price = cleared.get(series.name, own_bands.reference)
+        reference = np.where(np.isnan(price), own_bands.reference, price)
+        bands[series.name] = own_bands.around(reference, is_open).made_physical(series)
+        if series.name in errors:
+            errors[series.name] = errors[series.name] * is_open
+    return replace(source, bands=bands, errors=errors)
+
+
+def _size(errors: Floats) -> float:
+    return float(np.sqrt(np.square(errors).sum())) + 1e-12
