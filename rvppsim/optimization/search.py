@@ -35,16 +35,15 @@ _NOTHING = Solution(Status.INFEASIBLE)
 class Hints:
     """Columns that the search treats apart, and a guess at the integers.
 
-    The gains of `volumes` are the revenue that a loss is measured against. Without them it is the profit.
+    `revenue` is columns and what each earns. A loss is measured against it, or else against the profit.
     A fast search returns a guess that has a bid as it is, unless `keeps_guess` is off.
     """
 
     thresholds: Indices = field(default_factory=_NONE.copy)
     committed: Indices = field(default_factory=_NONE.copy)
-    bystanders: Indices = field(default_factory=_NONE.copy)
     guess: Floats | None = None
     keeps_guess: bool = True
-    volumes: Indices = field(default_factory=_NONE.copy)
+    revenue: tuple[Indices, Floats] | None = None
 
 
 @threads_released()
@@ -63,7 +62,7 @@ class _Search:
     """Works on the reduced program. Only `hints` and the result are in the full one's columns."""
 
     def __init__(self, full: Program, solver: Solver, hints: Hints) -> None:
-        self.full, self.solver, self.hints = full, solver, hints
+        self.solver, self.hints = solver, hints
         self.reduction = merge_equal_columns(reduce(full))
         self.program = self.reduction.program
         self.rows = len(self.program.row_lower)
@@ -120,7 +119,7 @@ class _Search:
                 best = self._branch(best, Effort(max(gap, self.solver.gap), nodes=nodes))
                 # The relaxation misled the dive here, so only a proof will do.
                 far = _FAR
-        return replace(self._result(best), may_be_far_off=self._distance(best) >= far)
+        return replace(self._result(best), may_be_far_off=self._distance(best) >= far and not self.timed_out)
 
     def _with_thresholds_of(self, x: Floats | None, best: Solution) -> Solution:
         """With the thresholds fixed, the solver's cuts close the relaxation's gap."""
@@ -159,9 +158,10 @@ class _Search:
 
     def _revenue_eur(self, found: Solution) -> float:
         assert found.x is not None
-        volumes = self.hints.volumes
-        revenue = self.full.gain[volumes] @ self.reduction.expand(found.x)[volumes] if len(volumes) else found.objective
-        return max(abs(float(revenue)), 1.0)
+        if self.hints.revenue is None:
+            return max(abs(found.objective), 1.0)
+        columns, earnings = self.hints.revenue
+        return max(abs(float(earnings @ self.reduction.expand(found.x)[columns])), 1.0)
 
     def _result(self, best: Solution) -> Solution:
         if best.x is None:

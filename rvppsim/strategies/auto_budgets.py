@@ -69,7 +69,7 @@ def bid_with_confidence(
         caveat = f"too few past days support a confidence of {confidence:g}. Raise window_days, or ask for less."
     elif not reached and bid.profit_eur > target_eur:
         caveat = f"no budget makes a promise that holds at {confidence:g}. Widen the bands' levels, or ask for less."
-    return replace(bid, caveat=caveat)
+    return replace(bid, caveat=f"{caveat} {bid.caveat}".strip())
 
 
 def _low_quantile(profits: Floats, share: float) -> float:

@@ -97,8 +97,14 @@ class Formulation:
                 program.upper[columns[gone]] = 0
         return flows
 
+    def revenue(self) -> tuple[Indices, Floats]:
+        """The volumes' columns, and what each earns in the objective as it now stands."""
+        columns = np.concatenate(list(self.volumes.values()))
+        return columns, self.program.gain[columns]
+
     def search(self, hints: Hints) -> Solution:
         """A solution, in which as little as possible has given way, or an error that says why there is none."""
+        hints = replace(hints, revenue=hints.revenue or self.revenue())
         for _ in self._reliefs():
             if hints.guess is not None:
                 hints = replace(hints, guess=np.pad(hints.guess, (0, len(self.program.gain) - len(hints.guess))))

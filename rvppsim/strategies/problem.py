@@ -26,6 +26,7 @@ from rvppsim.uncertainty.sample_source import ACTIVATION_PRICES, ACTIVATION_SHAR
 from rvppsim.uncertainty.samplers import WithinBands
 
 Budgets = Mapping[str, Sequence[int]]
+_FAR_OFF = "the fast search may have missed 1 % of revenue or more. --solve exact finds the best bid."
 
 
 @dataclass(frozen=True)
@@ -153,6 +154,7 @@ class BidProblem:
             bound_eur=float(max(found.bound, profit_eur)),
             hit_time_limit=found.status is Status.TIME_LIMIT,
             planned_opening=planned,
+            caveat=_FAR_OFF if found.may_be_far_off else "",
         )
 
     def _by_period(self, values: ArrayLike, what: str) -> Floats:

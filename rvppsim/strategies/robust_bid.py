@@ -45,17 +45,15 @@ def robust_bid(
         big_m.choose_in_solve(bid.program, bid.model, series, bands[series.name], budgets[series.name])
 
     flows = bid.serve(bid.copies[0], pays_imbalance=bool(given))
-    rows_before = len(bid.program.row_lower)
     problem.markets.add_to_bid(bid.program, flows, bid.copies[0].values, problem.day)
     own_term = None if extend is None else add_extension(bid.program, extend, bid.model, bid.volumes, problem.day)
-    is_tied = len(bid.program.row_lower) > rows_before or _ties_assets(bid)
 
     prices = {name: bands[name] for name in bands if name not in worst}
     losses = {name: price_losses(bid, flows, name, prices[name]) for name in prices if name in budgets}
     first_risk_column = len(bid.program.gain)
     thresholds = [add_budgeted_risk(bid.program, losses[name], budgets[name]) for name in losses]
     risk_columns = slice(first_risk_column, len(bid.program.gain))
-    found = bid.search(_hints(bid, thresholds, like, is_tied))
+    found = bid.search(_hints(bid, thresholds, like))
     assert found.x is not None
 
     # The assignment gives the price risk of these volumes exactly, even where the solver stopped early.
@@ -144,24 +142,11 @@ def _only_prices(problem: "BidProblem", series: UncertainSeries, bands: Mapping[
     return not change[model.physical_inputs].any()
 
 
-def _ties_assets(bid: Formulation) -> bool:
-    """Whether anything but the price risk makes one asset's best plan depend on another's."""
-    grid, values = bid.problem.portfolio.grid, bid.copies[0].values
-    is_called = any(np.any(values.get(f"activation_{way}_share", 0)) for way in ("up", "down"))
-    is_fixed = any(
-        (bid.program.lower[own] > 0).any() or (bid.program.upper[own] < 0).any() for own in bid.volumes.values()
-    )
-    return (
-        is_called or is_fixed or bool(bid.standing.gate) or (grid.export_limit_mw, grid.import_limit_mw) != (None, None)
-    )
-
-
-def _hints(bid: Formulation, thresholds: Sequence[Indices], like: Bid | None, is_tied: bool) -> Hints:
+def _hints(bid: Formulation, thresholds: Sequence[Indices], like: Bid | None) -> Hints:
     assets = bid.model.assets
     committed = [one.variables[name] for one in assets for name in sorted(one.committed)]
-    bystanders = [own for one in assets if not is_tied and not one.committed for own in one.variables.values()]
     guess = None if like is None else bid.problem.guess_from(like, len(bid.program.gain), [bid.copies[0].columns])
-    return Hints(_joined(thresholds), _joined(committed), _joined(bystanders), guess)
+    return Hints(_joined(thresholds), _joined(committed), guess)
 
 
 def _joined(columns: Sequence[Indices]) -> Indices:

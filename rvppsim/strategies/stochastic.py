@@ -58,12 +58,14 @@ class Stochastic(Strategy):
         shared = np.concatenate([np.flatnonzero(model.program.integer), openings]).astype(np.intp)
         for columns in copies[1:] if len(shared) else ():
             program.add_rows([(columns[shared], 1.0), (copies[0][shared], -1.0)], lower=0, upper=0)
+        revenue = bid.revenue()
         if self.cvar_weight:
             self._add_cvar(program, profits)
 
         on_mean = replace(problem, solver=problem.solver.replace(solve="fast")).solve(means)
+        guess = problem.guess_from(on_mean, len(program.gain), copies)
         try:
-            found = bid.search(Hints(guess=problem.guess_from(on_mean, len(program.gain), copies)))
+            found = bid.search(Hints(guess=guess, keeps_guess=False, revenue=revenue))
         except SolveError as error:
             raise SolveError(
                 f"{error}\nThe scenarios' mean has a bid, but every scenario must keep the rules."

@@ -55,10 +55,11 @@ def test_fast_and_exact_are_feasible_repeatable_and_bound_each_other(strategy, d
     assert proved.profit_eur - quick.profit_eur <= 0.0025 * proved.revenue_eur
 
 
-def test_a_fast_stochastic_bid_reports_a_true_bound():
+def test_a_fast_stochastic_bid_reports_a_true_and_close_bound():
     study = history_study(strategies=[rv.Stochastic(name="stochastic", scenarios=3)])
     fast, exact = (rv.bid(study.replace(solver=rv.Solver(solve=how))).summary.iloc[0] for how in ("fast", "exact"))
     assert fast.profit_eur - SLACK <= exact.profit_eur <= fast.bound_eur + SLACK
+    assert fast.bound_eur - fast.profit_eur < 0.01 * fast.revenue_eur
 
 
 def test_fast_searches_on_when_minimum_powers_mislead_the_relaxation():
@@ -81,9 +82,16 @@ def test_fast_says_when_its_bound_stays_far_above_it(revenue_eur, is_far, monkey
         halved = program.add_rows([], lower=row.sum() // 2, upper=row.sum() // 2)
         program.add_entries(halved, chosen, row)
         program.soften(halved, 1.0)
-    found = search(program, rv.Solver(solve="fast"), Hints(volumes=sold))
+    found = search(program, rv.Solver(solve="fast"), Hints(revenue=(sold, program.gain[sold])))
     assert found.objective < found.bound == approx(revenue_eur)
     assert found.may_be_far_off == is_far
+
+
+def test_a_bid_that_may_be_far_off_comes_with_a_warning(monkeypatch):
+    monkeypatch.setattr("rvppsim.optimization.search._LARGE_ROWS", 0)
+    battery = paper_assets()[3].replace(min_charge_mw=4, min_discharge_mw=4)
+    with pytest.warns(rv.RvppsimWarning, match="'ro': the fast search may have missed 1 %.*--solve exact"):
+        rv.bid(history_study(assets=[battery], strategies=ROBUST[:1], solver=rv.Solver(solve="fast")), "2025-10-15")
 
 
 def test_bid_is_exact_by_default_and_evaluate_is_fast():
