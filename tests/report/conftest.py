@@ -79,3 +79,10 @@ def crowded(history):
         reserve=None,
     )
     return rv.bid(study, "2025-10-20")
+
+
+@pytest.fixture(scope="session")
+def swept(history):
+    study = history_study(history, assets=_assets(), reserve=None, dispatch=rv.Dispatch(step_minutes=1440))
+    vary = {"assets.battery": ["off", "on"], "assets.battery.energy_mwh": [40, 20]}
+    return rv.sweep(study, "2025-10-20", "2025-10-22", vary)

@@ -17,11 +17,11 @@ DESKTOP, PHONE = {"width": 1280, "height": 800}, {"width": 390, "height": 800}
 # What is wrong with the page as it is laid out now.
 FAULTS = """() => {
   const faults = document.documentElement.scrollWidth > innerWidth ? ["the page scrolls sideways"] : [];
-  for (const plot of document.querySelectorAll(".plot")) {
+  for (const plot of document.querySelectorAll(".js-plotly-plot")) {
     const box = (selector) => plot.querySelector(selector)?.getBoundingClientRect();
     const [whole, area, legend] = [box(".main-svg"), box(".nsewdrag"), box(".legend")];
     const marks = plot.querySelectorAll(".cartesianlayer :is(.trace path, .hm image)");
-    const name = plot.getAttribute("aria-label");
+    const name = plot.parentElement.querySelector("h3").textContent;
     if (!marks.length || area.width < 100 || area.height < 40) faults.push(`${name} is not drawn`);
     if (Math.abs(whole.width - plot.clientWidth) > 1) faults.push(`${name} does not fit its box`);
     if (legend && legend.top < box(".g-xtitle").bottom - 1) faults.push(`the legend covers ${name}`);
@@ -46,7 +46,8 @@ def open_report(browser, tmp_path):
     page.on("dialog", lambda dialog: (complaints.append(dialog.message), dialog.dismiss()))
     page.on("request", lambda request: request.url == path.as_uri() or complaints.append(request.url))
 
-    def opened(result):
+    def opened(result, size=DESKTOP):
+        page.set_viewport_size(size)
         path.write_text(render_page(result), encoding="utf-8")
         page.goto(path.as_uri())
         page.wait_for_selector("body[data-drawn]", timeout=120_000)
@@ -58,16 +59,18 @@ def open_report(browser, tmp_path):
 
 
 def assert_drawn_at_both_widths(page, result):
-    assert page.locator(".js-plotly-plot").count() == len(rv.figures(result))
+    assert page.locator("figure .js-plotly-plot").count() == len(rv.figures(result))
     assert page.evaluate(FAULTS) == []
     assert page.locator("figure").first.evaluate("figure => figure.getBoundingClientRect().bottom <= innerHeight")
     page.set_viewport_size(PHONE)
     page.evaluate("document.querySelectorAll('details').forEach(details => details.open = true)")
-    page.wait_for_function("() => [...document.querySelectorAll('.plot')].every(plot => plot.layout.width < 390)")
+    page.wait_for_function(
+        "() => [...document.querySelectorAll('.js-plotly-plot')].every(plot => plot.layout.width < 390)"
+    )
     assert page.evaluate(FAULTS) == []
 
 
-@pytest.mark.parametrize("kind", ["backtested", "crowded"])
+@pytest.mark.parametrize("kind", ["backtested", "crowded", "swept"])
 def test_every_figure_is_drawn_at_both_widths(kind, request, open_report):
     result = request.getfixturevalue(kind)
     assert_drawn_at_both_widths(open_report(result), result)
@@ -90,3 +93,54 @@ def test_names_stay_text_in_labels_menus_and_hover(hostile, open_report):
         bid_mw = result.bids["dam_mw"][result.bids["strategy"] == name]
         assert schedule.locator(".plot").evaluate(shown_bid)[:-1] == list(bid_mw)
     assert_drawn_at_both_widths(page, result)
+
+
+def drawn_in(page, title):
+    """The lines of one of the day's panels, by name."""
+    plot = page.locator(".card", has=page.get_by_role("heading", name=title)).locator(".day-plot")
+    return dict(plot.evaluate("plot => plot.data.map(trace => [trace.name, trace.y])"))
+
+
+def assert_shows(page, result, strategy, day):
+    page.wait_for_selector(f"#day[data-showing$='{day}']")
+    sync_api.expect(page.locator(".story")).to_contain_text(f"'{strategy}' earned")
+    periods, dispatch = (
+        one.query("strategy == @strategy and day == @day", local_dict={"strategy": strategy, "day": day})
+        for one in (result.periods, result.dispatch)
+    )
+    battery = dispatch[dispatch["asset"] == "battery"]
+    for title, name, values in (
+        ("Prices", "Day-ahead", periods["dam_price"]),
+        ("Forecast against output", "wind forecast", periods["wind_forecast"]),
+        ("Position against meter", "Meter", periods["metered_mw"]),
+        ("Each asset's power", "battery", battery["power_mw"]),
+        ("Charge", "battery", [battery["opening_stored_mwh"].iloc[0], *battery["stored_mwh"]]),
+    ):
+        assert drawn_in(page, title)[name][: len(values)] == pytest.approx(list(values), abs=0.01), title
+
+
+@pytest.mark.parametrize("size", [DESKTOP, PHONE], ids=["desktop", "phone"])
+def test_the_headline_leads_to_the_cause_of_the_worst_day(size, backtested, open_report):
+    page = open_report(backtested, size)
+    leader = backtested.summary.query("not is_yardstick").nlargest(1, "profit_eur").iloc[0]
+    page.get_by_role("link", name="Open the worst day").click()
+    assert_shows(page, backtested, leader.strategy, leader.worst_day)
+    story = page.locator(".story")
+    sync_api.expect(story).to_be_in_viewport()
+    sync_api.expect(story).to_contain_text(f"{leader.worst_profit_eur:,.0f} EUR on {leader.worst_day}")
+    assert page.locator("tr.worst td").first.inner_text().lower() in story.inner_text()
+    for table in page.locator(".accounts table").all():
+        amounts = [int(text.replace(",", "")) for text in table.locator("td:nth-child(2)").all_inner_texts()]
+        assert sum(amounts) == pytest.approx(leader.worst_profit_eur, abs=len(amounts))
+    assert page.evaluate(FAULTS) == []
+
+    # The day of 25 hours, for the last strategy in the page.
+    page.locator("[name=strategy]").select_option(label="oracle (yardstick)")
+    page.locator("[name=case]").select_option(index=2)
+    page.get_by_role("button", name="Later").click()
+    page.wait_for_selector("#day[data-showing='2 2025-10-26']")
+    assert_shows(page, backtested, "oracle", "2025-10-26")
+    page.locator("figure", has=page.get_by_role("heading", name="Daily profit")).locator(".point").last.click(
+        force=True
+    )
+    page.wait_for_selector("#day:not([data-showing$='2025-10-26'])")

@@ -191,3 +191,12 @@ def test_a_large_run_makes_no_large_page(backtested, days, samples):
     assert tuple(named(figures["tails"], "ro")[0].x[[0, -1]]) == (profits.min(), profits.max())
     if days > 1:
         assert named(figures["cumulative"], "ro")[0].y[-1] == pytest.approx(profits.sum())
+
+
+def test_a_sweep_draws_its_curve_and_each_gain_over_the_first(swept):
+    figures, (without, large, small) = rv.figures(swept), swept.summary["profit_eur"]
+    level, curve = figures["curve"].data
+    assert (level.y, curve.x, curve.y) == ((without, without), (20, 40), (small, large))
+    assert [dot.x[0] for dot in figures["gains"].data] == pytest.approx([large - without, small - without])
+    pair = swept.comparisons.query("variant == 'battery.energy_mwh=40' and other == 'battery=off'").iloc[0]
+    assert figures["gains"].data[0].error_x.array[0] == pytest.approx(pair.difference_high_eur - pair.difference_eur)
