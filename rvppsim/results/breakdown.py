@@ -1,5 +1,6 @@
 """Where profit came from: by item, by market and by asset, and what set a bad day apart."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -63,7 +64,7 @@ def profit_by_asset(assets: pd.DataFrame, own: pd.DataFrame) -> pd.DataFrame:
     rows = assets[assets["strategy"] == own["strategy"].iloc[0]]
     wide = rows.set_index(["day", "sample", "asset"])["profit_eur"].unstack().rename(columns=str)
     cases = pd.MultiIndex.from_frame(own[["day", "sample"]])
-    return wide[list(map(str, rows["asset"].unique()))].reindex(cases).set_axis(own.index)
+    return wide[list(map(str, rows["asset"].unique()))].reindex(cases, fill_value=0.0).set_axis(own.index)
 
 
 def summarize_assets(assets: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
@@ -85,13 +86,22 @@ def summarize_assets(assets: pd.DataFrame, results: pd.DataFrame) -> pd.DataFram
 
 
 def by_market(summary: pd.DataFrame, markets: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
-    """Volume and money a day, as settled, for each strategy in each market that run.json lists."""
-    rows = []
-    for own in summary.to_dict("records"):
+    """Volume and money a day, as settled, for each strategy in each market that run.json lists, and in imbalance.
+
+    An item that several markets share, such as a fee, has a row of its own.
+    """
+    rows, owners = [], Counter(item for market in markets for item in market["items"])
+    for own in summary.to_dict("records") if markets else ():
         for market in markets:
             columns = [name for name in market["volume_columns"] if name in own]
             sides = {side: [name for name in columns if name.endswith(f"_{side}_mwh")] for side in ("sold", "bought")}
             sides["held"] = [name for name in columns if name not in sides["sold"] + sides["bought"]]
             volumes = [sum(own[name] for name in names) if names else np.nan for names in sides.values()]
-            rows.append((own["strategy"], market["name"], *volumes, sum(own.get(item, 0) for item in market["items"])))
+            money_eur = sum(own.get(item, 0) for item in market["items"] if owners[item] == 1)
+            rows.append((own["strategy"], market["name"], *volumes, money_eur))
+        rows.append((own["strategy"], "imbalance", own["long_mwh"], own["short_mwh"], np.nan, own["imbalance_eur"]))
+        shared = [item for item, count in owners.items() if count > 1 and own.get(item)]
+        rows += [
+            (own["strategy"], f"({item_label(item).lower()})", np.nan, np.nan, np.nan, own[item]) for item in shared
+        ]
     return pd.DataFrame(rows, columns=["strategy", "market", "sold_mwh", "bought_mwh", "held_mw_h", "money_eur"])
