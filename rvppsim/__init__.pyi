@@ -13,6 +13,7 @@ from .assets.hydro import Hydro as Hydro
 from .assets.load import Load as Load
 from .assets.renewable import Solar as Solar
 from .assets.renewable import Wind as Wind
+from .assets.reservoir import Reservoir as Reservoir
 from .assets.store import Store as Store
 from .data.history import Past as Past
 from .data.publishers.download import download_history as download_history

@@ -21,7 +21,7 @@ NAMES = """
     ReserveMarket RvppsimError RvppsimWarning SampleSource Sampler Scenarios Solar SolveError Solver State
     Stochastic Strategy Study TuneResult UncertainSeries Wind WithinBands backtest bid check_asset download_history
     evaluate example_study figures load_result load_study read_series synthetic_history tune write_example
-    Load Store
+    Load Reservoir Store
     SweepResult sweep
     BidModel CapacityMarket IntradayMarket Market Payment Quantiles Replay
 """

@@ -19,6 +19,7 @@ from rvppsim.assets.demand import Demand
 from rvppsim.assets.hydro import Hydro
 from rvppsim.assets.load import Load
 from rvppsim.assets.renewable import Solar, Wind
+from rvppsim.assets.reservoir import Reservoir
 from rvppsim.data.sources import DataSettings
 from rvppsim.errors import InputError, RvppsimError, explain_fault, suggest
 from rvppsim.limits import MAX_ASSETS, check_limit
@@ -46,6 +47,7 @@ ASSETS: dict[str, type[Asset]] = {
     "wind": Wind,
     "solar": Solar,
     "hydro": Hydro,
+    "reservoir": Reservoir,
     "battery": Battery,
     "demand": Demand,
     "load": Load,

@@ -183,6 +183,21 @@ def test_a_free_closing_level_sells_the_evening_peak_and_refills_the_next_mornin
     assert list(results["profit_eur"]) == approx([800 - 5 * 20 - 5 * 50, 600])  # 300 a day when tied to half full
 
 
+def test_a_study_warns_when_the_whole_day_rule_leaves_almost_no_reserve():
+    with pytest.warns(rv.RvppsimWarning, match=r"'battery'.* 0\.42 MW .* 5 MW .*reserve_duration_hours"):
+        study = one_day([battery(reserve_up_share=1)], {"dam_price": 50, "reserve_up_price": 10})
+    assert any("reserve_duration_hours" in sentence for sentence in rv.bid(study).run["assumptions"])
+
+
+@pytest.mark.parametrize(
+    ("settings", "market"),
+    [({}, {}), *((more, {"reserve_up_price": 10}) for more in ({"reserve_duration_hours": 1}, {"energy_mwh": 30}))],
+    ids=["no reserve market", "a stated duration", "a large store"],
+)
+def test_other_batteries_get_no_such_warning(settings, market):
+    assert one_day([battery(reserve_up_share=1, **settings)], {"dam_price": 50} | market).caveats == []
+
+
 def test_another_word_for_the_closing_level_is_refused():
     with pytest.raises(rv.InputError, match='a level in MWh, or "free"'):
         battery(final_energy_mwh="any")
