@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from rvppsim.assets.base import Asset
 from rvppsim.days import Columns, Indices, resample
 from rvppsim.errors import InputError, RvppsimError, SolveError, explain_fault, suggest
+from rvppsim.evaluation.asset_stores import carry_over, counted_twice
 from rvppsim.evaluation.asset_trial import (
     DAY,
     FINE_DAY,
@@ -30,7 +31,8 @@ def check_asset(asset: Asset, typical: Mapping[str, ArrayLike] | None = None) ->
     """What is wrong with an asset and how to fix it. Each entry starts with the name of its check.
 
     The asset is tried with its own settings, so give it reserve shares to have its reserve checked.
-    `typical` gives a series one value or 24 hourly ones, in place of the middle of its limits.
+    `typical` gives a series, or a column that it reads, one value or 24 hourly ones. By default a series is at
+    the middle of its limits, and anything without limits at half the capacity.
     """
     if not isinstance(asset, Asset):
         raise InputError("check_asset takes an asset with its settings, such as Tank(name='tank', capacity_mw=5).")
@@ -58,14 +60,18 @@ def _explain(error: Exception) -> str:
 
 
 def _typical_values(portfolio: Portfolio, given: Mapping[str, ArrayLike]) -> Columns:
-    values = {}
+    half_capacity = portfolio.assets[0].capacity_mw / 2
+    invented = {price.name for price in MARKETS.prices.values()}
+    values = {name: np.full(24, half_capacity) for name in portfolio.reads if name not in invented}
     for series in portfolio.series:
         limits = [series.minimum, series.maximum]
-        guess = np.mean(limits) if np.isfinite(limits).all() else portfolio.assets[0].capacity_mw / 2
+        guess = np.mean(limits) if np.isfinite(limits).all() else half_capacity
         values[series.name] = series.clip(np.full(24, guess))
     for name, hourly in given.items():
+        if name in invented:
+            raise InputError(f"typical names '{name}', but the checks set the markets' prices themselves. Remove it.")
         if name not in values:
-            raise InputError(f"typical names '{name}', which series() does not. {suggest(name, values)}")
+            raise InputError(f"typical names '{name}', which series() and reads() do not. {suggest(name, values)}")
         if np.shape(hourly) not in ((), (24,)):
             raise InputError(f"typical gives '{name}' {np.size(hourly)} values. Give one, or 24.")
         values[name][:] = hourly
@@ -116,12 +122,6 @@ def _period_index(trial: Trial) -> Iterator[str]:
         grows = len(columns) > len(trial.own.variables.get(name, columns))
         if grows and (trial.model.period_of[trial.own.variables[name]] == NO_PERIOD).all():
             yield f"dispatch could rewrite the past of block.{name}. Index it by day.periods itself, not by a range."
-
-
-def _carry_over(trial: Trial) -> Iterator[str]:
-    for name in trial.stores():
-        if not trial.is_used(trial.own.openings[name][1:]) and type(trial.asset).inputs is Asset.inputs:
-            yield f"'{name}' ignores what the day before left. Start its balance from day.opening('{name}').value."
 
 
 def _capacity(trial: Trial) -> Iterator[str]:
@@ -269,7 +269,8 @@ _BASIC_CHECKS = (_build, _states, _ordinary_day)
 _FURTHER_CHECKS = (
     _unusual_days,
     _period_index,
-    _carry_over,
+    carry_over,
+    counted_twice,
     _capacity,
     _reserve,
     _calls,

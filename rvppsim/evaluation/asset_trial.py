@@ -34,7 +34,7 @@ _SECONDS = 10
 
 
 class Trial:
-    """The asset alone on one day, with its series at these hourly values."""
+    """The asset alone on one day, with its series and the columns that it reads at these hourly values."""
 
     def __init__(self, portfolio: Portfolio, hourly: Columns, day: Day = DAY) -> None:
         self.portfolio, self.hourly, self.day = portfolio, hourly, day
@@ -88,13 +88,18 @@ class Trial:
 
     def after(self, x: Floats, t: int, way: str, held_mw: float, called_mw: float, more_mw: float = 0.0) -> Program:
         """The day as `x` ran it to the end of period `t`, with this reserve, call and extra power in it."""
-        program = self.program.copy()
-        elapsed = np.flatnonzero(program.integer & (self.model.period_of <= t))
+        program = self.without_goals()
+        elapsed = np.flatnonzero(self.program.integer & (self.model.period_of <= t))
         kept = np.concatenate([self.power[: t + 1], elapsed, *self.own.openings.values()])
         program.fix(kept, x[kept])
         program.fix(self.power[t], x[self.power[t]] + more_mw)
         program.fix(self.flow("reserve", way)[t], held_mw)
         program.fix(self.flow("called", way)[t], called_mw)
+        return program
+
+    def without_goals(self) -> Program:
+        """The day with its goals dropped and its integers relaxed."""
+        program = self.program.copy()
         program.integer[:] = False
         for group in program.rules:
             if group.rule.is_goal:
@@ -102,17 +107,19 @@ class Trial:
         return program
 
     def is_used(self, columns: Indices) -> bool:
-        return bool(self.program.matrix[:, columns].nnz or self.program.gain[columns].any())
+        multiplies = np.isin(columns, self.model.products.inputs).any()
+        return bool(multiplies or self.program.matrix[:, columns].nnz or self.program.gain[columns].any())
 
     def stores(self) -> Iterator[str]:
-        """The states that accumulate: stored energy, and any other that an equation ties to its last value."""
+        """The states that accumulate: those worth money, and any other that an equation ties to its last value."""
         balances = self.program.matrix[np.flatnonzero(self.program.row_lower == self.program.row_upper)]
         for name, state in self.asset.states().items():
             columns = self.own.variables.get(name, np.empty(0, dtype=np.intp))
             is_level = len(columns) == len(self.day) and not (
                 state.follows_plan or self.own.power_mw.matrix[:, columns].nnz
             )
-            if is_level and (state.stored_energy or (np.diff(balances[:, columns[:2]].indptr) == 2).any()):
+            is_valued = state.stored_energy or state.value_eur_per_unit is not None
+            if is_level and (is_valued or (np.diff(balances[:, columns[:2]].indptr) == 2).any()):
                 yield name
 
 
