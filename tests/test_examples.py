@@ -8,10 +8,11 @@ import pandas as pd
 import pytest
 
 import rvppsim as rv
-from tests.builders import ZONE, bands_study, day_table
+from tests.builders import ZONE, bands_study, day_table, hours, one_day, promised, settled
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
-SCRIPTS = {path.stem: runpy.run_path(str(path)) for path in sorted(EXAMPLES.glob("*.py"))}
+NAMES = ("electrolyser", "ev_fleet", "gas_chp", "heat_pump", "premium", "pumped_hydro", "solar_tower")
+SCRIPTS = {name: runpy.run_path(str(EXAMPLES / f"{name}.py")) for name in NAMES}
 
 
 def electrolyser(**more):
@@ -27,6 +28,24 @@ def fleet(**more):
 def pumped_hydro(**more):
     settings = {"pump_mw": 10, "reservoir_mwh": 60, "round_trip_efficiency": 0.75, "cost_eur_per_mwh": 2}
     return SCRIPTS["pumped_hydro"]["PumpedHydro"](name="unit", capacity_mw=10, **settings | more)
+
+
+def solar_tower(**more):
+    settings = {"field_mw": 20, "tank_mwh": 50, "loss_share_per_day": 0, "cost_eur_per_mwh": 2}
+    return SCRIPTS["solar_tower"]["SolarTower"](name="unit", capacity_mw=10, **settings | more)
+
+
+def gas_chp(**more):
+    settings = {"electric_efficiency": 0.4, "boiler_efficiency": 0.8, "heat_per_power": 1, "heat_eur_per_mwh": 30}
+    return SCRIPTS["gas_chp"]["GasCHP"](name="unit", capacity_mw=10, **settings | more)
+
+
+def heat_pump(**more):
+    return SCRIPTS["heat_pump"]["HeatPump"](name="unit", capacity_mw=10, **{"heat_mw": 4, "tank_mwh": 40} | more)
+
+
+def premium(**more):
+    return SCRIPTS["premium"]["WindWithPremium"](name="unit", capacity_mw=10, premium_eur_per_mwh=30, **more)
 
 
 def repeated_days(asset, columns, **settings):
@@ -47,13 +66,29 @@ def repeated_days(asset, columns, **settings):
         (fleet(), {"dam_price": [20, 100], "unit": [10, 0]}, -20 / 0.8 * (20 + 2) - 4 * 500),
         # Four hours of pumping fill the empty half of the reservoir, 30 MWh. More would only spill.
         (pumped_hydro(), {"dam_price": [20, 20, 100, 90]}, 30 * (100 - 2) - 40 * 20),
+        # Six hours of sun give 120 MWh. The turbine takes 60, the tank keeps 50 for the evening, and 10 are lost.
+        (solar_tower(), {"dam_price": [10, 30, 20, 100], "unit": [0, 20, 0, 0]}, 60 * (30 - 2) + 50 * (100 - 2)),
+        # A MWh of power costs 50, then 100, and saves the boiler 25, then 50, for the 6 MW of heat that are wanted.
+        # So each half makes 6 MW at a price of 40 or 80, and the dear quarter makes all 10.
+        (
+            gas_chp(),
+            {"dam_price": [40, 40, 80, 130], "gas_price": [20, 40], "heat_demand": 6},
+            24 * 6 * 30 + 72 * (40 - 50) + 36 * (80 - 100) + 60 * (130 - 100),
+        ),
+        # Heat costs 40 / 4 until noon, then 30 / 2. The morning makes its own 48 MWh, and 20 for the tank.
+        (heat_pump(), {"dam_price": [40, 30], "cop": [4, 2]}, -68 * 10 - 28 * 15),
+        # At −5 it stops, although the premium would outweigh the price. At 0 the premium is paid.
+        (premium(), {"dam_price": [-5, 0, 20], "unit": 10}, 80 * 30 + 80 * (20 + 30)),
     ],
-    ids=["electrolyser", "ev_fleet", "pumped_hydro"],
+    ids=["electrolyser", "ev_fleet", "pumped_hydro", "solar_tower", "gas_chp", "heat_pump", "premium"],
 )
 def test_a_backtest_on_two_workers_earns_what_was_solved_by_hand(asset, columns, profit_eur):
-    results = rv.backtest(repeated_days(asset, columns), "2026-01-10", "2026-01-11", jobs=2).results
-    assert list(results["promised_profit_eur"]) == pytest.approx([profit_eur] * 2)
-    assert list(results["profit_eur"]) == pytest.approx([profit_eur] * 2)
+    # Every day is the same, so no strategy has anything to guard against.
+    strategies = [rv.MBRO(name="mbro", preset="balanced"), rv.Stochastic(name="stochastic", scenarios=2)]
+    study = repeated_days(asset, columns, strategies=strategies)
+    results = rv.backtest(study, "2026-01-10", "2026-01-11", jobs=2).results
+    assert list(results["promised_profit_eur"]) == pytest.approx([profit_eur] * 4)
+    assert list(results["profit_eur"]) == pytest.approx([profit_eur] * 4)
 
 
 @pytest.mark.parametrize(
@@ -94,6 +129,18 @@ def test_a_robust_bid_expects_fewer_vehicles_to_be_plugged_in():
     summary = rv.bid(bands_study([fleet()], bands, strategies=strategies)).summary
     # With half of the fleet away for four hours, driving takes 4 MWh.
     assert list(summary["profit_eur"]) == pytest.approx([0, -4 / 0.8 * (50 + 2)], abs=1e-6)
+
+
+def test_a_robust_bid_guards_against_dear_gas_and_a_poor_cop():
+    wary = [rv.RO(name="wary", budget=0, per_series={"gas_price": 3, "cop": 24})]
+    bands = day_table(dam_price=100, gas_price=20, gas_price_high_1=24, heat_demand=0, cop=4, cop_low_1=2)
+    study = bands_study([gas_chp(), heat_pump().replace(name="pump")], bands, strategies=wary)
+    assert promised(study) == pytest.approx(240 * (100 - 50) - 3 * 25 * 4 - 96 / 2 * 100)
+
+
+def test_the_premium_is_settled_on_the_price_that_cleared():
+    study = one_day([premium()], {"dam_price": 20, "unit": 10})
+    assert settled(study, dam_price=hours(20, {12: -1})).operating_cost_eur == pytest.approx(23 * 10 * 30)
 
 
 @pytest.mark.parametrize("name", SCRIPTS)
