@@ -36,12 +36,20 @@ MISTAKES = {
 def read_toml(path: Path) -> dict[str, Any]:
     content = read_bytes(path, MAX_STUDY_BYTES, "Is this a data file? A study is a short TOML file.")
     text = ODD_SPACE.sub(lambda found: found[1] or (" " if found[2] else ""), decode(content, str(path)))
+    is_unicode = b"\0" in content or "\ufffd" not in content.decode("utf-8", "replace")
+    # In Japanese and Chinese code pages, half of a character may be the byte of a backslash.
+    if not is_unicode and (half := re.search(r'(?m)^[^#\n]*"[^"\n]*[^\x00-\x7f]\\', text)):
+        line = text.count("\n", 0, half.end()) + 1
+        raise InputError(
+            f"{path} is not UTF-8, and line {line} cannot be read in its code page. Save the file as UTF-8."
+        )
     _refuse_escapes_in_paths(text, path)
     try:
         tables = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(_explain(str(error), text, path)) from None
-    _warn_of_code_page(content, tables, path)
+        raise InputError(_explain(str(error), text, path, is_unicode)) from None
+    if not is_unicode:
+        _warn_of_code_page(tables, path)
     return tables
 
 
@@ -57,12 +65,17 @@ def _refuse_escapes_in_paths(text: str, path: Path) -> None:
             )
 
 
-def _explain(error: str, text: str, path: Path) -> str:
+def _explain(error: str, text: str, path: Path, is_unicode: bool) -> str:
     cause = error.partition(" (at ")[0]
     place = re.search(r"at line (\d+)", error)
     lines = text.split("\n")
     number = int(place[1]) if place else text.rstrip().count("\n") + 1
     line = lines[number - 1].strip()
+    if not is_unicode and not line.isascii():
+        return (
+            f"{path} is not UTF-8, which may be why line {number} cannot be read. Save it as UTF-8. "
+            f"If that does not help: {_explain(error, text, path, is_unicode=True)}"
+        )
     if "twice" in cause or "overwrite" in cause:
         remedy = "It is already given above: remove or rename one."
     else:
@@ -72,10 +85,9 @@ def _explain(error: str, text: str, path: Path) -> str:
     return f"{path}, line {number}: {excerpt(line)} is not valid TOML. {remedy}"
 
 
-def _warn_of_code_page(content: bytes, tables: dict[str, Any], path: Path) -> None:
+def _warn_of_code_page(tables: dict[str, Any], path: Path) -> None:
     """The code page is a guess, which matters only if a name or a value depends on it."""
-    is_unicode = b"\0" in content or "\ufffd" not in content.decode("utf-8", "replace")
-    if not is_unicode and (word := re.search(r"\w*[^\x00-\x7f]\w*", repr(tables))):
+    if word := re.search(r"\w*[^\x00-\x7f]\w*", repr(tables)):
         message = (
             f"{path} is not UTF-8, so it is read as Western European text, which gives '{word[0]}'. "
             "If that is wrong, save the file as UTF-8."

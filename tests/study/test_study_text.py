@@ -49,3 +49,9 @@ def test_windows_paths_that_toml_allows(write):
 def test_mistakes_get_their_line_and_remedy(write, line, remedy):
     with pytest.raises(InputError, match=f"study.toml, line 3: .*{remedy}"):
         read_toml(write(f"seed = 1\n\n{line}\n", "study.toml"))
+
+
+@pytest.mark.parametrize("line", ['note = "表示"', 'history = "予定.csv"', "風力 = 1"])
+def test_a_study_in_a_two_byte_code_page_is_told_to_be_saved_as_utf8(write, line):
+    with pytest.raises(InputError, match=r"is not UTF-8.*as UTF-8"):
+        read_toml(write(line, "study.toml", encoding="shift_jis"))
