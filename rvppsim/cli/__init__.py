@@ -10,9 +10,10 @@ import typer
 import rvppsim
 from rvppsim.cli import data, runs, sweep
 from rvppsim.cli.startup import start_quickly
+from rvppsim.cli.options import Command, Group
 from rvppsim.errors import RvppsimError
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = typer.Typer(cls=Group, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
 
 def _print_version(wanted: bool) -> None:
@@ -40,7 +41,7 @@ for _command in (
     data.read,
     data.download,
 ):
-    app.command()(_command)
+    app.command(cls=Command)(_command)
 
 
 def main() -> None:

@@ -10,6 +10,7 @@ import rvppsim
 from rvppsim.cli.options import (
     First,
     Last,
+    advice_as_flags,
     option,
 )
 
@@ -28,10 +29,18 @@ def read(
     time_column: Annotated[str | None, option(help="The column that holds the times.")] = None,
     time_marks: Annotated[str | None, option(help="Whether times are each period's start or end.")] = None,
     sheet: Annotated[str | None, option(help="The sheet of a workbook.")] = None,
+    where: Annotated[
+        list[str] | None, option(metavar="COLUMN=VALUE", help="Picks among stacked rows. Repeatable.")
+    ] = None,
+    time_format: Annotated[str | None, option(help="The spelling of the times, such as '%d.%m.%Y %H:%M'.")] = None,
+    period_column: Annotated[str | None, option(help="Beside dates, the column of periods within the day.")] = None,
+    cumulative: Annotated[bool | None, option(help="Whether the values are a meter's totals.")] = None,
+    blank_values: Annotated[list[str] | None, option(help="Stands for no value. Repeatable. [] for none.")] = None,
 ) -> None:
     """Print one series of a file as it is understood: time,value in the product's units."""
-    options = {name: value for name, value in locals().items() if name != "file"}
-    series = rvppsim.read_series(file, **options)
+    options = {name: value for name, value in locals().items() if name != "file" and value != []}
+    with advice_as_flags(options):
+        series = rvppsim.read_series(file, **options)
     print(series.attrs["description"], file=sys.stderr)
     series.index = [time.isoformat() for time in series.index]
     series.to_csv(sys.stdout, index_label="time", header=["value"], lineterminator="\n")
@@ -44,7 +53,7 @@ def download(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The history to write.")] = Path("history.csv"),
     overwrite: Annotated[bool, option("--overwrite", help="Replace the file if it exists.")] = False,
     period_minutes: Annotated[int, typer.Option(help="The length of its periods.")] = 15,
-    reserve_unit: Annotated[str | None, option(help="If reserve prices are not in EUR/MW per period.")] = None,
+    reserve_unit: Annotated[str | None, option(help="If reserve prices are not per MW and published period.")] = None,
     cache: Annotated[Path | None, option(metavar="DIR", help="Where answers are kept for next time.")] = None,
 ) -> None:
     """Build a history from ENTSO-E, with the token in ENTSOE_API_KEY."""
@@ -52,8 +61,9 @@ def download(
 
     if out.exists() and not overwrite:
         raise rvppsim.InputError(f"{out} exists already. Choose another --out, or add --overwrite.")
-    history = rvppsim.download_history(
-        zone, first, last, period_minutes=period_minutes, cache=cache, reserve_unit=reserve_unit
-    )
+    with advice_as_flags(["reserve_unit"]):
+        history = rvppsim.download_history(
+            zone, first, last, period_minutes=period_minutes, cache=cache, reserve_unit=reserve_unit
+        )
     write_atomically(out, csv_text(history.reset_index()))
     print(f"Wrote {out}: {len(history):,} periods of {', '.join(history.columns)}.")

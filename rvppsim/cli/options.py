@@ -1,10 +1,17 @@
 """Arguments and flags that several commands share."""
 
+import re
+import warnings
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
+
+from rvppsim.errors import InputError
 
 
 class Solve(StrEnum):
@@ -12,8 +19,48 @@ class Solve(StrEnum):
     exact = "exact"
 
 
+class _BareFlags:
+    """Some versions of Typer show '<bool>' after a flag, as if it took a value."""
+
+    def get_params(self, ctx: Any) -> Any:
+        parameters = super().get_params(ctx)  # type: ignore[misc]
+        for parameter in parameters:
+            if getattr(parameter, "is_flag", False):
+                parameter.metavar = ""
+        return parameters
+
+
+class Command(_BareFlags, TyperCommand):
+    pass
+
+
+class Group(_BareFlags, TyperGroup):
+    pass
+
+
 def option(*names: str, help: str, metavar: str | None = None) -> Any:
     return typer.Option(*names, help=help, metavar=metavar, show_default=False)
+
+
+@contextmanager
+def advice_as_flags(settings: Collection[str]) -> Iterator[None]:
+    """Errors and warnings that name one of these settings also name its flag."""
+
+    def with_flags(message: object) -> str:
+        def add(setting: re.Match[str]) -> str:
+            flag = f"--{setting[1].replace('_', '-')}"
+            return f"{setting[0]} ({flag})" if setting[1] in settings and flag not in str(message) else setting[0]
+
+        return re.sub(r"`(\w+)`", add, str(message))
+
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            yield
+    except InputError as error:
+        raise InputError(with_flags(error)) from None
+    finally:
+        for warning in caught:
+            warnings.warn(with_flags(warning.message), warning.category, stacklevel=1)
 
 
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="A study's TOML file.")]

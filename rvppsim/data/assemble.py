@@ -1,5 +1,6 @@
 """A study's files become one table of equal periods."""
 
+import json
 import re
 import warnings
 from collections.abc import Collection, Iterable, Sequence
@@ -18,11 +19,11 @@ from rvppsim.data.gaps import carry_forward
 from rvppsim.data.read import choose_series, read_chosen
 from rvppsim.data.sources import DataSettings, FileOptions
 from rvppsim.data.spans import ATTRIBUTE, describe_spans
-from rvppsim.data.tables.column import Column
+from rvppsim.data.tables.column import Column, side_by_side
 from rvppsim.data.tables.files import find_files
+from rvppsim.data.tables.header_units import Header, read_header
 from rvppsim.data.tables.intervals import Intervals, align, align_weighted, merge, period_starts, to_times
 from rvppsim.data.tables.names import fold, listing, tidy
-from rvppsim.data.tables.units import split_unit
 from rvppsim.errors import InputError, RvppsimWarning, suggest
 
 ACTIVATION_PRICE = re.compile(r"(activation_\w+)_price")
@@ -50,10 +51,16 @@ def load_history(
     *,
     blanks_kept: Collection[str] = (),
     extras: bool = False,
+    currency: str = "EUR",
 ) -> pd.DataFrame:
     """The `history` and the `series` of a study as one table, like that of `load_table`."""
     spelling = _Spelling(wanted)
-    read_file = lru_cache(maxsize=2)(file_columns)
+    # Several series often come from one file.
+    cached = lru_cache(maxsize=2)(lambda path, options: file_columns(path, FileOptions(**json.loads(options))))
+
+    def read_file(path: Path, options: FileOptions) -> list[Column]:
+        return cached(path, options.model_dump_json())
+
     found = _Found()
     for key in settings.series:
         name, source = spelling.of(key), settings.source_of(key)
@@ -68,10 +75,10 @@ def load_history(
             files = (read_file(path, options) for path in find_files(source.file, folder))
             chosen = choose_series(files, source, name or key)
             if name is None:
-                found.extras[tidy(key)] = read_chosen(chosen, source, timezone)
+                found.extras[tidy(key)] = read_chosen(chosen, source, timezone, currency=currency)
                 continue
             _check_price_unit(name, chosen[0], source.unit)
-            found.series[name] = read_chosen(chosen, source, timezone, may_be_blank=name in blanks_kept)
+            found.series[name] = read_chosen(chosen, source, timezone, name in blanks_kept, currency)
             found.sources[name] = str(folder / source.file)
         except InputError as error:
             if name is not None:
@@ -83,7 +90,7 @@ def load_history(
     if settings.history is not None:
         options = _in_zone(settings, timezone)
         files = (read_file(path, options) for path in find_files(settings.history, folder))
-        _add_columns(found, files, place, wanted, options, timezone, blanks_kept, extras)
+        _add_columns(found, files, place, wanted, options, timezone, blanks_kept, extras, currency)
     if not found.series:
         raise _nothing_wanted(place, [*found.others, *found.extras], wanted)
     return _assemble(found, found.series.keys() - blanks_kept, blanks_kept, timezone, period_minutes)
@@ -99,19 +106,21 @@ def load_table(
     fill_gaps: bool = True,
     blanks_kept: Collection[str] = (),
     extras: bool = False,
+    currency: str = "EUR",
 ) -> pd.DataFrame:
     """The wanted columns of a file or a DataFrame, on equal periods, with NaN where values are missing.
 
     A wanted column that is absent is left out. `attrs["other_columns"]` names those that were not read.
     In the columns of `blanks_kept` a blank has a meaning, such as a cancelled auction, and is never filled.
     With `extras`, every other column of numbers is read too, unfilled, and `attrs["extra_columns"]` names them.
+    A price that states another currency than `currency` gives a warning.
     """
     options = _in_zone(options or FileOptions(), timezone)
     columns = (
         frame_columns(source, options) if isinstance(source, pd.DataFrame) else file_columns(Path(source), options)
     )
     found = _Found()
-    _add_columns(found, [columns], columns[0].source, wanted, options, timezone, blanks_kept, extras)
+    _add_columns(found, [columns], columns[0].source, wanted, options, timezone, blanks_kept, extras, currency)
     if not found.series:
         raise _nothing_wanted(columns[0].source, [*found.others, *found.extras], wanted)
     to_fill = found.series.keys() - blanks_kept if fill_gaps else set()
@@ -174,6 +183,7 @@ def _add_columns(
     timezone: str,
     blanks_kept: Collection[str],
     extras: bool,
+    currency: str,
 ) -> None:
     """Add the series of some tables, unless they are found already."""
     spelling = _Spelling(wanted)
@@ -183,18 +193,25 @@ def _add_columns(
     for columns in files:
         by_name: dict[str, list[Column]] = {}
         for column in columns:
-            name = next(filter(None, map(spelling.of, (column.name, *column.aliases))), None)
-            if name is None:
+            names = dict.fromkeys(filter(None, map(spelling.of, (column.name, *column.aliases))))
+            if not names:
                 others[column.name] = None
                 spare += [column] if extras else []
-            elif name not in found.series:
+            # One price may serve both directions of reserve.
+            for name in list(names)[:1] if spelling.of(column.name) else names:
+                if name in found.series:
+                    continue
                 # In a wanted name such as 'inflow_mwh', the ending is no request to convert.
-                literal = name == spelling.of(column.name) and split_unit(name)[1] is not None
-                by_name.setdefault(name, []).append(replace(column, unit=None) if literal else column)
+                literal = name == spelling.of(column.name) and read_header(name) != Header(name)
+                by_name.setdefault(name, []).append(replace(column, unit=None, unclear_unit="") if literal else column)
         for name, group in by_name.items():
+            # Beside 'dam_price', 'dam_price_dkk' is another column.
+            exact = [column for column in group if spelling.of(column.name) == name] or group
+            others |= dict.fromkeys(column.name for column in group if column.name != exact[0].name)
+            group = exact
             _check_distinct(name, group)
             _check_price_unit(name, group[0], None)
-            pieces.setdefault(name, []).extend(column.read(options.decimal) for column in group)
+            pieces.setdefault(name, []).extend(column.read(options, currency=currency) for column in group)
     series = {}
     for name, parts in pieces.items():
         rows = merge(parts, name, timezone)
@@ -202,7 +219,7 @@ def _add_columns(
             _warn(f"{rows.wheres[0].rpartition(', ')[0]}: '{name}' has no values, so it counts as absent.")
         else:
             series[name] = rows
-    for name, (rows, headers) in read_extras(spare, wanted, options.decimal, timezone).items():
+    for name, (rows, headers) in read_extras(spare, wanted, options, timezone).items():
         found.extras.setdefault(name, rows)
         others = {header: None for header in others if header not in headers}
     found.series = series | found.series
@@ -215,7 +232,7 @@ def _check_distinct(name: str, group: Sequence[Column]) -> None:
         choose_market(group, None, None)
     except InputError as error:
         raise InputError(f"{error} That setting goes in a [data.series.{name}] table.") from None
-    if len({column.area for column in group}) > 1 or len({column.where for column in group}) < len(group):
+    if len({column.area for column in group}) > 1 or side_by_side(group):
         raise InputError(
             f"{group[0].source} has {len(group)} columns for '{name}': {listing(c.name for c in group)}. "
             "Remove or rename all but one."

@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Sequence
+from difflib import get_close_matches
 
-from rvppsim.data.tables.column import Column
-from rvppsim.data.tables.names import fold, listing
+from rvppsim.data.tables.column import Column, side_by_side
+from rvppsim.data.tables.names import fold, listing, words
 from rvppsim.data.tables.numbers import holds_numbers
 from rvppsim.errors import InputError, suggest
 
@@ -16,6 +17,7 @@ SAME_AREA = (
 )
 # The Spanish publishers' files are read for Spain unless another area is named.
 HOME_AREAS = {"espana", "peninsula"}
+OPPOSITES = {"long", "short", "up", "down", "pos", "neg", "import", "export", "onshore", "offshore"}
 
 
 def choose_column(columns: Sequence[Column], name: str | None, own_name: str | None = None) -> list[Column]:
@@ -24,9 +26,10 @@ def choose_column(columns: Sequence[Column], name: str | None, own_name: str | N
     if name is not None:
         chosen = named(columns, name) or [c for c in columns if fold(name) and fold(c.name).startswith(fold(name))]
         if not chosen:
-            hint = suggest(name, names)
-            hint = hint if hint.endswith("?") else f"Set `column` to one of {listing(names)}."
-            raise InputError(f"{source} has no column '{name}'. {hint}")
+            # The nearest spelling may be the opposite series, so it is offered only for a slip of the pen.
+            close = get_close_matches(fold(name), map(fold, names), 2, 0.8)
+            hint = f"{suggest(name, names)} " if len(close) == 1 and not OPPOSITES.intersection(words(name)) else ""
+            raise InputError(f"{source} has no column '{name}'. {hint}Set `column` to one of {listing(names)}.")
     else:
         chosen = (named(columns, own_name) if own_name else []) or [c for c in columns if c.main]
         if not chosen:
@@ -34,6 +37,9 @@ def choose_column(columns: Sequence[Column], name: str | None, own_name: str | N
             chosen = [column for column in columns if column.name in filled] or list(columns)
     if len({column.name for column in chosen}) > 1:
         raise InputError(f"{source} has several series. Set `column` to one of {listing(c.name for c in chosen)}.")
+    if side_by_side(chosen):
+        places = listing(f"column {column.position + 1}" for column in chosen)
+        raise InputError(f"{source} has several columns named '{chosen[0].name}'. Set `column` to one of {places}.")
     return chosen
 
 
@@ -43,6 +49,11 @@ def named(columns: Sequence[Column], name: str) -> list[Column]:
         [column for column in columns if column.name == name]
         or [column for column in columns if fold(column.name) == fold(name)]
         or [column for column in columns if fold(name) in map(fold, column.aliases)]
+        or [
+            column
+            for column in columns
+            if sorted(words(name)) == sorted(words(column.name)) and not re.search(r"\d|to", fold(name))
+        ]
     )
 
 

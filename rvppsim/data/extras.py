@@ -6,15 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from rvppsim.data.tables.column import Column
+from rvppsim.data.sources import FileOptions
+from rvppsim.data.tables.column import Column, side_by_side
+from rvppsim.data.tables.header_units import read_header
 from rvppsim.data.tables.intervals import Intervals, merge
 from rvppsim.data.tables.names import fold
-from rvppsim.data.tables.units import find_unit, split_unit
+from rvppsim.data.tables.units import find_unit
 from rvppsim.errors import InputError, RvppsimWarning
 
 
 def read_extras(
-    columns: Iterable[Column], wanted: Sequence[str], decimal: str | None, timezone: str
+    columns: Iterable[Column], wanted: Sequence[str], options: FileOptions, timezone: str
 ) -> dict[str, tuple[Intervals, list[str]]]:
     """Each readable series with its headers. One that is unclear in any way is left out, without a word."""
     groups: dict[str, list[Column]] = {}
@@ -23,13 +25,12 @@ def read_extras(
         groups.setdefault(name, []).append(column)
     extras = {}
     for name, group in groups.items():
-        markets, files = {(column.area, column.auction) for column in group}, {column.where for column in group}
-        if len(markets) > 1 or len(files) < len(group) or name in wanted:
+        if len({(column.area, column.auction) for column in group}) > 1 or side_by_side(group) or name in wanted:
             continue
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", RvppsimWarning)
-                rows = merge([column.read(decimal) for column in group], name, timezone)
+                rows = merge([column.read(options) for column in group], name, timezone)
         except InputError:
             continue
         if not np.isnan(rows.values).all():
@@ -42,9 +43,13 @@ def _name_and_unit(column: Column, wanted: Sequence[str]) -> tuple[str, Column]:
 
     MWh may be a level and % a humidity, so those are converted only beside a wanted series of the same stem.
     """
-    bare = split_unit(column.name)[0]
+    bare = read_header(column.name).name
     unit = find_unit(column.unit or "")
     related = any(fold(bare).startswith(fold(name)) for name in wanted)
-    if unit and not unit.target.endswith("/MW") and (related or not (unit.per_row or unit.target == "share")):
+    if (
+        unit
+        and not unit.target.endswith("/MW")
+        and (related or not (unit.per_row or unit.target in ("share", unit.currency)))
+    ):
         return bare, column
     return column.name, replace(column, unit=None)

@@ -2,19 +2,24 @@
 
 import io
 import json
+import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
-from rvppsim.data.publishers import energinet, entsoe_csv, entsoe_xml, esios, omie, smard
+from rvppsim.data.publishers import energinet, entsoe_csv, entsoe_xml, esios, omie, regelleistung, smard
 from rvppsim.data.sources import FileOptions
 from rvppsim.data.tables import plain
 from rvppsim.data.tables.column import Column
-from rvppsim.data.tables.files import SPLIT_IT, decode, latest_versions, read_bytes, unzip
-from rvppsim.data.tables.grid import MAX_CELLS, Grid, text_grid, workbook_grid
+from rvppsim.data.tables.files import SPLIT_IT, decode, decompress, latest_versions, read_bytes, unzip
+from rvppsim.data.tables.grid import MAX_CELLS, Grid, text_grid
+from rvppsim.data.tables.stacked import pick_rows
 from rvppsim.data.tables.table import Table, frame_table, grid_table
+from rvppsim.data.tables.trees import json_frame, parse_xml, xml_frame
+from rvppsim.data.tables.workbooks import markup_grid, xls_grid, xlsx_grid
 from rvppsim.errors import InputError
 from rvppsim.limits import MAX_FILE_BYTES, check_limit
 
@@ -26,12 +31,13 @@ def frame_columns(frame: pd.DataFrame, options: FileOptions) -> list[Column]:
 
 
 def file_columns(path: Path, options: FileOptions) -> list[Column]:
-    content, source = read_bytes(path), str(path)
+    source = str(path)
+    content = decompress(read_bytes(path), source)
     if not content.startswith(ZIP):
         return _unzipped_columns(content, source, options)
     members = unzip(content, source)
     if "xl/workbook.xml" in members:
-        return _grid_columns(workbook_grid(content, source, options.sheet), options)
+        return _grid_columns(xlsx_grid(content, source, options.sheet), options)
     if "mimetype" in members or "[Content_Types].xml" in members:
         raise InputError(f"{source} is an office document, but not an xlsx workbook. Save it as xlsx or CSV.")
     names = latest_versions([name for name in members if not name.startswith("__MACOSX/")])
@@ -41,27 +47,49 @@ def file_columns(path: Path, options: FileOptions) -> list[Column]:
 
 
 def _unzipped_columns(content: bytes, source: str, options: FileOptions) -> list[Column]:
+    content = decompress(content, source)
     if content.startswith(ZIP):
-        raise InputError(f"{source} is inside an archive. Unpack it first.")
+        if "xl/workbook.xml" not in unzip(content, source):
+            raise InputError(f"{source} is inside an archive. Unpack it first.")
+        return _grid_columns(xlsx_grid(content, source, options.sheet), options)
     if content.startswith(OLD_EXCEL):
-        raise InputError(f"{source} is an old (xls) or encrypted workbook. Save it as xlsx or CSV.")
+        return _grid_columns(xls_grid(content, source, options.sheet), options)
     if content.startswith(PARQUET):
         return _table_columns(frame_table(_parquet(content, source), source, "Parquet"), options)
     text = decode(content, source, options.encoding)
     opening = "".join(text[:1000].split())
     if opening.startswith("<"):
-        return entsoe_xml.read(text, source)
-    if opening.startswith(("{", "[{", "[]", "//")):
+        if re.search(r"(?i)<(html|!doctype html|(ss:)?workbook|t[dh])[\s>]", text):
+            return _grid_columns(markup_grid(text, source, options.sheet), options)
+        document = parse_xml(text, source)
+        if document.tag.endswith("MarketDocument"):
+            return _without_rows(entsoe_xml.read(document, source), options)
+        frame, notes = xml_frame(document, source)
+        return _table_columns(replace(frame_table(frame, source, "XML"), notes=notes), options)
+    if opening.startswith(("{", "[{", "[[", "[]", "//")):
         return _json_columns(text, source, options)
     return _grid_columns(text_grid(text, source), options)
 
 
 def _grid_columns(grid: Grid, options: FileOptions) -> list[Column]:
-    return omie.read(grid) or _table_columns(grid_table(grid, options.time_column), options)
+    return _without_rows(omie.read(grid) or [], options) or _table_columns(
+        grid_table(grid, options.time_column), options
+    )
+
+
+def _without_rows(columns: list[Column], options: FileOptions) -> list[Column]:
+    if columns and options.where:
+        raise InputError(
+            f"{columns[0].source} is no table of stacked rows. Remove `where`, and use `column` or `area`."
+        )
+    return columns
 
 
 def _table_columns(table: Table, options: FileOptions) -> list[Column]:
-    for publisher in (esios, entsoe_csv, smard, energinet):
+    table = pick_rows(table, options.where or {})
+    # A user who describes the times knows better than the look of the file.
+    is_described = options.time_format or options.period_column
+    for publisher in () if is_described else (esios, entsoe_csv, smard, energinet, regelleistung):
         if columns := publisher.read(table, options):
             return columns
     return plain.read(table, options)
@@ -73,14 +101,9 @@ def _json_columns(text: str, source: str, options: FileOptions) -> list[Column]:
     except (ValueError, RecursionError) as error:
         raise InputError(f"{source} is not valid JSON ({error}). Correct it, or download it again.") from None
     if columns := esios.read_json(document, source, options):
-        return columns
-    records = document.get("records") if isinstance(document, dict) else document
-    if not isinstance(records, list) or not all(isinstance(record, dict) for record in records):
-        raise InputError(
-            f"{source} is JSON, but neither an ESIOS indicator nor a list of records. "
-            "Check that the download did not return an error."
-        )
-    return _table_columns(frame_table(pd.DataFrame(records), source, "JSON"), options)
+        return _without_rows(columns, options)
+    frame, notes = json_frame(document, source, options.sheet)
+    return _table_columns(replace(frame_table(frame, source, "JSON"), notes=notes), options)
 
 
 def _parquet(content: bytes, source: str) -> pd.DataFrame:

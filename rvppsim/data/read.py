@@ -72,8 +72,10 @@ def choose_series(files: Iterable[list[Column]], source: SeriesSource, name: str
     return chosen
 
 
-def read_chosen(chosen: Sequence[Column], source: SeriesSource, timezone: str, may_be_blank: bool = False) -> Intervals:
-    pieces = [column.read(source.decimal, source.unit, source.scale) for column in chosen]
+def read_chosen(
+    chosen: Sequence[Column], source: SeriesSource, timezone: str, may_be_blank: bool = False, currency: str = "EUR"
+) -> Intervals:
+    pieces = [column.read(source, source.unit, source.scale, currency) for column in chosen]
     rows = merge(pieces, chosen[0].name, timezone)
     if np.isnan(rows.values).all() and not may_be_blank:
         raise InputError(
@@ -94,6 +96,8 @@ def _describe(column: Column, source: SeriesSource, rows: Intervals) -> str:
         parts.append(f"{source.unit or column.unit} converted to {conversion.target}" if changed else conversion.target)
     else:
         parts.append("no unit stated, so not converted")
+    if source.cumulative:
+        parts.append("differences of its totals")
     if source.scale != 1:
         parts.append(f"scaled by {source.scale:g}")
     blanks = int(np.isnan(rows.values).sum())

@@ -1,5 +1,7 @@
 """The `[data]` table of a study: which files to read, and how."""
 
+import datetime as dt
+import re
 from collections.abc import Mapping
 from functools import cache
 from pathlib import PurePath
@@ -35,6 +37,11 @@ class FileOptions(Settings):
         time_column: The column that holds the times.
         time_marks: Whether each time is the start or the end of its period.
         sheet: The sheet of a workbook.
+        where: Among stacked rows, the value to keep in each of these columns.
+        time_format: The spelling of the times, in the codes of `strptime`.
+        period_column: Beside a column of dates, the column of periods within the day.
+        cumulative: Whether the values are the totals of a meter. By default, values that look so are refused.
+        blank_values: What stands for no value. By default, stand-ins such as -99999.
     """
 
     encoding: str | None = None
@@ -44,13 +51,54 @@ class FileOptions(Settings):
     time_column: str | None = None
     time_marks: Literal["start", "end"] | None = None
     sheet: str | None = None
+    where: dict[str, str] | None = None
+    time_format: str | None = None
+    period_column: str | None = None
+    cumulative: bool | None = None
+    blank_values: tuple[str, ...] | None = None
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _pairs_as_table(cls, value: Any) -> Any:
+        """Also as on the command line: "Node=WEST", or a list of such."""
+        pairs = [value] if isinstance(value, str) else value
+        if isinstance(pairs, list | tuple):
+            if not all(isinstance(pair, str) and "=" in pair for pair in pairs):
+                raise ValueError("'where' takes a column and its value: { Node = \"WEST\" }, or --where Node=WEST.")
+            value = dict(pair.split("=", 1) for pair in pairs)
+            if len(value) < len(set(pairs)):
+                raise ValueError("'where' names a column twice. Give one value for each column.")
+        if isinstance(value, Mapping):
+            return {
+                name: str(cell) if isinstance(cell, int | float | dt.date) else cell for name, cell in value.items()
+            }
+        return value
+
+    @field_validator("blank_values", mode="before")
+    @classmethod
+    def _numbers_as_text(cls, value: Any) -> Any:
+        value = [value] if isinstance(value, str | int | float) else value
+        return (
+            [text for one in value if (text := str(one).strip()) != "[]"] if isinstance(value, list | tuple) else value
+        )
+
+    @field_validator("time_format")
+    @classmethod
+    def _check_time_format(cls, value: str | None) -> str | None:
+        if value is not None and not re.search("%[YyGcx]", value):
+            raise ValueError(f"'time_format' is '{value}', which has no year. Write it like \"%d.%m.%Y %H:%M\".")
+        if value is not None and "%I" in value and "%p" not in value:
+            raise ValueError("'time_format' has %I, the 12-hour clock, without %p for AM and PM. Add it, or use %H.")
+        if value is not None and "%Z" in value:
+            raise ValueError("'time_format' cannot read a zone's name with %Z. Write the name, and set `timezone`.")
+        return value
 
     @field_validator("date_order", "time_marks", mode="before")
     @classmethod
     def _ignore_case(cls, value: Any) -> Any:
         return value.strip().lower() if isinstance(value, str) else value
 
-    @field_validator("sheet", "area", "auction", "column", mode="before", check_fields=False)
+    @field_validator("sheet", "area", "auction", "column", "period_column", mode="before", check_fields=False)
     @classmethod
     def _number_as_name(cls, value: Any) -> Any:
         return str(value) if type(value) is int else value

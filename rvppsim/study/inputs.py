@@ -17,6 +17,8 @@ from rvppsim.uncertainty.bands import Bands, UncertainSeries, band_columns, band
 from rvppsim.uncertainty.sample_source import ACTIVATION_SHARES, IMBALANCE_PRICES, without_idle_prices
 
 _STRAY_SHARE = 0.05
+# No market's prices for energy stay below the first for days, or jump past the second and to many times the usual.
+_LOWEST_PEAK_EUR_MWH, _HIGHEST_EUR_MWH, _SPIKE = 1.5, 20_000, 50
 
 
 def check_history(frame: pd.DataFrame, series: Sequence[UncertainSeries], source: str) -> None:
@@ -27,6 +29,9 @@ def check_history(frame: pd.DataFrame, series: Sequence[UncertainSeries], source
             if name in frame and one.unit == "MW":
                 check_magnitude(frame[name], one.maximum, f"{source}: '{name}'")
         _warn_if_outside_limits(frame[one.name], one, source)
+    for name in frame.columns.difference(frame.attrs.get("extra_columns", [])):
+        if name.endswith(("_price", "_price" + FORECAST_SUFFIX)):
+            _warn_if_no_price(frame[name].dropna(), f"{source}: '{name}'")
     present = [name for name in IMBALANCE_PRICES if name in frame]
     if len(present) == 1:
         (absent,) = set(IMBALANCE_PRICES) - set(present)
@@ -94,10 +99,34 @@ def _warn_if_outside_limits(values: pd.Series, series: UncertainSeries, source: 
     if outside.any():
         warnings.warn(
             f"{source}: '{series.name}' lies well outside its limits, {series.minimum:g} to {series.maximum:g}, in "
-            f"{outside.sum():,} periods from {outside.idxmax().isoformat()}. Bands and samples are cut to them.",
+            f"{outside.sum():,} periods from {outside.idxmax().isoformat()}. Bands, samples and the real days "
+            "that are settled are all cut to them, so what lies outside earns and costs nothing. Correct the limits, "
+            "or split a net series into its demand and its output.",
             RvppsimWarning,
             stacklevel=2,
         )
+
+
+def _warn_if_no_price(prices: pd.Series, source: str) -> None:
+    """Catches what no header can tell: prices per kWh, and stand-ins of any shape."""
+    sizes = prices.abs()
+    if (wild := sizes > max(_HIGHEST_EUR_MWH, _SPIKE * sizes.quantile(0.9))).any():
+        message = (
+            f"{source} is {prices[wild].iloc[0]:.12g} at {wild.idxmax().isoformat()} ({wild.sum():,} such periods), "
+            "and is used as a price. If it stands for no value, add it to `blank_values`."
+        )
+    elif (
+        str(prices.name).startswith(("dam_", "imbalance_"))
+        and sizes.max() < _LOWEST_PEAK_EUR_MWH
+        and sizes.nunique() > 2
+    ):
+        message = (
+            f'{source} never exceeds {sizes.max():.3g} per MWh. If it is per kWh, add "(EUR/kWh)" to its header or '
+            'set `unit = "EUR/kWh"` in its [data.series] table.'
+        )
+    else:
+        return
+    warnings.warn(message, RvppsimWarning, stacklevel=2)
 
 
 def _require_columns(frame: pd.DataFrame, series: Sequence[UncertainSeries], source: str) -> None:

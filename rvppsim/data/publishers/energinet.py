@@ -6,6 +6,7 @@ from dataclasses import replace
 from rvppsim.data.sources import FileOptions
 from rvppsim.data.tables import plain
 from rvppsim.data.tables.column import Column
+from rvppsim.data.tables.layout import Layout
 from rvppsim.data.tables.table import Table
 
 PERIOD = r"(time|hour|minutes\d+)"
@@ -18,12 +19,12 @@ def read(table: Table, options: FileOptions) -> list[Column] | None:
     # The local column repeats an hour in autumn, and the UTC one does not.
     zone = "UTC" if utc else "Europe/Copenhagen"
     area, kind = table.find("pricearea"), table.find("forecasttype")
-    layout = plain.Layout("Energinet", utc or local, zone=zone, area=area, kind=kind, ignored=[local])
+    layout = Layout("Energinet", utc or local, zone=zone, area=area, kind=kind, ignored=[local])
     return [
         replace(
             column,
             times=replace(column.times, stamps=column.times.stamps.tz_convert("Europe/Copenhagen")),
-            unit=column.unit or _unit(column.name),
+            unit=_unit(column.name) or column.unit,
             main=bool(re.fullmatch("(spot|dayahead)priceeur", column.name, re.IGNORECASE)),
         )
         for column in plain.columns(table, layout, options)

@@ -8,6 +8,7 @@ import io
 import logging
 import os
 import re
+import time
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -23,7 +24,9 @@ from rvppsim.errors import InputError, RvppsimError, suggest
 
 TOKEN_VARIABLE = "ENTSOE_API_KEY"
 TIMEOUT_SECONDS = 120
-RETRY_SECONDS = 5
+# The wait doubles after each attempt, unless the platform names one.
+ATTEMPTS, RETRY_SECONDS, LONGEST_WAIT_SECONDS = 4, 5, 120
+BUSY = (429, 500, 502, 503, 504)
 PAGE_DOCUMENTS = 100
 LAST_OFFSET = 4800
 # Newer data may be incomplete or still be corrected, so it is asked for again.
@@ -40,6 +43,14 @@ LOGGERS = (
 
 class RefusedQueryError(InputError):
     """The platform does not accept this query for this zone."""
+
+
+class _PassingError(RvppsimError):
+    """A failure that may be over after a wait."""
+
+    def __init__(self, message: str, wait_seconds: int = 0) -> None:
+        super().__init__(message)
+        self.wait_seconds = wait_seconds
 
 
 @dataclass(frozen=True)
@@ -72,7 +83,8 @@ def fetch(query: Query, zone: Any, start: pd.Timestamp, end: pd.Timestamp, cache
     path = cache / zone.name / f"{query.method.removeprefix('query_')}_{start:%Y%m%d}_{end:%Y%m%d}.zip"
     if path.exists():
         try:
-            return list(unzip(read_bytes(path), str(path)).values())
+            if cached := unzip(read_bytes(path), str(path)):
+                return list(cached.values())
         except InputError as error:
             raise InputError(f"The cache is unreadable: delete {path}. {error}") from None
     documents: list[bytes] = []
@@ -81,41 +93,58 @@ def fetch(query: Query, zone: Any, start: pd.Timestamp, end: pd.Timestamp, cache
         documents += page
         if not query.paged or sum(document.count(b"<TimeSeries") for document in page) < PAGE_DOCUMENTS:
             break
-    if end < pd.Timestamp.now("UTC") - SETTLED_AFTER:
+    # What is missing today may be published later.
+    if documents and end < pd.Timestamp.now("UTC") - SETTLED_AFTER:
         _store(documents, path)
     return documents
 
 
 def _request(query: Query, zone: Any, start: pd.Timestamp, end: pd.Timestamp, page: dict[str, int]) -> list[bytes]:
-    import requests
-    from entsoe import EntsoeRawClient, exceptions
-
     token = os.environ.get(TOKEN_VARIABLE, "").strip()
     if not token:
         raise InputError(
             f"Set the environment variable {TOKEN_VARIABLE} to the security token of your account on the "
             "ENTSO-E Transparency Platform."
         )
-    failure: RvppsimError
+    arguments = {"start": start, "end": end, **query.arguments, **page}
+    for attempt in range(ATTEMPTS):
+        outcome = _attempt(query.method, zone, arguments, token)
+        if not isinstance(outcome, _PassingError) or attempt == ATTEMPTS - 1:
+            break
+        time.sleep(min(outcome.wait_seconds or RETRY_SECONDS * 2**attempt, LONGEST_WAIT_SECONDS))
+    if isinstance(outcome, BaseException):
+        raise outcome
+    return _documents(outcome, token) if outcome else []
+
+
+def _attempt(method: str, zone: Any, arguments: Mapping[str, Any], token: str) -> str | bytes | BaseException:
+    """The answer, or what to raise. Raised later, it has no link to the first error, which holds the token."""
+    import requests
+    from entsoe import EntsoeRawClient, exceptions
+
     try:
         with requests.Session() as session, _token_hidden_in_logs(token):
-            client = EntsoeRawClient(token, session, retry_delay=RETRY_SECONDS, timeout=TIMEOUT_SECONDS)
-            answer = getattr(client, query.method)(zone, start=start, end=end, **query.arguments, **page)
+            # entsoe-py would wait for its own retries while it handles the error that holds the token.
+            client = EntsoeRawClient(token, session, retry_count=1, retry_delay=0, timeout=TIMEOUT_SECONDS)
+            return getattr(client, method)(zone, **arguments) or _PassingError(
+                "ENTSO-E's answer is empty. Try again later."
+            )
     except exceptions.NoMatchingDataError:
-        return []
+        return ""
     except (exceptions.InvalidBusinessParameterError, exceptions.InvalidPSRTypeError):
-        failure = RefusedQueryError("ENTSO-E does not offer it for this zone.")
+        return RefusedQueryError("ENTSO-E does not offer it for this zone.")
     except exceptions.PaginationError:
-        failure = RefusedQueryError("ENTSO-E has too many documents for one request. Ask for fewer days.")
+        return RefusedQueryError("ENTSO-E has too many documents for one request. Ask for fewer days.")
     except requests.HTTPError as error:
-        response: Any = error.response
-        failure = _explain(response.status_code, _hide(response.text, token))
+        return _explain(error.response, token)
     except OSError as error:
-        failure = RvppsimError(f"ENTSO-E cannot be reached ({type(error).__name__}). Check the connection.")
-    else:
-        return _documents(answer, token)
-    # Raised out here, it has no link to the original error, whose text holds the token.
-    raise failure
+        return _PassingError(f"ENTSO-E cannot be reached ({type(error).__name__}). Check the connection.")
+    except KeyboardInterrupt:
+        return KeyboardInterrupt()
+    except Exception as error:  # entsoe-py fails on refusals that are worded in a new way.
+        if isinstance(error.__context__, requests.HTTPError):
+            return _explain(error.__context__.response, token)
+        return RvppsimError(f"entsoe-py failed ({type(error).__name__}: {_hide(str(error), token)}). Upgrade it.")
 
 
 def _documents(answer: str | bytes, token: str) -> list[bytes]:
@@ -129,13 +158,16 @@ def _documents(answer: str | bytes, token: str) -> list[bytes]:
     return documents
 
 
-def _explain(status: int, body: str) -> RvppsimError:
+def _explain(response: Any, token: str) -> RvppsimError:
+    status = response.status_code
     if status in (401, 403):
         return InputError(f"ENTSO-E refused the token in {TOKEN_VARIABLE}. Check it, and that API access is on.")
     if status == 400:
-        reason = re.search(r"<text>([^<]{1,300})", body)
+        reason = re.search(r"<text>([^<]{1,300})", _hide(response.text, token))
         return RefusedQueryError(f"ENTSO-E refused the request: {reason[1] if reason else 'no reason given.'}")
-    return RvppsimError(f"ENTSO-E answered with HTTP status {status}. Try again later: finished months are cached.")
+    message = f"ENTSO-E answered with HTTP status {status}. Try again later: finished months are cached."
+    wait = response.headers.get("Retry-After", "")
+    return _PassingError(message, int(wait) if wait.isdecimal() else 0) if status in BUSY else RvppsimError(message)
 
 
 def _hide(text: str, token: str) -> str:

@@ -7,6 +7,7 @@ from rvppsim.data.sources import FileOptions
 from rvppsim.data.tables import plain
 from rvppsim.data.tables.clock import zone_in_header
 from rvppsim.data.tables.column import Column
+from rvppsim.data.tables.layout import Layout
 from rvppsim.data.tables.names import fold
 from rvppsim.data.tables.numbers import as_text, matches
 from rvppsim.data.tables.table import Table
@@ -23,7 +24,7 @@ def read(table: Table, options: FileOptions) -> list[Column] | None:
     # A user's own table may have intervals too, and its dates need not be day-first.
     if fold(time) == "time" and area is None:
         return None
-    layout = plain.Layout(
+    layout = Layout(
         "ENTSO-E CSV",
         time,
         zone=zone_in_header(time),

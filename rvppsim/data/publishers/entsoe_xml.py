@@ -4,12 +4,10 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import combinations
-from xml.etree.ElementTree import Element, ParseError
+from xml.etree.ElementTree import Element
 
 import numpy as np
 import pandas as pd
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import fromstring
 
 from rvppsim.data.tables.clock import Times
 from rvppsim.data.tables.column import Column
@@ -50,8 +48,8 @@ AREA_TAGS = (
 )
 
 
-def read(text: str, source: str) -> list[Column]:
-    document = _parse(text, source)
+def read(document: Element, source: str, *, lenient: bool = False) -> list[Column]:
+    """If `lenient`, two values at one position make a blank and not an error."""
     columns: list[Column] = []
     periods = 0
     for number, series in enumerate(document.iterfind("TimeSeries"), 1):
@@ -61,31 +59,12 @@ def read(text: str, source: str) -> list[Column]:
             starts = _starts(period, f"{where} {number}")
             periods += len(starts)
             check_limit(f"{source}, periods", periods, MAX_HISTORY_PERIODS, SPLIT_IT)
-            columns += _period_columns(period, starts, facts, where, number)
+            columns += _period_columns(period, starts, facts, where, number, lenient)
     if not columns:
         reason = document.findtext("Reason/text")
         cause = f"ENTSO-E answered {excerpt(reason)}" if reason else "it has no time series with values"
         raise InputError(f"{source} holds no data: {cause}. Download it again, for another area or dates.")
     return _tell_resolutions_apart(columns)
-
-
-def _parse(text: str, source: str) -> Element:
-    if re.match(r"\s*<(!doctype html|html)", text, re.IGNORECASE):
-        raise InputError(f"{source} is a web page, so the download probably failed. Download it again.")
-    try:
-        document = fromstring(text.lstrip(), forbid_dtd=True)
-    except DefusedXmlException:
-        raise InputError(
-            f"{source} declares a DOCTYPE or XML entities, which are never expanded. ENTSO-E's documents "
-            "have none: download it again."
-        ) from None
-    except ParseError as error:
-        raise InputError(f"{source} is not valid XML ({error}). Download it again.") from None
-    for element in document.iter():
-        element.tag = element.tag.rpartition("}")[2]
-    if not document.tag.endswith("MarketDocument"):
-        raise InputError(f"{source} is XML, but not an ENTSO-E market document. Save the data as CSV.")
-    return document
 
 
 def _facts(element: Element, deep: bool = False) -> dict[str, str]:
@@ -112,7 +91,7 @@ def _starts(period: Element, place: str) -> range:
 
 
 def _period_columns(
-    period: Element, starts: range, facts: Mapping[str, str], where: str, number: int
+    period: Element, starts: range, facts: Mapping[str, str], where: str, number: int, lenient: bool
 ) -> Iterator[Column]:
     by_series: dict[tuple[str, str], dict[int, str]] = {}
     for point in period.iterfind("Point"):
@@ -129,7 +108,9 @@ def _period_columns(
         for key in keys:
             value = fields.get(key[0], "")
             if by_series.setdefault(key, {}).setdefault(int(position), value) != value:
-                raise InputError(f"{where} {number} has two values at position {position}. Download it again.")
+                if not lenient:
+                    raise InputError(f"{where} {number} has two values at position {position}. Download it again.")
+                by_series[key][int(position)] = ""
     times = Times(to_times(np.array(starts), "UTC"), np.full(len(starts), starts.step))
     places = [f"{number}, position {position}" for position in range(1, len(starts) + 1)]
     for (tag, category), values in by_series.items():

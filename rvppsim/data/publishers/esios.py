@@ -10,6 +10,7 @@ import pandas as pd
 from rvppsim.data.sources import FileOptions
 from rvppsim.data.tables import plain
 from rvppsim.data.tables.column import Column
+from rvppsim.data.tables.layout import Layout
 from rvppsim.data.tables.names import fold
 from rvppsim.data.tables.table import Table, frame_table
 from rvppsim.errors import InputError
@@ -61,7 +62,7 @@ def _unit(indicator: Mapping[str, Any]) -> str | None:
 def _columns(table: Table, format: str, unit: str | None, options: FileOptions) -> list[Column]:
     id_, name, geo_id, geo_name, value, time = (table.find(field) for field in FIELDS)
     others = [header for header in table.cells.columns if header != value]
-    layout = plain.Layout(
+    layout = Layout(
         format,
         time or "",
         zone="Europe/Madrid",

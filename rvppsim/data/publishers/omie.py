@@ -8,8 +8,8 @@ import pandas as pd
 from rvppsim.data.tables.clock import Times, numbered_periods
 from rvppsim.data.tables.column import Column
 from rvppsim.data.tables.grid import Grid
+from rvppsim.data.tables.header_units import read_header
 from rvppsim.data.tables.names import excerpt, fold
-from rvppsim.data.tables.units import split_unit
 from rvppsim.errors import InputError
 
 ZONE = "Europe/Madrid"
@@ -87,7 +87,7 @@ def _report(rows: dict[int, list[object]], where: str, source: str) -> list[Colu
             raise InputError(f"{where} {line} has more values than there are periods. Download the file again.")
         values = pd.Series(cells[: len(labels)], index=[f"{line}, period {name}" for name in labels])
         name = str(label)
-        bare, unit = split_unit(name)
+        bare, unit = read_header(name).name, read_header(name).unit
         if fold(name).startswith(fold(PRICE)):
             area = PORTUGAL if "portugu" in fold(name) else SPAIN
             # The whole label, which names an area, is offered as well as the price of either area.

@@ -6,6 +6,7 @@ from dataclasses import replace
 from rvppsim.data.sources import FileOptions
 from rvppsim.data.tables import plain
 from rvppsim.data.tables.column import Column
+from rvppsim.data.tables.layout import Layout
 from rvppsim.data.tables.table import Table
 
 RESOLUTION = re.compile(r"\s*(Originalaufl|Berechnete Aufl|Original resol|Calculated resol).*", re.IGNORECASE)
@@ -26,7 +27,7 @@ def read(table: Table, options: FileOptions) -> list[Column] | None:
         start, end = table.find(start_name), table.find(end_name)
         clock = table.find(clock_name) if clock_name else None
         if start and (clock or not clock_name):
-            layout = plain.Layout("SMARD", start, clock, end, "Europe/Berlin", decimal)
+            layout = Layout("SMARD", start, clock, end, "Europe/Berlin", decimal)
             return [
                 replace(column, aliases=tuple(RESOLUTION.sub("", name) for name in (column.name, *column.aliases)))
                 for column in plain.columns(table, layout, options)

@@ -1,5 +1,6 @@
 """Local time through clock changes."""
 
+import contextlib
 import re
 from dataclasses import dataclass
 
@@ -7,6 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from rvppsim.data.sources import known_timezone
+from rvppsim.data.tables.names import words
 from rvppsim.days import MINUTES_PER_DAY, Floats
 from rvppsim.errors import InputError
 
@@ -21,10 +24,27 @@ NAMED_ZONES = {
         "Europe/Lisbon": "wet west wet/west",
         "Europe/Brussels": "cet cest cet/cest mez mesz",
         "Europe/Helsinki": "eet eest eet/eest",
+        "America/New_York": "ept",
+        "America/Chicago": "cpt",
+        "America/Denver": "mpt",
+        "America/Los_Angeles": "ppt",
+        "Asia/Tokyo": "jst",
+        "Asia/Seoul": "kst",
     }.items()
     for name in names.split()
 }
 SUMMER_NAMES = ("bst", "west", "cest", "mesz", "eest")
+# After a time these are offsets, in minutes. In a header they are only a hint, since some write EST all year.
+OFFSET_NAMES = {
+    "est": -300, "edt": -240, "cst": -360, "cdt": -300, "mst": -420, "mdt": -360, "pst": -480, "pdt": -420,
+    "aest": 600, "aedt": 660, "nzst": 720, "nzdt": 780,
+}  # fmt: skip
+PART_HOUR_ZONES = {
+    "+3:30": "Asia/Tehran",
+    "+5:30": "Asia/Kolkata",
+    "+5:45": "Asia/Kathmandu",
+    "+9:30": "Australia/Darwin",
+}
 
 
 @dataclass(frozen=True)
@@ -35,33 +55,74 @@ class Times:
         stamps: Zone-aware times, with NaT for a local time that the spring clock change skips.
         minutes: The length of each row's period, if the file states it.
         marks_end: Whether the stamps are the ends of periods instead of their starts.
+        assumed_zone: Whether the zone is the user's, since the file states none.
+        caveat: A warning for whoever uses them.
     """
 
     stamps: pd.DatetimeIndex
     minutes: Minutes | None = None
     marks_end: bool = False
+    assumed_zone: bool = False
+    caveat: str = ""
 
 
 def zone_in_header(header: str) -> str | None:
     """The zone that a header such as 'MTU (CET/CEST)', 'HourUTC' or 'Time (UTC+1)' names."""
-    if offset := re.search(r"(?:utc|gmt) ?([-+])0?(1[0-2]|\d)(?::?00)?(?![\d:])", header.lower()):
-        # These zones count hours west of Greenwich.
-        return f"Etc/GMT{'-' if offset[1] == '+' else '+'}{offset[2]}"
-    words = re.findall("^utc|utc$|[a-z]+?(?=utc$)|[a-z]+", header.lower())
-    return next((NAMED_ZONES[word] for word in words if word in NAMED_ZONES), None)
+    for place in re.findall(r"[A-Z][a-z]+/[A-Z][A-Za-z_]+", header):
+        with contextlib.suppress(InputError):
+            return known_timezone(place)
+    run_together = re.findall(r"(?<![a-z])(?:utc|gmt)|(?:utc|gmt)(?![a-z])", header.lower())
+    zones = [NAMED_ZONES[word] for word in (*words(header), *run_together) if word in NAMED_ZONES]
+    offsets = re.findall(r"(?:utc|gmt|/) ?([-+])0?(1[0-4]|\d)(?::?(\d\d))?(?![\d:])", header.lower())
+    if not offsets:
+        return next(iter(zones), None)
+    if len(offsets) > 1:
+        # 'CET/CEST (UTC+1/+2)' is a clock that changes.
+        return next((zone for zone in zones if zone != "UTC"), None)
+    sign, hours, minutes = offsets[0]
+    if minutes not in ("", "00") or (sign == "-" and int(hours) > 12):
+        return PART_HOUR_ZONES.get(f"{sign}{hours}:{minutes}")
+    # These zones count hours west of Greenwich.
+    return f"Etc/GMT{'-' if sign == '+' else '+'}{hours}"
 
 
-def localize(wall: pd.DatetimeIndex, summer: Floats, zone: str, lines: pd.Index, where: str) -> np.ndarray:
-    """Wall-clock times in UTC. Unless marked, the repeated autumn hour is told apart by the rows' order."""
-    early, late = (
+def _passes(wall: pd.DatetimeIndex, zone: str) -> tuple[np.ndarray, np.ndarray]:
+    """In UTC, the first and the last time that the clock shows each time. NaT if it never does."""
+    one, other = (
         wall.tz_localize(zone, ambiguous=np.full(len(wall), is_summer), nonexistent="NaT")
         .tz_convert(None)
         .to_numpy("datetime64[s]")
         for is_summer in (True, False)
     )
-    early, late = np.minimum(early, late), np.maximum(early, late)
+    return np.minimum(one, other), np.maximum(one, other)
+
+
+def localize_ends(wall: pd.DatetimeIndex, summer: Floats, zone: str, lines: pd.Index, where: str) -> np.ndarray:
+    """Like `localize`, for the ends of periods.
+
+    A period that ends as the clocks change has its end written in the old time by some, and in the new by others.
+    """
+    second = np.timedelta64(1, "s")
+    (early, late), (early_before, late_before) = _passes(wall, zone), _passes(wall - second, zone)
+    in_old_time = np.isnat(early) & ~np.isnat(early_before)
+    repeats, repeats_before = early < late, early_before < late_before
+    opens, closes = repeats & ~repeats_before, repeats_before & ~repeats
+    days = (wall - second).normalize()
+    for day in days[closes].unique():
+        rows = days == day
+        if (closes & rows).sum() > max((opens & rows).sum(), 1) or (summer[closes & rows] == 1).any():
+            in_old_time |= rows
+    shift = in_old_time * second
+    return localize(wall - shift, summer, zone, lines, where) + shift
+
+
+def localize(wall: pd.DatetimeIndex, summer: Floats, zone: str, lines: pd.Index, where: str) -> np.ndarray:
+    """Wall-clock times in UTC. Unless marked, the repeated autumn hour is told apart by the rows' order."""
+    early, late = _passes(wall, zone)
     utc = np.where(summer == 0, late, early)
     unsettled = (early < late) & np.isnan(summer)
+    # Beside a 02:00 that is marked as the second, an unmarked one is the first.
+    unsettled[unsettled] = ~wall[unsettled].isin(wall[summer == 0])
     days = wall.normalize()
     for day in days[unsettled].unique():
         rows = np.flatnonzero(days == day)

@@ -1,16 +1,25 @@
 """What every reader returns: the series that a file offers, with their numbers still unread."""
 
+import re
 import warnings
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from rvppsim.data.sources import FileOptions, SeriesSource
+from rvppsim.data.tables import meters
 from rvppsim.data.tables.clock import Times
-from rvppsim.data.tables.intervals import Intervals, calendar_spans, infer_minutes, to_minutes
-from rvppsim.data.tables.numbers import parse_numbers
+from rvppsim.data.tables.header_units import PRICE_WORDS
+from rvppsim.data.tables.intervals import Intervals, calendar_spans, infer_minutes, merge, to_minutes
+from rvppsim.data.tables.numbers import as_text, parse_numbers
+from rvppsim.data.tables.stand_ins import find_stand_ins
 from rvppsim.data.tables.units import Unit, parse_unit
+from rvppsim.days import Floats
 from rvppsim.errors import InputError, RvppsimWarning
+
+_UNSTATED = FileOptions()
 
 
 @dataclass(frozen=True)
@@ -30,6 +39,10 @@ class Column:
         auction: Which of several auctions for the same times it is from.
         main: Whether it is the one meant when no column is named.
         caveat: A warning for whoever uses it.
+        unclear_unit: Why it may have a unit, although none is understood.
+        explain_repeats: Gives the cause and the remedy, if its times repeat because rows are stacked.
+        position: Its place among the columns of its table.
+        only: The rows that are in its unit, if that changes from row to row.
     """
 
     format: str
@@ -44,40 +57,125 @@ class Column:
     auction: str = ""
     main: bool = False
     caveat: str = ""
+    unclear_unit: str = ""
+    explain_repeats: Callable[[], str] = str
+    position: int = 0
+    only: np.ndarray | None = None
 
     @property
     def source(self) -> str:
         return self.where.rpartition(", ")[0]
 
-    def read(self, decimal: str | None = None, unit: str | None = None, scale: float = 1.0) -> Intervals:
-        """The values in the product's units. `decimal` and `unit` override the file's."""
-        values = parse_numbers(self.cells.rename(self.name), self.where, decimal, self.decimal)
+    def read(
+        self, options: FileOptions = _UNSTATED, unit: str | None = None, scale: float = 1.0, currency: str = "EUR"
+    ) -> Intervals:
+        """The values in the product's units. `options` and `unit` override what the file states."""
+        rows = self._intervals(self._numbers(options))
+        conversion = self.conversion(unit)
+        if conversion is None and self.unclear_unit:
+            self._warn(
+                f'is used unconverted, but {self.unclear_unit}. State its `unit`, such as "kW", "MWh" or '
+                '"ct/kWh" (in a study, in its [data.series] table), and any other factor as `scale`.'
+            )
+        rows, conversion = self._without_totals(rows, conversion, options)
+        if conversion:
+            if not conversion.is_in(currency) and scale == 1:
+                self._warn(f"is in {conversion.currency}, and is used as {currency}. Set `scale` to the exchange rate.")
+            rows = replace(
+                rows, values=rows.values * conversion.factor * (60 / rows.minutes if conversion.per_row else 1)
+            )
+        for caveat in filter(None, (self.caveat, self.times.caveat)):
+            self._warn(caveat)
+        return replace(rows, values=rows.values * scale)
+
+    def _numbers(self, options: FileOptions) -> Floats:
+        cells = self.cells.rename(self.name)
+        if options.blank_values:
+            cells = cells.astype(object).mask(
+                as_text(cells).isin([blank.lower() for blank in options.blank_values]), ""
+            )
+        values = parse_numbers(cells, self.where, options.decimal, self.decimal)
+        if options.blank_values is not None:
+            blanks = pd.to_numeric(pd.Series(options.blank_values, dtype=object), errors="coerce")
+            return np.where(np.isin(values, blanks), np.nan, values)
+        sure, doubtful = find_stand_ins(values)
+        for value in (*sure, *doubtful):
+            rows = np.flatnonzero(values == value)
+            found = f"is {value:.12g} at {self.where.rpartition(', ')[2]} {cells.index[rows[0]]} ({len(rows):,} in all)"
+            if value in sure:
+                self._warn(f"{found}, which is read as a blank. If it is a real value, set `blank_values` to [].")
+            else:
+                self._warn(f"{found}. If that stands for no value, add it to `blank_values`. If not, set that to [].")
+        return np.where(np.isin(values, sure), np.nan, values) if sure else values
+
+    def _intervals(self, values: Floats) -> Intervals:
         lines = self.cells.index.to_numpy()
         exists = self.times.stamps.notna()
         # Publishers keep blank rows for the hour that spring skips.
         if (impossible := ~exists & ~np.isnan(values)).any() or not exists.any():
             raise InputError(
-                f"{self.where} {lines[impossible.argmax()]}: that time does not exist on that day in "
-                f"{self.times.stamps.tz}, where clocks go forward in spring. Remove the row, or set "
-                "`timezone` to the zone of the file's clock, such as UTC."
+                self.explain_repeats()
+                or f"{self.where} {lines[impossible.argmax()]}: that time does not exist on that day in "
+                f"{self.times.stamps.tz}, where clocks go forward in spring. If the file's clock never changes, set "
+                "`timezone` to one such as UTC or Etc/GMT-1 (UTC+1). If the row only fills the gap, remove it."
             )
-        starts, values, lines = to_minutes(self.times.stamps[exists]), values[exists], lines[exists]
+        stamps = self.times.stamps if exists.all() else self.times.stamps[exists]
+        starts, values, lines = to_minutes(stamps), values[exists], lines[exists]
+        if (starts[1:] <= starts[:-1]).any():
+            differ = pd.Series(values).groupby(starts).nunique() > 1
+            if differ.any() and (cause := self.explain_repeats()):
+                raise InputError(cause)
         if self.times.minutes is not None:
             minutes = self.times.minutes[exists]
-        elif (calendar := calendar_spans(self.times.stamps[exists], self.times.marks_end)) is not None:
+        elif (calendar := calendar_spans(stamps, self.times.marks_end)) is not None:
             starts, minutes = calendar
         elif self.times.marks_end:
             minutes = infer_minutes(-starts, lines, self.where)
             starts = starts - minutes
         else:
             minutes = infer_minutes(starts, lines, self.where)
-        if conversion := self.conversion(unit):
-            if conversion.currency not in (None, "EUR") and scale == 1:
-                self._warn(f"is in {conversion.currency}, and is used as EUR. Set `scale` to the exchange rate.")
-            values = values * conversion.factor * (60 / minutes if conversion.per_row else 1)
-        if self.caveat:
-            self._warn(self.caveat)
-        return Intervals(starts, minutes, values * scale, np.full(len(starts), self.where, object), lines)
+        rows = Intervals(starts, minutes, values, np.full(len(starts), self.where, object), lines)
+        return rows if self.only is None else rows[self.only[exists]]
+
+    def _without_totals(
+        self, rows: Intervals, conversion: Unit | None, options: FileOptions
+    ) -> tuple[Intervals, Unit | None]:
+        """A meter's totals become the energy of each period. Totals that were not declared are pointed out."""
+        is_energy = conversion is not None and conversion.is_energy
+        may_be_meter = is_energy or (conversion is None and not re.search(PRICE_WORDS, self.name))
+        # `cumulative` in [data] covers a whole history, of which only some columns are meters.
+        is_declared = bool(options.cumulative) and isinstance(options, SeriesSource)
+        if options.cumulative is False or not (may_be_meter or is_declared):
+            return rows, conversion
+        in_order = rows if (np.diff(rows.starts) > 0).all() else rows[np.unique(rows.starts, return_index=True)[1]]
+        if options.cumulative is None:
+            problem = "only rises, like the total of a meter"
+            advice = "If it is one, set `cumulative` to true (--cumulative). If not, set it to false (--no-cumulative)."
+            suspicion = meters.suspicion(in_order, self.name, is_energy)
+            if suspicion == "sure":
+                raise InputError(f"{self.source}: '{self.name}' {problem}. {advice}")
+            if suspicion:
+                self._warn(f"{problem}, but is read as it stands. {advice}")
+            return rows, conversion
+        if not is_declared and not meters.counts_up(in_order):
+            return rows, conversion
+        if conversion is None:
+            self._warn('states no unit, so its totals are taken to be MWh. Set `unit`, such as "kWh" or "MWh".')
+        elif not is_energy:
+            raise InputError(
+                f"{self.source}: '{self.name}' is no energy, so it has no total. "
+                'Set `unit`, such as "kWh", or remove `cumulative`.'
+            )
+        rows = merge([rows], self.name, str(self.times.stamps.tz))
+        rows, fell = meters.differences(rows, read_at_end=self.times.marks_end or self.times.minutes is not None)
+        if not len(fell) or fell.sum() > len(fell) / 4:
+            raise InputError(f"{self.source}: '{self.name}' does not count up like a meter. Remove `cumulative`.")
+        if fell.any():
+            self._warn(
+                f"falls at {rows.place(int(fell.argmax())).rpartition(', ')[2]} ({fell.sum():,} in all), "
+                "as when a meter is reset. Those periods are blank."
+            )
+        return rows, conversion or parse_unit("MWh")
 
     def conversion(self, unit: str | None) -> Unit | None:
         """How the values get to the product's units, if the user or the file states theirs."""
@@ -97,3 +195,8 @@ class Column:
 
     def _warn(self, problem: str) -> None:
         warnings.warn(f"{self.source}: '{self.name}' {problem}", RvppsimWarning, stacklevel=2)
+
+
+def side_by_side(columns: Sequence[Column]) -> bool:
+    """Whether some of these are different columns of one table, and not stretches of one series."""
+    return len({(c.where, c.name, c.position) for c in columns}) > len({column.where for column in columns})

@@ -9,10 +9,12 @@ from itertools import pairwise
 from rvppsim.data.tables.names import excerpt, fold
 from rvppsim.errors import InputError, RvppsimWarning
 
-# The starts of each month's names in English, Spanish, Portuguese, German, French, Italian and Danish.
+# The starts of each month's names in the languages of western and northern Europe, Polish, Turkish and Russian.
 MONTHS = (
-    "jan|ene|gen", "feb|fev", "mar|mrz", "apr|abr|avr", "may|mai|maj|mag", "jun|juin|giu",
-    "jul|juil|lug", "aug|ago|aou", "sep|set", "oct|okt|out|ott", "nov", "dec|dic|dez",
+    "jan|ene|gen|tammi|sty|oca|янв|ian", "feb|fev|helmi|lut|sub|фев", "mar(?!ras)|mrz|mrt|maa|мар",
+    "apr|abr|avr|huhti|kwi|nis|апр", "may|mai|maj|mag|mei|touko|ма[ия]", "jun|juin|giu|kesa|cze|haz|июн|iun",
+    "jul|juil|lug|heina|lip|tem|июл|iul", "aug|ago|aou|elo|sie|agu|авг", "sep|set|syys|wrz|eyl|сен",
+    "oct|okt|out|ott|loka|paz|eki|окт", "nov|marras|lis|kas|ноя|noi", "dec|dic|dez|des|joulu|gru|ara|дек",
 )  # fmt: skip
 YEARS = range(1900, 2200)
 ORDERS = ("dmy", "mdy", "ymd")
@@ -23,7 +25,7 @@ def parse_dates(texts: Sequence[str], order: str | None, place: Callable[[int], 
     readings = [_readings(text, order) for text in texts]
     for i, options in enumerate(readings):
         if not options:
-            advice = f"Correct it, or `date_order`, which is {order}." if order else "Correct it."
+            advice = f"Correct it, or `date_order`, which is {order}." if order else "Correct it, or set `time_format`."
             raise InputError(f"{place(i)}: {excerpt(texts[i])} is not a date. {advice}")
     possible = {
         name: [options[name] for options in readings] for name in ORDERS if all(name in options for options in readings)
@@ -90,7 +92,7 @@ def _readings(text: str, order: str | None) -> dict[str, dt.date]:
     elif not parts[1].isdigit():
         certain = "dmy"
     else:
-        customary = ["dmy"] if "." in text else ["dmy", "mdy"] if "/" in text else list(ORDERS)
+        customary = ["dmy"] if "." in text else ["dmy", "mdy"] if re.search("[/ ]", text) else list(ORDERS)
         return {name: date for name in ([order] if order else customary) if (date := _date(parts, name))}
     date = _date(parts, certain)
     return dict.fromkeys(ORDERS, date) if date else {}

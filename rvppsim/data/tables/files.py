@@ -1,13 +1,17 @@
 """Finding files, and turning their bytes into text."""
 
+import bz2
 import codecs
 import glob
+import gzip
 import io
+import lzma
 import re
 import zipfile
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from rvppsim.errors import InputError, suggest
 from rvppsim.limits import MAX_FILE_BYTES, check_limit
@@ -21,6 +25,7 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+COMPRESSIONS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
 OMIE_VERSION = re.compile(r"(.*marginalpdbc\w*_\d{8})\.(\d+)", re.IGNORECASE)
 
 
@@ -77,6 +82,20 @@ def unzip(content: bytes, source: str) -> dict[str, bytes]:
             return {member.filename: archive.open(member).read(member.file_size + 1) for member in members}
     except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, OSError, ValueError) as error:
         raise InputError(f"{source} is damaged or encrypted ({error}). Save or download it again.") from None
+
+
+def decompress(content: bytes, source: str) -> bytes:
+    """The content of a gz, bz2 or xz file. Any other is returned as it is."""
+    for mark, compression in COMPRESSIONS.items():
+        if re.match(mark, content):
+            try:
+                with compression.open(io.BytesIO(content)) as file:
+                    content = file.read(MAX_FILE_BYTES + 1)
+            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+                raise InputError(f"{source} is damaged ({error}). Save or download it again.") from None
+            check_limit(f"{source}, unpacked size in bytes", len(content), MAX_FILE_BYTES, SPLIT_IT)
+            break
+    return content
 
 
 def decode(content: bytes, source: str, encoding: str | None = None) -> str:

@@ -1,27 +1,23 @@
 """Text files and workbooks as grids of cells, before anything is known about their meaning."""
 
 import csv
-import datetime as dt
 import io
 import re
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice, zip_longest
-from typing import Any
 
 import pandas as pd
 import pyarrow.csv
 
 from rvppsim.data.tables.files import SPLIT_IT
-from rvppsim.data.tables.names import fold, listing
 from rvppsim.data.tables.numbers import TEXT
 from rvppsim.errors import InputError
 from rvppsim.limits import MAX_HISTORY_PERIODS, check_limit
 
 SEPARATORS = "\t;,|"
 # As in Excel.
-MAX_COLUMNS, MAX_SHEET_ROWS = 16_384, 1_048_576
+MAX_COLUMNS = 16_384
 MAX_CELLS = 20 * MAX_HISTORY_PERIODS
 CHUNK_ROWS = 20_000
 
@@ -37,17 +33,21 @@ class Grid:
         format: What kind of file it is.
         cells: Indexed by line. A blank cell is "", and one past the end of a short row is NA.
         separator: What separates the cells of a text file.
+        notes: Text from outside the cells.
+        turned: Whether the file's columns have become rows.
     """
 
     source: str
     format: str
     cells: pd.DataFrame
     separator: str | None = None
+    notes: str = ""
+    turned: bool = False
 
     @property
     def where(self) -> str:
         """What precedes a line's number in a message."""
-        return f"{self.source}, {'line' if self.separator else 'row'}"
+        return f"{self.source}, {'column' if self.turned else 'line' if self.separator else 'row'}"
 
 
 def text_grid(text: str, source: str) -> Grid:
@@ -58,7 +58,7 @@ def text_grid(text: str, source: str) -> Grid:
         separator = _separator(text)
     cells = _rectangle(text, separator)
     if cells is None:
-        cells = _frame(_text_rows(text, separator, source), source, TEXT)
+        cells = gather(_text_rows(text, separator, source), source, TEXT)
     return Grid(source, "CSV", cells, separator)
 
 
@@ -109,70 +109,7 @@ def _text_rows(text: str, separator: str, source: str) -> Iterator[Row]:
         ) from None
 
 
-def workbook_grid(content: bytes, source: str, sheet: str | None) -> Grid:
-    """One sheet of an xlsx file. Numbers stay numbers, and dates become text."""
-    import openpyxl  # Slow to import, and seldom needed.
-
-    try:
-        with warnings.catch_warnings():
-            # openpyxl warns about styles and extensions, which do not affect values.
-            warnings.simplefilter("ignore", UserWarning)
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            pages = {}
-            for page in book.worksheets:
-                # Some programs state a size that leaves rows out.
-                page.reset_dimensions()
-                pages[page.title] = page
-            title = _choose_sheet(pages, sheet, source)
-            source = f"{source}, sheet '{title}'" if len(pages) > 1 else source
-            return Grid(source, "xlsx", _frame(_sheet_rows(pages[title]), source, "object"))
-    except InputError:
-        raise
-    except Exception as error:  # A damaged workbook fails in openpyxl in too many ways to list.
-        raise InputError(f"{source} cannot be read as a workbook ({error}). Save it again as xlsx.") from None
-
-
-def _choose_sheet(pages: dict[str, Any], sheet: str | None, source: str) -> str:
-    if sheet is not None:
-        titles = [title for title in pages if fold(title) == fold(sheet)]
-        problem = f"has no sheet '{sheet}'"
-    else:
-        titles = [title for title, page in pages.items() if _has_figures(page)] or list(pages)[:1]
-        problem = "has several sheets with data"
-    if len(titles) != 1:
-        raise InputError(f"{source} {problem}. Set `sheet` to one of {listing(pages)}.")
-    return titles[0]
-
-
-def _has_figures(page: Any) -> bool:
-    """Whether a sheet is more than a cover or notes."""
-    rows = (cells for _, cells in islice(_sheet_rows(page), 100))
-    return sum(sum(bool(re.match(r"\s*-?\d", str(cell))) for cell in cells) > 1 for cells in rows) > 1
-
-
-def _sheet_rows(page: Any) -> Iterator[Row]:
-    seen = 0
-    for number, values in enumerate(page.iter_rows(values_only=True), 1):
-        # One far-off cell makes openpyxl produce all the blank ones before it.
-        seen += len(values)
-        check_limit(f"Sheet '{page.title}', cells", seen, MAX_CELLS, "Delete its unused rows and columns.")
-        check_limit(f"Sheet '{page.title}', rows", number, MAX_SHEET_ROWS, "Save the workbook again.")
-        cells = [_cell(value) for value in values]
-        while cells and not str(cells[-1]).strip():
-            cells.pop()
-        if cells:
-            yield number, cells
-
-
-def _cell(value: object) -> object:
-    if isinstance(value, dt.timedelta):
-        return "{:02}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
-    if isinstance(value, dt.date | dt.time):
-        return value.isoformat()
-    return "" if value is None else value
-
-
-def _frame(rows: Iterable[Row], source: str, dtype: str) -> pd.DataFrame:
+def gather(rows: Iterable[Row], source: str, dtype: str) -> pd.DataFrame:
     """Gather rows in chunks, since a list of them all would take many times the file's size."""
     chunks, length, width = [], 0, 0
     rows = iter(rows)

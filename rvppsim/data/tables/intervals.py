@@ -115,7 +115,7 @@ def merge(pieces: Sequence[Intervals], name: str, timezone: str) -> Intervals:
         raise InputError(
             f"'{name}' has two values for {to_times(known.starts[[second]], timezone)[0].isoformat()}: "
             f"{known.values[first]:.12g} ({known.place(first)}) and {known.values[second]:.12g} "
-            f"({known.place(second)}). Remove one, or set `timezone` if this is a clock change."
+            f"({known.place(second)}). {_clash_remedy(known[np.array([first, second])], timezone)}"
         )
     # Of a repeated value, keep only the part that goes past the rows before it.
     ends = known.ends
@@ -126,6 +126,19 @@ def merge(pieces: Sequence[Intervals], name: str, timezone: str) -> Intervals:
     alone = np.searchsorted(known.ends, blanks.starts, "right") == np.searchsorted(known.starts, blanks.ends)
     rows = _join(known, blanks[alone])
     return rows[np.argsort(rows.starts)]
+
+
+def _clash_remedy(pair: Intervals, timezone: str) -> str:
+    if pair.wheres[0] != pair.wheres[1]:
+        return "The files overlap and disagree. Leave one of them out, or remove the overlap."
+    if pair.starts[0] != pair.starts[1] or pair.minutes[0] != pair.minutes[1]:
+        return "Their periods overlap. Correct their times, or pick the rows of one length with `where`."
+    around = to_times(pair.starts[0] + np.array([-120, 120]), timezone)
+    if around[0].utcoffset() != around[1].utcoffset():
+        return f"The clocks change then in {timezone}. Set `timezone` to that of the file's clock, or remove a row."
+    if around[0].weekday() >= 5 and around[0].month in (4, 10, 11) and around[1].hour <= 6:
+        return f"If the file's clock goes back then, unlike that of {timezone}, set `timezone`. If not, remove a row."
+    return "The time comes twice. Remove the wrong row, or correct its time."
 
 
 def _join(*pieces: Intervals) -> Intervals:

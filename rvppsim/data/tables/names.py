@@ -1,5 +1,6 @@
 """Names as people type them."""
 
+import re
 import unicodedata
 from collections.abc import Iterable
 
@@ -10,6 +11,12 @@ def fold(name: object) -> str:
     """A name without its case, accents, spaces and punctuation, for comparing."""
     letters = unicodedata.normalize("NFKD", str(name).replace("€", "eur")).casefold()
     return "".join(letter for letter in letters if letter.isalnum())
+
+
+def words(name: str) -> list[str]:
+    """The folded words and numbers of a name, also in CamelCase."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", name)
+    return [fold(word) for word in re.findall(r"[^\W\d_]+|\d+", spaced)]
 
 
 def tidy(name: object) -> str:

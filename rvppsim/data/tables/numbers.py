@@ -15,6 +15,7 @@ from rvppsim.errors import InputError
 TEXT = "string[pyarrow]"
 BLANKS = (
     "", "-", "--", "–", "—", "na", "n/a", "n.a.", "n/e", "n/d", "nan", "null", "none", "#n/a", "#n/d", "#nv",
+    "<na>", "nat", "k.a.", "n.d.", "n.v.", "nd",
 )  # fmt: skip
 # Spreadsheets add a euro sign, and write a negative number as (1.5) or 1.5-.
 CURRENCY_FORMATS = {" ?(€|eur)(/mwh)? ?": "", r"^\((\d.*)\)$": r"-\1", r"^(\d.*)-$": r"-\1"}
@@ -74,7 +75,7 @@ def parse_numbers(cells: pd.Series, where: str, decimal: str | None, usual_decim
 
 def _parse_text(cells: pd.Series, where: str, decimal: str | None, usual_decimal: str | None) -> Floats:
     text = as_text(cells)
-    if decimal != "," and matches(text, r"(-?\d+(\.\d*)?)?").all() and (decimal or matches(text, _POINT_PROOF).any()):
+    if decimal != "," and matches(text, r"(-?\d+(\.\d*)?)?").all() and (decimal or _proves_point(text)):
         digits = pa.array(text)
         return _to_floats(pc.if_else(pc.equal(digits, ""), None, digits))
     text = _bare(text)
@@ -82,7 +83,12 @@ def _parse_text(cells: pd.Series, where: str, decimal: str | None, usual_decimal
     fits = {mark: matches(text, spelling) | blank for mark, spelling in SPELLINGS.items()}
     if (wrong := ~fits["."] & ~fits[","]).any():
         problem = "is infinite" if "inf" in text.iloc[wrong.argmax()][:4] else "is not a number"
-        raise _refusal(cells, wrong, where, f"{problem}. Write a bare number, or leave the cell empty.")
+        raise _refusal(
+            cells,
+            wrong,
+            where,
+            f"{problem}. Write a bare number. If it means that there is no value, add it to `blank_values`.",
+        )
     if decimal is None and fits["."].all() and fits[","].all():
         decimal = usual_decimal
         # Beside 728, 1.916 looks like thousands whatever the rest of the file does.
@@ -96,6 +102,10 @@ def _parse_text(cells: pd.Series, where: str, decimal: str | None, usual_decimal
         raise _refusal(cells, ~fits[mark], where, f"does not fit the decimal mark '{mark}'. {advice}")
     digits = pc.replace_substring_regex(pa.array(text.mask(blank)), "[, '’]" if mark == "." else "[. '’]", "")
     return _to_floats(pc.replace_substring(digits, ",", "."))
+
+
+def _proves_point(text: pd.Series) -> bool:
+    return bool(matches(text.head(200), _POINT_PROOF).any() or matches(text, _POINT_PROOF).any())
 
 
 def _bare(text: pd.Series) -> pd.Series:

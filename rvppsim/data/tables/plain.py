@@ -1,104 +1,133 @@
 """Any ordinary table: a time in each row and a series in each column. Publishers' tables build on it."""
 
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+import re
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from rvppsim.data.sources import FileOptions, known_timezone
-from rvppsim.data.tables.clock import Times, numbered_periods, zone_in_header
+from rvppsim.data.sources import FileOptions
+from rvppsim.data.tables import headers, wide
+from rvppsim.data.tables.clock import Times
 from rvppsim.data.tables.column import Column
-from rvppsim.data.tables.names import excerpt, fold, listing, tidy
-from rvppsim.data.tables.numbers import TEXT, as_text, holds_numbers, matches
-from rvppsim.data.tables.table import TIME_NAME, Table
-from rvppsim.data.tables.times import looks_like_time, parse_times
-from rvppsim.data.tables.units import split_unit
-from rvppsim.days import MINUTES_PER_DAY
-from rvppsim.errors import InputError
+from rvppsim.data.tables.footer import SUMMARY_WORDS
+from rvppsim.data.tables.header_units import read_header
+from rvppsim.data.tables.kinds import MIDNIGHT, holds_dates
+from rvppsim.data.tables.layout import Layout, find_layout
+from rvppsim.data.tables.names import excerpt, fold, tidy
+from rvppsim.data.tables.numbers import BLANKS, TEXT, as_text
+from rvppsim.data.tables.periods import Numbered, as_clocks
+from rvppsim.data.tables.stacked import explain_repeats
+from rvppsim.data.tables.stamps import read_stamps
+from rvppsim.data.tables.stated_units import StatedUnits
+from rvppsim.data.tables.table import Table
+from rvppsim.data.tables.times import needs_zone, parse_times
+from rvppsim.data.tables.zones import row_zones, warn_of_other_zone
+from rvppsim.errors import InputError, RvppsimWarning
 
-END_NAME = (
-    r"(end|to|until|end(time|date)|(time|hour|period|interval|delivery)end(ing)?|ende|bis|datumbis)"
-    r"(utc|cet|local)?"
-)
-ZONE_NAME = r"timezone|tz|utcoffset|zonahoraria|zeitzone"
-HOUR_NAME = r"hour|hora|stunde|heure|ora|time|period|periodo"
-AREA_NAME = r"area|zone|biddingzone|pricearea"
-TIME_OF_DAY = r"\d\d?:\d\d.*"
-SAMPLE_ROWS = 100
-
-
-@dataclass(frozen=True)
-class Layout:
-    """What the columns of a table mean. Those that it does not name hold series.
-
-    Attributes:
-        format: The name of the layout.
-        time: The column of times, of intervals, or of dates if there is a `clock`.
-        clock: The column of times of day, or of numbered hours.
-        end: The column with the end of each period.
-        zone: The zone that the publisher's times are in.
-        decimal: The publisher's decimal mark.
-        area: The column that names each row's bidding zone.
-        auction: The column that names each row's auction.
-        kind: The column that names each row's series, if they are stacked.
-        ignored: Other columns that hold no series.
-    """
-
-    format: str
-    time: str
-    clock: str | None = None
-    end: str | None = None
-    zone: str | None = None
-    decimal: str | None = None
-    area: str | None = None
-    auction: str | None = None
-    kind: str | None = None
-    ignored: Collection[str | None] = ()
+SUBTOTALS = [spelling(word) for word in SUMMARY_WORDS for spelling in (str.lower, str.title, str.upper)]
 
 
 def read(table: Table, options: FileOptions) -> list[Column]:
-    time = _time_column(table, options.time_column)
-    clock = _clock_column(table, time)
-    end = table.find(END_NAME)
-    if end is not None and (end == time or not (_holds_times(table[end]) or _holds_clocks(table[end]))):
-        end = None
-    if options.time_marks is None and table.find(END_NAME) == time:
+    names = list(table.cells.columns)
+    # Naming one of the numbered columns says that they are periods, whatever they are called.
+    numbered = wide.period_headers(names, any_word=True)
+    is_stated = any(fold(names[position]) == fold(options.period_column or "") for position in numbered)
+    if is_stated:
+        options = options.replace(period_column=None)
+    table, layout = find_layout(table, options)
+    if not numbered or layout.clock or not holds_dates(table[layout.time]):
+        return columns(table, layout, _with_marks(options, layout))
+    if labels := wide.period_headers(list(table.cells.columns), any_word=is_stated):
+        return _day_in_each_row(table, layout, labels, options)
+    first, last = names[min(numbered)], names[max(numbered)]
+    caveat = (
+        f"is read as one value a day. If '{first}' to '{last}' are a day's periods, set `period_column` to '{first}'."
+    )
+    doubtful = {names[position] for position in numbered} if len(numbered) in (24, 25, 48, 50, 96, 100) else set()
+    return [replace(c, caveat=caveat) if c.name in doubtful else c for c in columns(table, layout, options)]
+
+
+def _with_marks(options: FileOptions, layout: Layout) -> FileOptions:
+    if options.time_marks is None and layout.end is None and headers.marks_end(f"{layout.clock or layout.time}"):
+        return options.replace(time_marks="end")
+    return options
+
+
+def _day_in_each_row(table: Table, layout: Layout, labels: dict[int, str], options: FileOptions) -> list[Column]:
+    first = table.cells.columns[min(labels)]
+    period = f"{first} to {table.cells.columns[max(labels)]}"
+    if options.time_marks is None and (headers.marks_end(first) or list(labels.values())[-1].startswith("24:00")):
         options = options.replace(time_marks="end")
-    area = table.find(AREA_NAME)
-    zone = zone_in_header(f"{time} {table.units.get(time, '')}") or zone_in_header(clock or "")
-    area = None if area is None or holds_numbers(table[area]) else area
-    return columns(table, Layout(table.format, time, clock, end, zone or _stated_zone(table), area=area), options)
+    long = wide.one_period_per_row(table.cells, labels, period)
+    daily = [name for name in long.columns if name not in (period, wide.VALUE, layout.time)]
+    unit = read_header(first).unit or table.units.get(first)
+    periods = replace(table, cells=long, units={wide.VALUE: unit} if unit else {})
+    found = columns(periods, replace(layout, clock=period, end=None, by_clock=True, ignored=daily), options)
+    found = [replace(column, main=True) for column in found]
+    if set(daily) - {layout.area, layout.zone_column, *table.picked}:
+        found += columns(
+            table, replace(layout, ignored=table.cells.columns[list(labels)]), options.replace(time_marks=None)
+        )
+    return found
 
 
 def columns(table: Table, layout: Layout, options: FileOptions) -> list[Column]:
+    table = _without_subtotals(table, layout)
     labels = (layout.area, layout.auction, layout.kind)
-    taken = {layout.time, layout.clock, layout.end, *labels, *layout.ignored}
+    keys = [name for name in (layout.time, layout.clock, layout.part) if name]
+    taken = {*keys, layout.end, layout.zone_column, *labels, *layout.ignored, *table.picked}
     positions = [i for i, name in enumerate(table.cells.columns) if name not in taken]
     if not positions:
         raise InputError(f"{table.source} has times but no column of values. Check what separates its cells.")
+    units = StatedUnits(table, positions)
     found = []
     for (area, auction, kind), rows in _groups(table, labels):
-        times = _times(table, rows, layout, options)
+
+        def explain(value: str | None, rows: np.ndarray = rows) -> str:
+            return explain_repeats(table, rows, keys, value, layout.clock is None and holds_dates(table[layout.time]))
+
+        try:
+            times = _times(table, rows, positions, layout, options)
+        except InputError as error:
+            raise InputError(explain(None) or str(error)) from None
         for position in positions:
             header = table.cells.columns[position]
-            bare, unit = split_unit(header)
             name = f"{kind} - {header}" if kind and len(positions) > 1 else kind or header
-            found.append(
-                Column(
-                    layout.format,
-                    table.where,
-                    name,
-                    times,
-                    table.cells.iloc[rows, position],
-                    table.decimal or layout.decimal,
-                    unit or table.units.get(header),
-                    (header, kind) if kind else (bare,),
-                    (area,) if area else (),
-                    auction,
+            aliases = (header, kind) if kind else (read_header(header).name, f"column {position + 1}")
+            for unit, within in units.stretches(position, rows):
+                found.append(
+                    Column(
+                        layout.format,
+                        table.where,
+                        name,
+                        times,
+                        table.cells.iloc[rows, position],
+                        table.decimal or layout.decimal,
+                        unit,
+                        aliases,
+                        (area,) if area else (),
+                        auction,
+                        unclear_unit=units.unclear(position),
+                        explain_repeats=partial(explain, header),
+                        position=position,
+                        only=within,
+                    )
                 )
-            )
     return found
+
+
+def _without_subtotals(table: Table, layout: Layout) -> Table:
+    cells = table[layout.clock or layout.time]
+    if cells.dtype.kind in "Mfiu" or not (summary := cells.isin(SUBTOTALS).to_numpy(bool)).any():
+        return table
+    row = int(summary.argmax())
+    message = f"{table.where} {cells.index[row]}: {summary.sum():,} rows like {excerpt(cells.iloc[row])} are left out."
+    warnings.warn(message, RvppsimWarning, stacklevel=2)
+    return replace(table, cells=table.cells[~summary])
 
 
 def _groups(table: Table, labels: tuple[str | None, ...]) -> Iterator[tuple[tuple[str, ...], np.ndarray]]:
@@ -110,118 +139,56 @@ def _groups(table: Table, labels: tuple[str | None, ...]) -> Iterator[tuple[tupl
     yield from pd.DataFrame(keys).groupby(list(keys), sort=False).indices.items()
 
 
-def _times(table: Table, rows: np.ndarray, layout: Layout, options: FileOptions) -> Times:
+def _times(table: Table, rows: np.ndarray, values: list[int], layout: Layout, options: FileOptions) -> Times:
     cells = table[layout.time].iloc[rows]
+    zone, suffixes = (
+        row_zones(table[layout.zone_column].iloc[rows], table.source) if layout.zone_column else (None, None)
+    )
+    zone = layout.zone or zone
     if layout.clock:
-        # A workbook gives a date the time 00:00.
-        dates = as_text(cells).str.replace(r"[t ]0?0:00(:00)?$", "", regex=True)
-        clocks = as_text(table[layout.clock].iloc[rows])
-        if not _holds_clocks(clocks):
-            return _numbered(dates, clocks, table.where, options, layout.zone)
-        clocks = clocks.str.replace(r"^(\d\d?:\d\d) ?[-–] ?(\d\d?:\d\d)$", r"\1 - \2", regex=True)
-        if (blank := clocks == "").any():
-            raise InputError(f"{table.where} {blank.idxmax()}: '{layout.clock}' is blank. Fill it in.")
+        # A workbook gives a date the time 00:00, and leaves the cells below a merged one blank.
+        dates = as_text(cells).str.replace(rf"({MIDNIGHT})(z|[-+]\d\d:?\d\d)?$", "", regex=True)
+        dates = dates.mask(dates == "").ffill().fillna("").rename(layout.time)
+        labels = as_text(table[layout.clock].iloc[rows]).rename(layout.clock)
+        if (blank := labels == "").any():
+            raise InputError(
+                f"{table.where} {blank.idxmax()}: '{layout.clock}' is blank. Fill it in, or remove the row."
+            )
+        parts = table[layout.part].iloc[rows] if layout.part else None
+        clocks = _with_minutes(labels, parts) if parts is not None else as_clocks(labels)
+        if clocks is None:
+            zone = zone or options.timezone
+            if zone is None:
+                raise needs_zone(dates, 0, table.where)
+            days = read_stamps(dates, table.where, options, is_end=False).wall.normalize()
+            numbered = Numbered(
+                days, labels, _blank_rows(table.cells.iloc[rows, values]), table.where, zone, layout.by_clock
+            )
+            return numbered.times(options, parts)
         cells = (dates + " " + clocks).rename(layout.time)
+    if suffixes is not None and layout.zone is None:
+        cells = (as_text(cells) + " " + suffixes).rename(layout.time)
     ends = table[layout.end].iloc[rows] if layout.end else None
-    return parse_times(cells, ends, table.where, options, layout.zone)
-
-
-def _numbered(dates: pd.Series, text: pd.Series, where: str, options: FileOptions, zone: str | None) -> Times:
-    """Dates with hours of the clock from 0, or with periods counted from 1."""
-    if (wrong := ~matches(text, r"(\d\d?|100)(\.0)?")).any():
-        row = int(wrong.argmax())
-        raise InputError(
-            f"{where} {text.index[row]}, column '{text.name}': {excerpt(text.iloc[row])} is not an hour or a "
-            "period's number. Correct it."
-        )
-    numbers = text.astype(float).to_numpy(dtype=np.int64)
-    if numbers.min() == 0:
-        clocks = pd.Series([f" {hour}:00" for hour in numbers], index=dates.index, dtype=TEXT)
-        return parse_times((dates + clocks).rename(dates.name), None, where, options, zone)
-    days = parse_times(dates, None, where, options, zone).stamps
-    # The step may change between days, and a day may lack its last rows.
-    last = pd.Series(numbers).groupby(days).transform("max").to_numpy()
-    minutes = np.select([np.isin(last, range(23, 26)), np.isin(last, (46, 48, 50)), last > 50], [60, 30, 15], 0)
-    if not minutes.any():
-        raise InputError(
-            f"{where} {text.index[0]}: '{text.name}' covers no whole day, so the length of its periods is "
-            "unknown. Write times of day, such as 13:15."
-        )
-    minutes = pd.Series(minutes).replace(0, np.nan).ffill().bfill().to_numpy(dtype=np.int64)
-    times = numbered_periods(days.tz_localize(None), numbers, minutes, str(days.tz))
-    # A 25-hour day with 24 hours is numbered by the clock, or has lost its last hour.
-    if (unclear := (numbers * minutes == MINUTES_PER_DAY) & (numbers == last) & (times.stamps.hour == 22)).any():
-        raise InputError(
-            f"{where} {text.index[unclear.argmax()]}: that day has 25 hours, but '{text.name}' counts "
-            "only 24. Add the repeated hour and count on from midnight, or write times of day."
-        )
+    times = parse_times(cells, ends, table.where, options, zone)
+    if zone is None and times.assumed_zone:
+        warn_of_other_zone(times.stamps, f"{layout.time} {layout.clock or ''}", table.notes, table.source)
     return times
 
 
-def _time_column(table: Table, stated: str | None) -> str:
-    names = list(table.cells.columns)
-    if stated is not None:
-        for name in names:
-            if fold(name) == fold(stated):
-                return name
-        raise InputError(f"{table.source} has no column '{stated}'. Set `time_column` to one of {listing(names)}.")
-    if "time" in names and _holds_times(table["time"]) and not _holds_dates(table["time"]):
-        return "time"
-    timed = [name for name, cells in table.cells.items() if _holds_times(cells)]
-    # Beside a full time, a column of dates and one of ends are no rivals.
-    full = [name for name in timed if not _holds_dates(table[name])] or timed
-    starts = [name for name in full if name != table.find(END_NAME)] or full
-    named = [name for name in starts if TIME_NAME.fullmatch(fold(name))]
-    for choices in (
-        [name for name in named if fold(name) == "time"],
-        [name for name in starts if zone_in_header(name) == "UTC" and len(named) != 1],
-        named,
-        starts,
-        [name for name in names if TIME_NAME.fullmatch(fold(name))][:1],
-    ):
-        if len(choices) == 1:
-            return choices[0]
-    problem = "several columns" if timed else "no column"
-    raise InputError(
-        f"{table.source} has {problem} of times. Name the one that starts each period 'time', or set "
-        f"`time_column` to one of {listing(timed or names)}."
-    )
-
-
-def _stated_zone(table: Table) -> str | None:
-    """The zone that a column of its own names."""
-    if (name := table.find(ZONE_NAME)) is None:
+def _with_minutes(hours: pd.Series, parts: pd.Series) -> pd.Series | None:
+    """Hours and minutes as times of day, unless they count the hours of the day or the parts of an hour."""
+    hours, minutes = (as_text(cells).str.replace(r"\.0$", "", regex=True) for cells in (hours, parts))
+    counted = (hours == "24").any() and not hours.isin(["0", "00"]).any()
+    if counted or (minutes == "60").any() or not headers.names_part(str(parts.name), headers.MINUTE):
         return None
-    cells = [tidy(cell) for cell in table[name].dropna().unique() if tidy(cell)]
-    try:
-        zones = {zone_in_header(cell) or known_timezone(cell) for cell in cells}
-    except InputError:
-        zones = set()
-    if cells and len(zones) != 1:
-        raise InputError(
-            f"{table.source}: column '{name}' does not name one time zone, but {listing(cells)}. "
-            "Put the UTC offsets in the times, or set `timezone`, and remove that column."
-        )
-    return next(iter(zones), None)
+    return hours + ":" + minutes.str.zfill(2)
 
 
-def _clock_column(table: Table, time: str) -> str | None:
-    """The column that gives the time of day, beside one of bare dates."""
-    if not _holds_dates(table[time]):
-        return None
-    clocks = [name for name, cells in table.cells.items() if _holds_clocks(cells)]
-    return clocks[0] if clocks else table.find(HOUR_NAME if fold(time) != "time" else "hour|period")
-
-
-def _holds_times(cells: pd.Series) -> bool:
-    sample = cells.head(SAMPLE_ROWS)
-    return cells.dtype.kind == "M" or (cells.dtype.kind != "f" and looks_like_time(sample).mean() > 0.5)
-
-
-def _holds_dates(cells: pd.Series) -> bool:
-    text = as_text(cells.head(SAMPLE_ROWS))
-    return bool(_holds_times(cells) and matches(text, r"[^:]*?([t ]0?0:00(:00)?)?").all())
-
-
-def _holds_clocks(cells: pd.Series) -> bool:
-    return bool(matches(as_text(cells.head(SAMPLE_ROWS)), TIME_OF_DAY).mean() > 0.5)
+def _blank_rows(cells: pd.DataFrame) -> np.ndarray:
+    """The rows without a number in any column that changes. A constant one is a label."""
+    filled = np.zeros(len(cells), bool)
+    for _, column in cells.items():
+        text = as_text(column)
+        if len(cells.columns) == 1 or (text.nunique() > 1 and re.search(r"\d", "".join(text.head(100)))):
+            filled |= ~text.isin(BLANKS).to_numpy(bool)
+    return ~filled if filled.any() else filled

@@ -2,23 +2,25 @@
 
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
+from rvppsim.data.tables.footer import without_footer
 from rvppsim.data.tables.grid import Grid
-from rvppsim.data.tables.names import excerpt, fold, tidy
+from rvppsim.data.tables.names import fold, listing, tidy
 from rvppsim.data.tables.numbers import BLANKS, NUMBER, as_text, matches, shown_decimal
-from rvppsim.data.tables.times import looks_like_time
+from rvppsim.data.tables.stamps import looks_like_time
+from rvppsim.data.tables.units import find_unit
+from rvppsim.data.tables.wide import one_day_per_row, period_headers
 from rvppsim.errors import InputError, RvppsimWarning
 
 TIME_NAME = re.compile(
     r"(time|datetime|timestamp|date|day|start|(start|delivery)(time|date)|(period|interval|delivery)start"
     r"|from|mtu|fecha|fechahora|dia|datum|zeit|zeitstempel|data|dato|tid)(utc|gmt|cet|cetcest|local)?"
 )
-SUMMARY = re.compile(r"(grand)?totals?|sum|summe|suma|gesamt|mean|average|media|promedio|min|max|count")
 HEAD_ROWS = 100
 SAMPLE_ROWS = 500
 
@@ -34,6 +36,8 @@ class Table:
         cells: Indexed by line. Names may repeat.
         decimal: The decimal mark that the file shows or implies.
         units: The units from a row below the header.
+        notes: The text above the header.
+        picked: The columns by which `where` has picked the rows.
     """
 
     source: str
@@ -42,10 +46,20 @@ class Table:
     cells: pd.DataFrame
     decimal: str | None
     units: Mapping[str, str] = field(default_factory=dict)
+    notes: str = ""
+    picked: tuple[str, ...] = ()
 
     def find(self, pattern: str | re.Pattern[str]) -> str | None:
         """The first column whose folded name matches."""
         return next((name for name in self.cells.columns if re.fullmatch(pattern, fold(name))), None)
+
+    def named(self, stated: str, setting: str) -> str:
+        """The column that a setting names."""
+        names = list(self.cells.columns)
+        for name in (*(name for name in names if name == stated), *names):
+            if fold(name) == fold(stated):
+                return name
+        raise InputError(f"{self.source} has no column '{stated}'. In `{setting}`, name one of {listing(names)}.")
 
     def __getitem__(self, name: str) -> pd.Series:
         if list(self.cells.columns).count(name) > 1:
@@ -68,20 +82,26 @@ def frame_table(frame: pd.DataFrame, source: str, format: str) -> Table:
 
 
 def grid_table(grid: Grid, time_column: str | None) -> Table:
-    header_row, has_units = _find_header(grid, time_column)
-    header = grid.cells.iloc[header_row].fillna("")
-    names = [tidy(cell) for cell in header]
-    body = grid.cells.iloc[header_row + 1 + has_units :]
-    units = dict(zip(names, map(tidy, grid.cells.iloc[header_row + 1].fillna("")), strict=True)) if has_units else {}
+    grid = one_day_per_row(grid)
+    header_row, has_second = _find_header(grid, time_column)
+    if header_row < 0:
+        header = pd.Series([f"column {i + 1}" for i in range(grid.cells.iloc[0].count())]).reindex(grid.cells.columns)
+    else:
+        header = grid.cells.iloc[header_row]
+    header_cells, header = int(header.count()), header.fillna("")
+    second = grid.cells.iloc[header_row + 1].fillna("") if has_second else [""] * len(header)
+    names, units = _names_and_units(list(map(tidy, header)), list(map(tidy, second)))
+    body = grid.cells.iloc[header_row + 1 + has_second :]
     # Files that were joined end to end repeat their header.
-    first_named = next(i for i, name in enumerate(names) if name)
-    body = body[~body[first_named].isin([header[first_named]])]
-    body = _without_footer(body, grid.where)
+    first_named = next(i for i, cell in enumerate(header) if tidy(cell))
+    if not re.fullmatch(r"[\d:.]+", tidy(header[first_named])):
+        body = body[~body[first_named].isin([header[first_named]])]
+    body = without_footer(body, grid.where) if len(body) else body
     if body.empty:
         raise InputError(f"{grid.source} has a header but no rows of data. Save or download it again.")
     width = max(i for i, name in enumerate(names) if name) + 1
     if grid.separator:
-        _check_widths(body, width, int(grid.cells.iloc[header_row].count()), grid)
+        _check_widths(body, width, header_cells, grid)
     body = body.iloc[:, :width]
     return Table(
         grid.source,
@@ -89,7 +109,13 @@ def grid_table(grid: Grid, time_column: str | None) -> Table:
         grid.where,
         body.set_axis([name or f"column {i}" for i, name in enumerate(names[:width], 1)], axis="columns"),
         _decimal(body) or ("." if grid.separator == "," and not _has_commas(body) else None),
-        {name: unit for name, unit in units.items() if unit.strip("()[]").lower() not in (*BLANKS, "€", "eur")},
+        units,
+        "\n".join(
+            [
+                grid.notes,
+                *(" ".join(map(str, row)) for row in grid.cells.iloc[: max(header_row, 0)].fillna("").to_numpy()),
+            ]
+        ),
     )
 
 
@@ -115,43 +141,59 @@ def _kinds(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _find_header(grid: Grid, time_column: str | None) -> tuple[int, bool]:
-    """The header's row among titles and notes, and whether a row of units follows it."""
+    """The header's row among titles and notes, or -1 for none, and whether a second row of it follows."""
     head = grid.cells.head(HEAD_ROWS).fillna("")
-    times, numbers, words = (np.r_[counts, 0, 0] for counts in _kinds(head))
+    times, numbers, words = (np.r_[counts, 0, 0, 0] for counts in _kinds(head))
+    filled = times + numbers + words
     wordy = (times == 0) & (numbers == 0) & (words > 0)
+    is_data = (times > 0) & ((numbers > 0) | (np.roll(times, -1) > 0) | (np.roll(filled, -1) == 0))
+    # A line such as 'Exported,2025-12-01,12' is followed by words.
+    is_data &= (
+        ~np.roll(wordy, -1)
+        | (np.roll(np.cumsum(times[::-1])[::-1] + np.cumsum(numbers[::-1])[::-1], -1) == 0)
+        | (np.roll(times, -2) > 0)
+    )
     time_name = re.compile(re.escape(fold(time_column))) if time_column else TIME_NAME
+    usual_width = np.median(filled[: len(head)][-10:])
     scores = {}
-    for row in np.flatnonzero((times == 0) & (words > 0)):
+    for row in np.flatnonzero((times == 0) & (filled > 0)):
+        below = row + 1 + wordy[row + 1]
         names_time = any(time_name.fullmatch(fold(cell)) for cell in head.iloc[row])
-        above_data = times[row + 1] > 0 or (wordy[row + 1] and times[row + 2] > 0)
-        if names_time or (wordy[row] and above_data):
-            scores[int(row)] = (above_data, names_time, words[row])
+        has_periods = is_data[below] and bool(period_headers([tidy(cell) for cell in head.iloc[row]]))
+        if has_periods or (names_time and words[row]) or (wordy[row] and (times[below] or numbers[below])):
+            is_wide = filled[row] >= usual_width / 2 or names_time
+            scores[int(row)] = (is_wide, bool(is_data[below]), has_periods, names_time, words[row])
     if not scores:
+        if re.fullmatch(r"column\d+.*", fold(time_column)):
+            return -1, False
         raise InputError(
-            f"{grid.source} has no header above rows of times and numbers, and is in no known publisher's "
-            "format. Give it a header such as 'time,dam_price', and times such as 2025-12-31 23:45."
+            f"{grid.source} has no header above rows of times and numbers, and is in no known publisher's format. "
+            "Give it a header such as 'time,dam_price'. Or set `time_column` to 'column 1', if that holds the times: "
+            "the columns are then called 'column 1', 'column 2' and so on."
         )
     header = max(scores, key=scores.__getitem__)
-    if ((times > 0) & (numbers > 0) & (times + numbers >= words[header]))[:header].any():
+    if ((times > 0) & (numbers > 0) & (times + numbers >= words[header]) & (filled >= filled[header]))[:header].any():
         raise InputError(f"{grid.where} {head.index[header]}: the header is below rows of data. Move it up.")
-    return header, bool(wordy[header + 1])
+    return header, bool(wordy[header + 1] and filled[header + 2])
 
 
-def _without_footer(body: pd.DataFrame, where: str) -> pd.DataFrame:
-    """Leave out totals and notes below the data."""
-    tail = body.tail(HEAD_ROWS)
-    times, numbers, _ = _kinds(tail)
-    end = len(tail)
-    while end and not times[end - 1]:
-        if numbers[end - 1] and not any(SUMMARY.fullmatch(fold(cell)) for cell in tail.iloc[end - 1]):
-            break
-        end -= 1
-    if end in (0, len(tail)):
-        return body
-    first_cell = next(cell for cell in tail.iloc[end] if str(cell).strip())
-    message = f"{where} {tail.index[end]}: the table is taken to end above {excerpt(first_cell)}."
-    warnings.warn(message, RvppsimWarning, stacklevel=2)
-    return body.iloc[: end - len(tail)]
+def _names_and_units(first: Sequence[str], second: Sequence[str]) -> tuple[list[str], dict[str, str]]:
+    """A header's second row holds units, or tells apart the columns under one name."""
+    names, units, above = [], {}, ""
+    for position, (name, below) in enumerate(zip(first, second, strict=True)):
+        above = name or above
+        spreads = (
+            not name
+            or first.count(name) > 1
+            or (position + 1 < len(first) and not first[position + 1] and second[position + 1])
+        )
+        if below and spreads and not find_unit(below):
+            name = f"{above} {below}".strip()
+        elif below.strip("()[]").lower() not in BLANKS and (name or find_unit(below)):
+            name = name or f"{above} {below}".strip()
+            units[name] = below
+        names.append(name)
+    return names, units
 
 
 def _check_widths(body: pd.DataFrame, width: int, header_cells: int, grid: Grid) -> None:

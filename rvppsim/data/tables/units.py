@@ -1,19 +1,57 @@
 """Units, and their conversion to MW, EUR/MWh and EUR/MW/h."""
 
 import re
-from dataclasses import dataclass
+import unicodedata
+from dataclasses import dataclass, field
 
 from rvppsim.errors import InputError
 
-PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}
-CENTS = {"c", "ct", "cent", "ceur", "cteur"}
-CURRENCIES = "eur|dkk|sek|nok|gbp|chf|pln|czk|huf|ron|bgn|usd"
-PER_ROW = "period|interval|isp|mtu"
-POWER = re.compile(r"([kmg]?)w(h?)")
-PRICE = re.compile(rf"({CURRENCIES}|{'|'.join(CENTS)})/([kmg])w(h|/h|/hour|/(?:{PER_ROW})|/[1-9]\d*(?:min|h))?")
-IN_BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]+)[)\]]")
-SUFFIX = re.compile(r"[_ ]([kmg]wh?)$", re.IGNORECASE)
-PRICE_WORDS = re.compile(rf"price|precio|preis|prix|pris|cost|€|(?<![a-z])({CURRENCIES}|per)(?![a-z])", re.I)
+MEGAWATTS = {
+    "": 1e-6, "k": 1e-3, "kilo": 1e-3, "к": 1e-3, "万k": 10.0, "m": 1.0, "mega": 1.0, "м": 1.0,
+    "g": 1e3, "giga": 1e3, "г": 1e3, "t": 1e6,
+}  # fmt: skip
+# These are taken for money wherever they stand in a header.
+CLEAR_CODES = "eur dkk sek nok gbp chf pln czk huf bgn usd aud nzd sgd jpy krw cny rmb inr brl mxn clp zar uah isk"
+OTHER_CODES = "ron cad try rub cop pen ars php rsd mkd bam hrk twd thb myr vnd idr ils aed sar egp mad kzt gel"
+SIGNS = {
+    "€": "EUR", "euro": "EUR", "euros": "EUR", "£": "GBP", "$": "USD", "us$": "USD", "dollars": "USD", "a$": "AUD",
+    "r$": "BRL", "zł": "PLN", "zl": "PLN", "kč": "CZK", "kc": "CZK", "ft": "HUF", "lei": "RON", "tl": "TRY",
+    "₺": "TRY", "¥": "JPY", "円": "JPY", "yen": "JPY", "元": "CNY", "yuan": "CNY", "원": "KRW", "₩": "KRW",
+    "₹": "INR", "rs": "INR", "руб": "RUB", "грн": "UAH", "лв": "BGN", "kr": "kroner",
+}  # fmt: skip
+HUNDREDTHS = {
+    spelling: currency
+    for currency, spellings in {
+        "EUR": "c ct cts cent cents centimes céntimos centimos snt ¢ ceur cteur c€ ct€ €c €ct €cent eurct eurocent "
+        "eurocents eurcent",
+        "GBP": "p pence",
+        "SEK": "öre",
+        "kroner": "øre ore oere",
+        "CHF": "rp rappen",
+        "PLN": "gr",
+    }.items()
+    for spelling in spellings.split()
+}
+SHARED_SIGNS = {
+    "USD": "AUD CAD NZD SGD MXN CLP COP ARS",
+    "JPY": "CNY",
+    "kroner": "DKK NOK SEK ISK",
+    "EUR": "USD AUD CAD NZD",
+}
+AMBIGUOUS = ("$", "dollars", "¥", "kr", "øre", "ore", "oere", "c", "ct", "cent", "cents", "¢")
+CURRENCIES = {code: code.upper() for code in f"{CLEAR_CODES} {OTHER_CODES}".split()} | SIGNS | HUNDREDTHS
+
+GAP = r"[\s_.()\[\]-]*"
+PER = rf"{GAP}(?:/|per|pro|par|por|je){GAP}"
+MONEY = "|".join(map(re.escape, sorted(CURRENCIES, key=len, reverse=True)))
+WATTS = (
+    rf"(?P<prefix>{'|'.join(sorted(filter(None, MEGAWATTS), key=len, reverse=True))})?(?:watts?|w|вт)"
+    r"(?P<hours>[.·*-]?(?:h(?:ours?|rs?)?|ч|stunden?)|[ _]h(?![^\W_])|(?<=t)[ _]hours?)?(?:_?(?:el|e|ac|dc|med)\b)?"
+    rf"(?:{PER}(?:(?P<row>period|interval|isp|mtu)|(?P<count>[1-9]\d*)?[ _-]?(?P<span>min|hour|hr|h|day|d))"
+    r"(?![^\W_])|\^?[-−]1)?"
+)
+UNIT = re.compile(rf"{GAP}(?:(?P<money>{MONEY})(?:{PER}|{GAP}))?{WATTS}{GAP}", re.IGNORECASE)
+SPANS_PER_HOUR = {"min": 60.0, "h": 1.0, "hr": 1.0, "hour": 1.0, "d": 1 / 24, "day": 1 / 24}
 
 
 @dataclass(frozen=True)
@@ -23,29 +61,38 @@ class Unit:
     target: str
     factor: float = 1.0
     per_row: bool = False
+    currency: str | None = None
+    is_energy: bool = False
+    # Whether a sign such as $ or 'cents' stands for the currency, which may then be one of several.
+    is_sign: bool = field(default=False, compare=False)
 
-    @property
-    def currency(self) -> str | None:
-        return self.target[:3] if "/" in self.target else None
+    def is_in(self, label: str) -> bool:
+        """Whether it is no money, or money of the currency that a study's label names."""
+        code = CURRENCIES.get(label.strip().lower(), label.strip().upper())
+        shared = SHARED_SIGNS.get(self.currency or "", "") if self.is_sign else ""
+        return self.currency in (None, code) or code in shared.split()
 
 
 def find_unit(text: str) -> Unit | None:
-    spelled = text.lower().replace(" per ", "/").replace("€", "eur").replace("£", "gbp").replace("$", "usd")
-    spelled = re.sub(r"[\s()\[\]]", "", spelled).replace("euro", "eur")
-    if spelled in ("%", "share"):
-        return Unit("share", 0.01 if spelled == "%" else 1.0)
-    if power := POWER.fullmatch(spelled):
-        return Unit("MW", PREFIXES[power[1]], per_row=bool(power[2]))
-    if not (price := PRICE.fullmatch(spelled)):
+    text = unicodedata.normalize("NFKC", text).lower()
+    bare = text.strip(" _()[]")
+    if bare in ("%", "pct", "percent", "share"):
+        return Unit("share", 1.0 if bare == "share" else 0.01)
+    if bare in CURRENCIES and bare not in HUNDREDTHS:
+        return Unit(CURRENCIES[bare], currency=CURRENCIES[bare], is_sign=bare in AMBIGUOUS)
+    if not (unit := UNIT.fullmatch(text)):
         return None
-    money, prefix, span = price.groups("")
-    currency = "EUR" if money in CENTS else money.upper()
-    factor = (0.01 if money in CENTS else 1.0) / PREFIXES[prefix]
-    if span in ("", "h"):
-        return Unit(f"{currency}/MW{span}", factor)
-    if length := re.fullmatch(r"/(\d+)(min|h)", span):
-        factor *= (60 if length[2] == "min" else 1) / int(length[1])
-    return Unit(f"{currency}/MW/h", factor, per_row=bool(re.fullmatch(PER_ROW, span[1:])))
+    megawatts = MEGAWATTS[unit["prefix"] or ""]
+    per_hour = SPANS_PER_HOUR[unit["span"]] / int(unit["count"] or 1) if unit["span"] else None
+    if not unit["money"]:
+        if unit["hours"]:
+            return Unit("MW", megawatts * (per_hour or 1), per_row=per_hour is None, is_energy=per_hour is None)
+        return None if per_hour or unit["row"] else Unit("MW", megawatts)
+    currency, is_sign = CURRENCIES[unit["money"]], unit["money"] in AMBIGUOUS
+    factor = (0.01 if unit["money"] in HUNDREDTHS else 1.0) / megawatts
+    if unit["hours"] or not (per_hour or unit["row"]):
+        return Unit(f"{currency}/MW{'h' if unit['hours'] else ''}", factor, currency=currency, is_sign=is_sign)
+    return Unit(f"{currency}/MW/h", factor * (per_hour or 1), bool(unit["row"]), currency, is_sign=is_sign)
 
 
 def parse_unit(text: str) -> Unit:
@@ -55,15 +102,3 @@ def parse_unit(text: str) -> Unit:
         f"'{text}' is not a known unit. Set `unit` to kW, MW, GW, kWh, MWh, GWh, EUR/MWh, ct/kWh, "
         "EUR/MW/h, EUR/MW/15min, EUR/MW/period or %."
     )
-
-
-def split_unit(header: str) -> tuple[str, str | None]:
-    """A header's name and the unit in it, as in 'Wind (kW)' or 'wind_kw'."""
-    for match in (*IN_BRACKETS.finditer(header), SUFFIX.search(header)):
-        if match and (unit := find_unit(match[1])):
-            name = header[: match.start()] + header[match.end() :]
-            # In 'Price (MWh)' and 'eur_per_mwh', the energy is what the price is for.
-            if unit.target == "MW" and PRICE_WORDS.search(name):
-                break
-            return name.strip(), match[1]
-    return header, None

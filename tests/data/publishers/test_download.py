@@ -3,13 +3,16 @@
 import datetime as dt
 import io
 import logging
+import sys
 import threading
 import traceback
 import warnings
 import zipfile
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
 from urllib.parse import parse_qsl, urlsplit
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -27,11 +30,12 @@ class Platform(BaseHTTPRequestHandler):
     def do_GET(self):
         query = dict(parse_qsl(urlsplit(self.path).query))
         self.server.queries.append(query)
-        status, body = self.server.failure or (200, self.answer(query))
+        status, body = self.server.failure or self.server.special(query) or (200, self.answer(query))
         if status is None:
             return
         self.send_response(status)
         self.send_header("Content-Type", "application/zip" if isinstance(body, bytes) else "text/xml")
+        self.send_header("Retry-After", "7" if status == 429 else "")
         self.end_headers()
         self.wfile.write(body if isinstance(body, bytes) else body.encode())
 
@@ -81,9 +85,10 @@ def zipped(*documents):
 def platform(monkeypatch, tmp_path, entsoe_document):
     with HTTPServer(("127.0.0.1", 0), Platform) as server:
         server.queries, server.failure, server.currency, server.document = [], None, "EUR", entsoe_document
+        server.special, server.waits = lambda query: None, []
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         monkeypatch.setattr("entsoe.entsoe.URL", f"http://127.0.0.1:{server.server_port}/api")
-        monkeypatch.setattr(entsoe_api, "RETRY_SECONDS", 0)
+        monkeypatch.setattr(entsoe_api, "time", SimpleNamespace(sleep=server.waits.append))
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.setenv("ENTSOE_API_KEY", TOKEN)
         monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
@@ -101,19 +106,19 @@ def test_the_history_has_the_products_columns_and_names_what_it_lacks():
     history, warned = download(last="2024-11-01")
     assert len(history) == 6 * 96 + 4
     assert history.drop_duplicates().to_dict("records") == [
-        {"dam_price": 50, "imbalance_long_price": 30, "imbalance_short_price": 70, "reserve_up_price": 12}
+        {"dam_price": 50, "imbalance_long_price": 30, "imbalance_short_price": 70, "reserve_up_price": 3}
         | {"wind": 320, "pv": 100, "demand": 900, "demand_forecast": 950}
     ]
     assert "lacks reserve_down_price, wind_forecast, pv_forecast" in warned
-    assert "per settlement period of 15 minutes" in warned
+    assert "published period of 60 minutes" in warned
 
 
 def test_the_reserve_unit_can_be_stated():
-    assert set(download(reserve_unit="EUR/MW/h")[0]["reserve_up_price"]) == {3}
+    assert set(download(reserve_unit="EUR/MW/15min")[0]["reserve_up_price"]) == {12}
 
 
-def test_old_days_are_cached_and_recent_ones_are_not(platform):
-    for day, repeats in (("2024-10-27", 0), (dt.date.today() - dt.timedelta(1), 7)):
+def test_old_days_are_cached_but_not_recent_ones_or_empty_answers(platform):
+    for day, repeats in (("2024-10-27", 1), (dt.date.today() - dt.timedelta(1), 7)):
         first, _ = download(first=day, last=day)
         platform.queries.clear()
         pd.testing.assert_frame_equal(download(first=day, last=day)[0], first)
@@ -155,6 +160,11 @@ def test_the_token_stays_out_of_logs_and_the_cache(platform, caplog, tmp_path):
     [
         ((401, "Unauthorized"), "refused the token"),
         ((400, f"<text>Bad request with {TOKEN}</text>"), "Bad request"),
+        ((400, "<text>amount of requested data exceeds allowed limit</text>"), "Ask for fewer days"),
+        (
+            (400, "<text>requested data to be gathered via the offset parameter exceeds the allowed limit</text>"),
+            "offset",
+        ),
         ((503, "Down"), "503"),
         ((200, "<html>Maintenance</html>"), "other than market data"),
         ((200, NO_DATA), "no day-ahead prices"),
@@ -167,6 +177,87 @@ def test_failures_are_explained_without_the_token(platform, failure, message):
         download()
     assert raised.value.__context__ is None
     assert TOKEN not in "".join(traceback.format_exception(raised.value))
+
+
+def test_a_busy_platform_is_asked_again(platform):
+    failures = [(503, "Down"), (429, "Slow down"), (None, "")]
+    platform.special = lambda query: failures.pop(0) if failures else None
+    assert set(download()[0]["dam_price"]) == {50}
+    assert platform.waits == [5, 7, 20]
+
+
+@pytest.mark.parametrize("sleeper", ["entsoe-py", "rvppsim"])
+def test_ctrl_c_during_a_retry_shows_no_token(platform, monkeypatch, sleeper):
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    platform.failure = (None, "")
+    monkeypatch.setattr(
+        entsoe_api.time if sleeper == "rvppsim" else sys.modules["entsoe.decorators"], "sleep", interrupt
+    )
+    with pytest.raises(KeyboardInterrupt) as raised:
+        download()
+    assert raised.value.__context__ is None
+    assert TOKEN not in "".join(traceback.format_exception(raised.value))
+
+
+@pytest.mark.parametrize(("kind", "name"), [("A44", "dam_price"), ("A75", "wind")])
+def test_a_refused_month_costs_only_itself(platform, kind, name):
+    platform.special = lambda q: (
+        (q["documentType"], q["periodStart"][:8]) == (kind, "20241030") and (400, "<text>No</text>")
+    )
+    history, warned = download(first="2024-10-31", last="2024-11-01")
+    assert history[name].notna().tolist() == [False] * 96 + [True] * 96
+    assert "in 2024-10. ENTSO-E refused" in warned
+
+
+DAY = ("2024-05-31T22:00Z", "2024-06-01T22:00Z")
+A03 = "<curveType>A03</curveType>"
+SEQUENCE = "classificationSequence_AttributeInstanceComponent.position"
+
+
+def hours_of(platform, name, kind, *series, **keywords):
+    answer = platform.document(*series, kind=kind, **keywords)
+    platform.special = lambda query: query["documentType"] == kind and (200, answer)
+    history, warned = download(first="2024-06-01", last="2024-06-01", period_minutes=60)
+    assert "`auction`" not in warned
+    return history[name].tolist(), warned
+
+
+def test_a_duplicate_blanks_only_its_own_period(platform):
+    values, warned = hours_of(platform, "dam_price", "A44", (A03, *DAY, 60, {1: 5}), ("", *DAY, 60, {1: 5, 2: 9}))
+    np.testing.assert_array_equal(values, [5, np.nan] + [5] * 22)
+    assert "two values of dam_price in 1 periods" in warned
+
+
+def test_a_position_that_comes_twice_is_blank(platform):
+    values, _ = hours_of(platform, "dam_price", "A44", (A03, *DAY, 60, {1: 5, 2: 6, "2": 7, 3: 5}))
+    np.testing.assert_array_equal(values, [5, np.nan] + [5] * 22)
+
+
+@pytest.mark.parametrize(
+    "series",
+    [
+        [(f"{A03}<{SEQUENCE}>{n}</{SEQUENCE}>", *DAY, 60, {1: n}) for n in (2, 1)],
+        [(A03, *DAY, 15, {1: 2}), (A03, *DAY, 60, {1: 1})],
+    ],
+)
+def test_of_two_auctions_the_coupled_one_counts(platform, series):
+    assert hours_of(platform, "dam_price", "A44", *series)[0] == [1] * 24
+
+
+def test_offshore_wind_that_starts_late_keeps_the_wind_before_it(platform):
+    onshore = (f"{A03}<psrType>B19</psrType>", *DAY, 60, {1: 300})
+    offshore = (f"{A03}<psrType>B18</psrType>", "2024-06-01T10:00Z", DAY[1], 60, {1: 20})
+    values, warned = hours_of(platform, "wind", "A75", onshore, offshore, value_tag="quantity")
+    assert values == [300] * 12 + [320] * 12
+    assert "offshore wind only from 2024-06-01T12:00" in warned
+
+
+def test_germanys_imbalance_prices_come_from_a_scheduling_area(platform):
+    tennet = "10YDE-EON------1"
+    platform.special = lambda query: query.get("controlArea_Domain", tennet) != tennet and (200, NO_DATA)
+    assert set(download("DE_LU")[0]["imbalance_short_price"]) == {70}
 
 
 def test_mistakes_are_caught_before_any_request(platform, monkeypatch):

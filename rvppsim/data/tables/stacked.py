@@ -1,0 +1,99 @@
+"""Tables with several rows for each time, one for each node, plant or product."""
+
+import json
+import re
+import shlex
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from rvppsim.data.tables.names import listing, tidy
+from rvppsim.data.tables.numbers import NUMBER, TEXT, as_text, matches
+from rvppsim.data.tables.periods import NUMBERED
+from rvppsim.data.tables.table import Table
+from rvppsim.errors import InputError
+
+# Fewer repeated times than this share are stray rows, and picking among them would lose the others.
+STACKED_SHARE = 0.25
+
+
+def pick_rows(table: Table, where: Mapping[str, str]) -> Table:
+    for header, wanted in where.items():
+        name = table.named(header, "where")
+        codes, cells = pd.factorize(table[name].astype(TEXT).fillna(""))
+        values = [tidy(cell) for cell in cells]
+        chosen = [code for code, value in enumerate(values) if value == tidy(wanted)] or [
+            code for code, value in enumerate(values) if _loosely(value) == _loosely(wanted)
+        ]
+        if not chosen:
+            among = " among the rows picked so far" if table.picked else ""
+            raise InputError(
+                f"{table.source} has no row with '{wanted}' in '{name}'{among}. "
+                f"Set `where` to one of {listing(values)}."
+            )
+        table = replace(table, cells=table.cells[np.isin(codes, chosen)], picked=(*table.picked, name))
+    return table
+
+
+def _loosely(value: str) -> str:
+    return re.sub(r"^0*(\d+)\.0*$|^0+(\d+)$", r"\1\2", tidy(value).casefold())
+
+
+def explain_repeats(table: Table, rows: np.ndarray, keys: Collection[str], value: str | None, are_dates: bool) -> str:
+    """Why the times in the columns `keys` repeat, and the setting that helps. Empty if only stray rows do."""
+    cells = table.cells.iloc[rows].loc[:, ~table.cells.columns.duplicated()]
+    groups = cells.groupby(list(keys), sort=False, dropna=False).ngroup().to_numpy()
+    sizes = np.bincount(groups)
+    if (sizes[groups] > 1).mean() < STACKED_SHARE:
+        return ""
+    texts = {name: as_text(column) for name, column in cells.items() if name not in keys and name != value}
+    # Words come first, since a column of whole numbers may be a series.
+    candidates = [name for name, text in texts.items() if not matches(text, NUMBER).any()]
+    candidates += [
+        name
+        for name, text in texts.items()
+        if name not in candidates and matches(text, r"[^.,]*(\.0)?").all() and text.nunique() <= 1.5 * sizes.max()
+    ]
+    labels = []
+    while candidates:
+        splits = {name: pd.factorize(groups * len(groups) + pd.factorize(texts[name])[0])[0] for name in candidates}
+        best = max(candidates, key=lambda name: splits[name].max())
+        if splits[best].max() + 1 < 1.1 * (groups.max() + 1):
+            break
+        labels.append(best)
+        groups = splits[best]
+    periods = [name for name in labels if are_dates and _may_be_periods(texts[name])]
+    if periods:
+        return (
+            f"{table.source} has several rows for each date. If '{periods[0]}' numbers the periods of the day, "
+            f"set `period_column` to '{periods[0]}'. If it names plants or places, pick one with `where`."
+        )
+    if labels:
+        return _advise_where(
+            table.source, {name: [tidy(cell) for cell in cells[name].fillna("").unique()] for name in labels}
+        )
+    if are_dates and sizes.max() > 2:
+        return (
+            f"{table.source} has up to {sizes.max()} rows for each date, and no column that gives their time of day. "
+            "Set `period_column` if one does, or else add one."
+        )
+    return ""
+
+
+def _may_be_periods(text: pd.Series) -> bool:
+    return text.nunique() >= 12 and all(NUMBERED.fullmatch(label) for label in text.unique())
+
+
+def _advise_where(source: str, values: Mapping[str, list[str]]) -> str:
+    told = " and ".join(f"'{name}' ({listing(found)})" for name, found in values.items())
+    table = ", ".join(
+        f"{json.dumps(name, ensure_ascii=False)} = {json.dumps(found[0], ensure_ascii=False)}"
+        for name, found in values.items()
+    )
+    flags = " ".join(f"--where {shlex.quote(f'{name}={found[0]}')}" for name, found in values.items())
+    return (
+        f"{source} has several rows for each time, told apart by {told}. Pick one with `where`, such as "
+        f"where = {{ {table} }} in a study, or {flags}"
+    )
