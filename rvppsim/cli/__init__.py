@@ -9,8 +9,8 @@ import typer
 
 import rvppsim
 from rvppsim.cli import data, runs, sweep
-from rvppsim.cli.startup import start_quickly
 from rvppsim.cli.options import Command, Group
+from rvppsim.cli.startup import start_quickly
 from rvppsim.errors import RvppsimError
 
 app = typer.Typer(cls=Group, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)

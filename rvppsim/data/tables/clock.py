@@ -119,6 +119,10 @@ def localize_ends(wall: pd.DatetimeIndex, summer: Floats, zone: str, lines: pd.I
 def localize(wall: pd.DatetimeIndex, summer: Floats, zone: str, lines: pd.Index, where: str) -> np.ndarray:
     """Wall-clock times in UTC. Unless marked, the repeated autumn hour is told apart by the rows' order."""
     early, late = _passes(wall, zone)
+    # Beside an unmarked 02:00, '2A' is the second for some and the first for others, so the order decides.
+    lone = (summer == 1) & (early < late)
+    if lone.any():
+        summer = np.where(lone & wall.isin(wall[np.isnan(summer)]), np.nan, summer)
     utc = np.where(summer == 0, late, early)
     unsettled = (early < late) & np.isnan(summer)
     # Beside a 02:00 that is marked as the second, an unmarked one is the first.

@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -122,9 +123,7 @@ class Column:
         stamps = self.times.stamps if exists.all() else self.times.stamps[exists]
         starts, values, lines = to_minutes(stamps), values[exists], lines[exists]
         if (starts[1:] <= starts[:-1]).any():
-            differ = pd.Series(values).groupby(starts).nunique() > 1
-            if differ.any() and (cause := self.explain_repeats()):
-                raise InputError(cause)
+            self._refuse_stacked_rows(pd.Series(values).groupby(starts), stamps)
         if self.times.minutes is not None:
             minutes = self.times.minutes[exists]
         elif (calendar := calendar_spans(stamps, self.times.marks_end)) is not None:
@@ -136,6 +135,15 @@ class Column:
             minutes = infer_minutes(starts, lines, self.where)
         rows = Intervals(starts, minutes, values, np.full(len(starts), self.where, object), lines)
         return rows if self.only is None else rows[self.only[exists]]
+
+    def _refuse_stacked_rows(self, by_time: Any, stamps: pd.DatetimeIndex) -> None:
+        if (by_time.nunique(dropna=False) > 1).any() and (cause := self.explain_repeats()):
+            raise InputError(cause)
+        if (by_time.nunique() > 1).mean() > 0.25 and stamps.hour.max() in (11, 12):
+            raise InputError(
+                f"{self.source} has its times twice and none after 12:59, as on a 12-hour clock without AM and PM. "
+                "Export it again with a 24-hour clock."
+            )
 
     def _without_totals(
         self, rows: Intervals, conversion: Unit | None, options: FileOptions

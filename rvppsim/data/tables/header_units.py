@@ -38,7 +38,10 @@ class Header:
 @lru_cache(maxsize=1024)
 def read_header(header: str) -> Header:
     """As in 'Wind (kW)', 'wind_kw_net', 'Preis in ct/kWh', 'price_eur_per_kwh' or 'MWh'."""
-    text = unicodedata.normalize("NFKC", header)
+    # Tools that tidy names turn kWh into 'k_wh'.
+    text = re.sub(
+        r"(?i)(?<![^\W\d_])([kmg])[ _](?=wh\b|wh_|(?<=k.)w(?![^\W_]))", r"\1", unicodedata.normalize("NFKC", header)
+    )
     found = [part for watts in re.finditer(WATTS, text, re.IGNORECASE) if (part := _around(text, watts))]
     # In 'PV 5 kW (Wh)', the brackets hold the unit.
     found = [part for part in found if _in_brackets(text[: part[0]])] or found
@@ -52,7 +55,7 @@ def read_header(header: str) -> Header:
     is_price = bool(re.search(PRICE_WORDS, text))
     if is_price and (other := re.search(r"(?<=[(\[])[^()\[\]]+/(?!\s*mwh?\b)[^()\[\]]+(?=[)\]])", text, re.I)):
         return Header(header, unclear=other[0]) if re.match(rf"(?i)({MONEY}) ?/", other[0]) else Header(header)
-    money = rf"|(?<=[(\[])(?:{MONEY})(?=[)\]])" if is_price else ""
+    money = rf"|(?<=[(\[])(?:{MONEY})(?=[)\]])|\$" if is_price else ""
     lone = rf"(?i){SHARE}|{START}{CLEAR_MONEY}{END}{money}|[€£]"
     for unit in re.finditer(lone, text):
         if find_unit(unit[0]):

@@ -45,7 +45,12 @@ FILLERS = _vocabulary(
     "operating dispatch liefer half utc gmt cet cest z iso"
 )
 # A time at which a row was written, and not the one that it is about.
-ISSUED = re.compile(r"issue|publi|creat|updat|modif|forecast|origin|refer|run|receiv|insert|version|erstell")
+ISSUED = re.compile(r"issue|publi|creat|updat|modif|^run|runtime|receiv|insert|version|erstell")
+# A remark that times are ends, in a title or below a header.
+END_REMARK = re.compile(
+    r"(?i)\b(?:end of (?:the |each |every )?\w* ?(?:period|interval|hour)|(?:period|interval|hour)[- _]end"
+    r"|ende de[sr] \w*(?:intervall|periode|stunde)|fin(?:al)? del? (?:la )?(?:p[eé]riod|interval|hora))"
+)
 RUN_TOGETHER_END = re.compile(
     r"^end(time|date|of|utc|interval|period|hour|ts)|^to(date|time)|^(valid|date|time)to|(datum|zeit)bis"
     r"|(time|hour|period|periode?n|intervall?|delivery|date|zeit|stunden)end(e|ing|ed)?(utc|gmt|cet|local|time|$)"

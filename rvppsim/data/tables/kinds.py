@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from rvppsim.data.tables.headers import only_about_time
 from rvppsim.data.tables.numbers import as_text, matches
 from rvppsim.data.tables.periods import is_clock
 from rvppsim.data.tables.stamps import looks_like_time
@@ -14,6 +15,9 @@ MIDNIGHT = r"[t ]0?0:00(:00(\.0+)?)?|[t ]12:00(:00)? ?am"
 
 
 def holds_dates(cells: pd.Series) -> bool:
+    if matches(as_text(sample(cells)), r"[2-7]\d{4}(\.0)?").all():
+        # Excel counts days.
+        return True
     return bool(holds_times(cells) and matches(as_text(sample(cells)), rf"[^:時时시]*?({MIDNIGHT})?").all())
 
 
@@ -25,6 +29,13 @@ def holds_times(cells: pd.Series) -> bool:
     text = as_text(cells.head(SAMPLE_ROWS))
     # A date may stand only in the first row of its day.
     return bool(looks_like_time(text).sum() > (text != "").sum() / 2)
+
+
+def holds_unix_times(cells: pd.Series) -> bool:
+    """A meter's total may be as large, so the header must agree."""
+    name = str(cells.name)
+    is_named = "unix" in name.lower() or "epoch" in name.lower() or only_about_time(name)
+    return is_named and bool(matches(as_text(cells.head(SAMPLE_ROWS)), r"1\d{9}(\d{3})?(\.0)?").all())
 
 
 def holds_clocks(cells: pd.Series) -> bool:

@@ -1,7 +1,7 @@
 """Which columns of an ordinary table tell the time."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -9,7 +9,7 @@ import pandas as pd
 from rvppsim.data.sources import FileOptions
 from rvppsim.data.tables import headers
 from rvppsim.data.tables.clock import zone_in_header
-from rvppsim.data.tables.kinds import holds_clocks, holds_dates, holds_times, sample
+from rvppsim.data.tables.kinds import holds_clocks, holds_dates, holds_times, holds_unix_times, sample
 from rvppsim.data.tables.names import fold, listing
 from rvppsim.data.tables.numbers import as_text, holds_numbers
 from rvppsim.data.tables.periods import NUMBERED, as_clocks
@@ -140,7 +140,7 @@ def _time_column(table: Table, stated: str | None, has_format: bool) -> str:
         return table.named(stated, "time_column")
     if "time" in names and holds_times(table["time"]) and not holds_dates(table["time"]):
         return "time"
-    timed = [name for name, cells in table.cells.items() if holds_times(cells)]
+    timed = [name for name, cells in table.cells.items() if holds_times(cells) or holds_unix_times(cells)]
     timed = [name for name in timed if not headers.ISSUED.search(fold(name))] or timed
     # Beside a full time, a column of dates and one of ends are no rivals.
     full = [name for name in timed if not holds_dates(table[name])] or timed
@@ -181,30 +181,37 @@ def _clock_columns(table: Table, time: str, stated: str | None) -> tuple[str | N
     if stated is not None:
         clock = table.named(stated, "period_column")
     else:
-        # With one row a day, a time of day may be that of the day's peak.
+        # With one row a day, a time of day may be that of the day's peak, and hours may be those of sunshine.
         repeats = len(dates) > dates.max() + 1
         numbered = {others[position] for position in period_headers(others, any_word=True)}
         others = [name for name in others if name not in numbered and (repeats or headers.only_about_time(name))]
         found = [name for name in others if holds_clocks(table[name])]
         found = [name for name in found if not headers.marks_end(name)] or found
-        found += [name for name in others if name not in found and _numbers_periods(table[name])]
+        _refuse_two_clocks(table, found)
+        if repeats or len(dates) <= 2:
+            found += [name for name in others if name not in found and _numbers_periods(table[name])]
         if not found:
             return None, None
         # A clock that repeats an hour is as good as numbers that do not.
         most = max(map(distinct, found))
         clock = next(name for name in found if distinct(name) > 0.9 * most)
-    for name in others:
-        names_it = headers.names_part(name, headers.MINUTE) or (
-            headers.mentions_period(name) and headers.only_about_time(name)
-        )
-        if (
-            name != clock
-            and names_it
-            and not holds_clocks(table[clock])
-            and distinct(clock, name) > 1.5 * distinct(clock)
-        ):
+    for name in [] if holds_clocks(table[clock]) else others:
+        is_minute = headers.names_part(name, headers.MINUTE)
+        if name == clock or not (is_minute or (headers.mentions_period(name) and headers.only_about_time(name))):
+            continue
+        # 'Min' may be a minimum.
+        if (is_minute and fold(name).startswith("minut")) or distinct(clock, name) > 1.5 * distinct(clock):
             return clock, name
     return clock, None
+
+
+def _refuse_two_clocks(table: Table, clocks: Sequence[str]) -> None:
+    local = next(filter(headers.is_local, clocks), None)
+    if local and not zone_in_header(clocks[0]) and not table[local].equals(table[clocks[0]]):
+        raise InputError(
+            f"{table.source}: '{clocks[0]}' and '{local}' are different clocks. Set `period_column` to the one "
+            "that goes with the dates, and `timezone` to its zone, such as UTC."
+        )
 
 
 def _numbers_periods(cells: pd.Series) -> bool:
@@ -228,11 +235,8 @@ def _end_column(table: Table, time: str, clock: str | None) -> str | None:
         # The end of a contract is not that of a period, and an end in UTC does not go with a local start.
         fits = holds_clocks(cells) or (holds_times(cells) and not (clock and holds_dates(cells)))
         varies = sample(cells).nunique() >= sample(table[start]).nunique() / 2
-        if (
-            fits
-            and varies
-            and zone_in_header(name) in (None, zone_in_header(start))
-            and headers.is_local(name) <= (zone_in_header(start) != "UTC")
-        ):
+        zone, start_zone = zone_in_header(name), zone_in_header(start)
+        on_one_clock = zone in (None, start_zone) and not (start_zone == "UTC" and headers.is_local(name))
+        if fits and varies and on_one_clock:
             return str(name)
     return None

@@ -24,7 +24,7 @@ from rvppsim.data.tables.stacked import explain_repeats
 from rvppsim.data.tables.stamps import read_stamps
 from rvppsim.data.tables.stated_units import StatedUnits
 from rvppsim.data.tables.table import Table
-from rvppsim.data.tables.times import needs_zone, parse_times
+from rvppsim.data.tables.times import from_numbers, needs_zone, parse_times
 from rvppsim.data.tables.zones import row_zones, warn_of_other_zone
 from rvppsim.errors import InputError, RvppsimWarning
 
@@ -40,7 +40,7 @@ def read(table: Table, options: FileOptions) -> list[Column]:
         options = options.replace(period_column=None)
     table, layout = find_layout(table, options)
     if not numbered or layout.clock or not holds_dates(table[layout.time]):
-        return columns(table, layout, _with_marks(options, layout))
+        return columns(table, layout, _with_marks(options, layout, table))
     if labels := wide.period_headers(list(table.cells.columns), any_word=is_stated):
         return _day_in_each_row(table, layout, labels, options)
     first, last = names[min(numbered)], names[max(numbered)]
@@ -51,8 +51,13 @@ def read(table: Table, options: FileOptions) -> list[Column]:
     return [replace(c, caveat=caveat) if c.name in doubtful else c for c in columns(table, layout, options)]
 
 
-def _with_marks(options: FileOptions, layout: Layout) -> FileOptions:
-    if options.time_marks is None and layout.end is None and headers.marks_end(f"{layout.clock or layout.time}"):
+def _with_marks(options: FileOptions, layout: Layout, table: Table) -> FileOptions:
+    if options.time_marks or layout.end:
+        return options
+    names = [name for name in (layout.time, layout.clock) if name]
+    if headers.marks_end(" ".join([*names, *(table.units.get(name, "") for name in names)])) or headers.marks_end(
+        names[-1]
+    ):
         return options.replace(time_marks="end")
     return options
 
@@ -105,7 +110,7 @@ def columns(table: Table, layout: Layout, options: FileOptions) -> list[Column]:
                         table.where,
                         name,
                         times,
-                        table.cells.iloc[rows, position],
+                        units.bare_cells(position).iloc[rows],
                         table.decimal or layout.decimal,
                         unit,
                         aliases,
@@ -147,7 +152,7 @@ def _times(table: Table, rows: np.ndarray, values: list[int], layout: Layout, op
     zone = layout.zone or zone
     if layout.clock:
         # A workbook gives a date the time 00:00, and leaves the cells below a merged one blank.
-        dates = as_text(cells).str.replace(rf"({MIDNIGHT})(z|[-+]\d\d:?\d\d)?$", "", regex=True)
+        dates = as_text(from_numbers(cells)).str.replace(rf"({MIDNIGHT})(z|[-+]\d\d:?\d\d)?$", "", regex=True)
         dates = dates.mask(dates == "").ffill().fillna("").rename(layout.time)
         labels = as_text(table[layout.clock].iloc[rows]).rename(layout.clock)
         if (blank := labels == "").any():
@@ -172,6 +177,11 @@ def _times(table: Table, rows: np.ndarray, values: list[int], layout: Layout, op
     times = parse_times(cells, ends, table.where, options, zone)
     if zone is None and times.assumed_zone:
         warn_of_other_zone(times.stamps, f"{layout.time} {layout.clock or ''}", table.notes, table.source)
+    if options.time_marks is None and times.minutes is None and (remark := headers.END_REMARK.search(table.notes)):
+        advice = 'Set `time_marks` to "end", or to "start" to confirm it.'
+        return replace(
+            times, caveat=f"has its times read as starts, but a note in the file says '{remark[0]}'. {advice}"
+        )
     return times
 
 

@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+import unicodedata
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from rvppsim.data.tables.names import listing, tidy
-from rvppsim.data.tables.numbers import NUMBER, TEXT, as_text, matches
+from rvppsim.data.tables.numbers import BLANKS, NUMBER, TEXT, as_text, matches
 from rvppsim.data.tables.periods import NUMBERED
 from rvppsim.data.tables.table import Table
 from rvppsim.errors import InputError
@@ -24,8 +25,13 @@ def pick_rows(table: Table, where: Mapping[str, str]) -> Table:
         name = table.named(header, "where")
         codes, cells = pd.factorize(table[name].astype(TEXT).fillna(""))
         values = [tidy(cell) for cell in cells]
-        chosen = [code for code, value in enumerate(values) if value == tidy(wanted)] or [
-            code for code, value in enumerate(values) if _loosely(value) == _loosely(wanted)
+        counts = np.bincount(codes)
+        exact = sum(count for count, value in zip(counts, values, strict=True) if value == tidy(wanted))
+        # A rare spelling is a slip, and one as frequent as the exact one names something else.
+        chosen = [
+            code
+            for code, value in enumerate(values)
+            if value == tidy(wanted) or (_loosely(value) == _loosely(wanted) and not 0 < exact <= counts[code])
         ]
         if not chosen:
             among = " among the rows picked so far" if table.picked else ""
@@ -38,7 +44,11 @@ def pick_rows(table: Table, where: Mapping[str, str]) -> Table:
 
 
 def _loosely(value: str) -> str:
-    return re.sub(r"^0*(\d+)\.0*$|^0+(\d+)$", r"\1\2", tidy(value).casefold())
+    """Without case, accents and closing dots, and a number without its padding. Signs count, as in A+ and A-."""
+    plain = "".join(
+        letter for letter in unicodedata.normalize("NFKD", tidy(value)) if unicodedata.category(letter)[0] not in "CM"
+    )
+    return re.sub(r"^0*(\d+)(\.0*)?$", r"\1", plain.casefold().rstrip("."))
 
 
 def explain_repeats(table: Table, rows: np.ndarray, keys: Collection[str], value: str | None, are_dates: bool) -> str:
@@ -64,6 +74,11 @@ def explain_repeats(table: Table, rows: np.ndarray, keys: Collection[str], value
             break
         labels.append(best)
         groups = splits[best]
+    if labels and value is not None:
+        # Rows that only leave this series blank for other plants do it no harm.
+        filled = ~as_text(cells[value]).isin(BLANKS).to_numpy(bool)
+        if len(cells.loc[filled, labels].drop_duplicates()) == 1:
+            return ""
     periods = [name for name in labels if are_dates and _may_be_periods(texts[name])]
     if periods:
         return (

@@ -3,7 +3,7 @@
 import contextlib
 import datetime as dt
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -137,6 +137,10 @@ def read_stamps(
         zone = next((clock[3] for clock in clocks if clock[3]), None)
         stamps = Stamps(days + pd.to_timedelta(seconds, "s"), offsets, summer, zone)
     if same_day is None and (odd := stamps.wall.second != 0).any():
+        # A logger's clock strays by some seconds around its steps.
+        rounded = stamps.wall.round("min")
+        if not (rounded.minute % 5).any() and rounded.nunique() == stamps.wall.nunique():
+            return replace(stamps, wall=rounded)
         row = int(odd.argmax())
         advice = "Average the data to whole minutes or more."
         raise refuse(row, f"{excerpt(cells.iloc[row])} is not on a whole minute. {advice}")

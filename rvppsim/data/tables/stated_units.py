@@ -45,6 +45,7 @@ UNIT_WORDS = frozenset(
     )
 )
 VALUE_NAME = re.compile(r"values?|wert|valor|valeur|valore|waarde|varde|verdi|arvo|quantity|amount|obsvalue|reading")
+WITH_UNIT = re.compile(r"-?([$£¥])\s?-?[\d.,]+|-?[\d.,]+\s?([^\d\s.,]\S*)")
 SAMPLE_ROWS = 200
 
 
@@ -75,8 +76,8 @@ class StatedUnits:
 
     def unclear(self, position: int) -> str:
         """Why a column without a unit may have one after all."""
-        if part := read_header(self._names[position]).unclear:
-            return f"its header has '{part}', which is no known unit"
+        if read_header(self._names[position]).unclear:
+            return "its header seems to hold a unit that is not understood"
         if position in self._doubts:
             return self._doubts[position]
         is_price = bool(re.search(PRICE_WORDS, self._names[position]))
@@ -92,9 +93,27 @@ class StatedUnits:
                 return f"a note in the file says '{stated.unit}'"
         return ""
 
+    def bare_cells(self, position: int) -> pd.Series:
+        """A column without the unit that a spreadsheet's format puts in each cell."""
+        cells, unit = self._table.cells.iloc[:, position], self._in_cells(position)
+        if unit is None:
+            return cells
+        return cells.astype(TEXT).str.replace(
+            rf"^\s*(-?){re.escape(unit)}|([\d\s]){re.escape(unit)}\s*$", r"\1\2", regex=True
+        )
+
+    def _in_cells(self, position: int) -> str | None:
+        first = self._table.cells.iat[0, position]
+        parts = WITH_UNIT.fullmatch(first.strip()) if isinstance(first, str) else None
+        unit = parts and (parts[1] or parts[2])
+        # Numbers are read through a euro sign as it is.
+        return unit if unit and unit != "€" and find_unit(unit) else None
+
     def _own(self, position: int) -> str | None:
         name = self._names[position]
-        stated = [unit for unit in (read_header(name).unit, self._table.units.get(name)) if unit]
+        stated = [
+            unit for unit in (read_header(name).unit, self._table.units.get(name), self._in_cells(position)) if unit
+        ]
         # 'Price EUR' above 'ct/kWh' is in the latter.
         return next((unit for unit in stated if not _is_currency(unit)), next(iter(stated), None))
 

@@ -36,7 +36,7 @@ class Table:
         cells: Indexed by line. Names may repeat.
         decimal: The decimal mark that the file shows or implies.
         units: The units from a row below the header.
-        notes: The text above the header.
+        notes: The text above and below the table.
         picked: The columns by which `where` has picked the rows.
     """
 
@@ -96,7 +96,8 @@ def grid_table(grid: Grid, time_column: str | None) -> Table:
     first_named = next(i for i, cell in enumerate(header) if tidy(cell))
     if not re.fullmatch(r"[\d:.]+", tidy(header[first_named])):
         body = body[~body[first_named].isin([header[first_named]])]
-    body = without_footer(body, grid.where) if len(body) else body
+    body, with_footer = without_footer(body, grid.where) if len(body) else body, body
+    remarks = pd.concat([grid.cells.iloc[: max(header_row, 0)], with_footer.iloc[len(body) :]]).fillna("")
     if body.empty:
         raise InputError(f"{grid.source} has a header but no rows of data. Save or download it again.")
     width = max(i for i, name in enumerate(names) if name) + 1
@@ -113,7 +114,7 @@ def grid_table(grid: Grid, time_column: str | None) -> Table:
         "\n".join(
             [
                 grid.notes,
-                *(" ".join(map(str, row)) for row in grid.cells.iloc[: max(header_row, 0)].fillna("").to_numpy()),
+                *(" ".join(map(str, row)) for row in remarks.to_numpy()),
             ]
         ),
     )

@@ -35,14 +35,12 @@ def parse_times(
     cells: pd.Series, ends: pd.Series | None, where: str, options: FileOptions, file_zone: str | None
 ) -> Times:
     """Read a column of times or of intervals. A zone that the file states overrides the user's."""
-    cells = _from_numbers(cells)
+    cells = from_numbers(cells)
     if cells.dtype.kind != "M" and ends is None:
         cells, ends = _split_intervals(cells)
     marks_end = options.time_marks == "end" and ends is None
     starts = read_stamps(cells, where, options, is_end=marks_end)
-    until = (
-        None if ends is None else read_stamps(_from_numbers(ends), where, options, is_end=True, same_day=starts.wall)
-    )
+    until = None if ends is None else read_stamps(from_numbers(ends), where, options, is_end=True, same_day=starts.wall)
     stated_zone = starts.zone or (until and until.zone) or file_zone
     zone = stated_zone or options.timezone
     naive = np.isnan(starts.offset_minutes)
@@ -105,7 +103,7 @@ def _split_intervals(cells: pd.Series) -> tuple[pd.Series, pd.Series | None]:
     return halves["start"].rename(cells.name), halves["end"].rename(cells.name)
 
 
-def _from_numbers(cells: pd.Series) -> pd.Series:
+def from_numbers(cells: pd.Series) -> pd.Series:
     """Excel's day counts and Unix times as datetimes. Other cells stay as they are."""
     if cells.dtype.kind == "M" or not matches(as_text(cells.head(1)), r"\d+([.,]\d+)?").all():
         return cells

@@ -1,5 +1,6 @@
 """Two columns that give the same times on different clocks, such as UTC beside local time."""
 
+import re
 import warnings
 
 import numpy as np
@@ -19,7 +20,7 @@ from rvppsim.errors import InputError, RvppsimWarning
 def beside_its_twin(table: Table, time: str, options: FileOptions, may_change: bool) -> tuple[str, str | None]:
     """The column to read and its zone, where another column gives the same times on another clock."""
     for name, cells in table.cells.items():
-        if name == time or headers.marks_end(name) < headers.marks_end(time) or headers.ISSUED.search(fold(name)):
+        if name == time or headers.marks_end(name) < headers.marks_end(time) or _is_of_issue(name):
             continue
         # Times that do not say what they mark may be ends too, and then a column of ends in UTC settles it.
         is_end = headers.marks_end(name) and not headers.marks_end(time)
@@ -50,6 +51,11 @@ def beside_its_twin(table: Table, time: str, options: FileOptions, may_change: b
                     "the zone of its clock, such as UTC."
                 )
     return time, None
+
+
+def _is_of_issue(header: str) -> bool:
+    """A forecast that is made an hour ahead has a second column of times, which is no other clock."""
+    return bool(headers.ISSUED.search(fold(header)) or re.search("forecast|origin|refer", fold(header)))
 
 
 def _zone_of_the_first(wall: pd.DatetimeIndex, ahead: np.ndarray, names: tuple[str, str], zone: str) -> str | None:

@@ -126,6 +126,50 @@ def test_a_zone_for_each_row(read):
     check(read(lines("Time Stamp,Time Zone,x", rows), date_order="mdy"), "2025-11-02 05:00", 60, range(3))
 
 
+def test_two_times_of_day_beside_one_date_are_refused(read):
+    text = "Date,Time,Local time,x\n2025-06-15,08:00,10:00,1\n2025-06-15,09:00,11:00,2"
+    with pytest.raises(InputError, match=r"different clocks. Set `period_column`"):
+        read(text)
+    check(read(text, period_column="Local time"), "2025-06-15 10:00", 60, [1, 2])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "timestamp,local,x\n1736895600,2025-01-15 08:00,1.5\n1736899200,2025-01-15 09:00,2",
+        "time,x\n(period ending),MW\n2025-01-15 01:00,1.5\n2025-01-15 02:00,2",
+        "time,x\n2025-01-15 00:00:02,1.5\n2025-01-15 00:59:57,2",
+        "time,x\n2025-01-15 00:00,1500 kW\n2025-01-15 01:00,2000 kW",
+        "date,hour,x\n45672,0,1.5\n45672,1,2",
+        "Year,Month,Day,Hour,Minute,x\n2025,1,15,0,0,1.5\n2025,1,15,1,0,2",
+    ],
+)
+def test_other_ways_to_write_two_hours(read, text):
+    check(read(text), "2025-01-15", 60, [1.5, 2])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [(f"Times mark the end of each interval\n{PLAIN}", "`time_marks`"), (f"{PLAIN}All values in kW,", "`unit`")],
+)
+def test_what_a_note_says_is_pointed_out(read, text, message):
+    with pytest.warns(RvppsimWarning) as caught:
+        read(text)
+    assert message in str(caught[-1].message)
+
+
+def test_a_lone_mark_on_the_repeated_hour(read):
+    rows = (f"20251026;{hour};{n}" for n, hour in enumerate([1, 2, "2A", *range(3, 25)]))
+    check(read(lines("Data;Godzina;x", rows)), "2025-10-26", 60, range(25))
+
+
+def test_the_blanks_of_one_node_are_not_filled_from_another(read):
+    text = lines("time,Node,x", (f"2025-01-15 {row}" for row in ("00:00,A,1", "00:00,B,", "01:00,A,", "01:00,B,7")))
+    with pytest.raises(InputError, match="`where`"):
+        read(text)
+    check(read(text.replace("A,\n", "A,2\n").replace("B,7", "B,")), "2025-01-15", 60, [1, 2])
+
+
 def test_hours_beside_their_quarters(read):
     hours = [1, 2, 3, 3, *range(4, 25)]
     rows = [f"2025-10-26,{hour},{part},{4 * n + part}.5" for n, hour in enumerate(hours) for part in (1, 2, 3, 4)]
@@ -202,9 +246,17 @@ def test_each_cause_of_two_values_has_its_own_advice(read, write, tmp_path):
         read(PLAIN + "2025-01-15 01:00,3.5")
     with pytest.raises(InputError, match=r"clock goes back then.*`timezone`"):
         read("time,x\n2025-10-26 01:00,1.5\n2025-10-26 02:00,2.5\n2025-10-26 02:00,3.5", timezone="UTC")
+    with pytest.raises(InputError, match="12-hour clock"):
+        read(lines("time,x", (f"2025-01-15 {hour % 12 + 1}:00,{hour}.5" for hour in range(24))))
     write(PLAIN, "a1.csv"), write(PLAIN.replace("1.5", "9"), "a2.csv")
     with pytest.raises(InputError, match="files overlap"):
         read_series(tmp_path / "a*.csv", timezone=ZONE)
+
+
+def test_where_takes_a_slip_in_a_label_but_not_another_label(read):
+    rows = ["00:00,West,1", "01:00,WEST.,2", "02:00,West,3", "00:00,A+,4", "00:00,A-,5", "00:00,a-,6"]
+    text = lines("time,Node,x", (f"2025-01-15 {row}" for row in rows))
+    assert [read(text, where={"Node": node}).tolist() for node in ("West", "A+", "A-")] == [[1, 2, 3], [4], [5]]
 
 
 def test_where_in_a_study(write, tmp_path):

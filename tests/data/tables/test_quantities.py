@@ -26,7 +26,7 @@ def read(write):
 # What a 1 in a quarter-hour's row becomes.
 HEADERS = {
     4: ["MWh", "Energy (MWh/15min)", "WindMWh", "mwh_net", "Erzeugung / MWh", "Output megawatt hours", "МВт·ч"],
-    0.004: ["Export kWh", "energykwh", "Erzeugung in kWh", "kWh exported", "发电量(kWh)"],
+    0.004: ["Export kWh", "energykwh", "energy_k_wh", "Wind (k Wh)", "Erzeugung in kWh", "kWh exported", "发电量(kWh)"],
     0.001: ["ActivePowerKW", "wind_kw_net", "P/kW", "Output per turbine (kW)", "Costa (kW)", "Last [kWh/h]"],
     1e-6: ["power_w", "PV 5 kW (W)"],
     1000: ["price_eur_per_kwh", "x EUR/kWh", "price_eur_kwh", "Prix (€/kWh)", "Euro pro kWh", "Load GW"],
