@@ -6,7 +6,7 @@ level falls after each day below the floor, and creeps back after the others (ad
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
+import scipy  # Loads each of its parts on first use.
 
 from rvppsim.days import Floats
 
@@ -51,5 +51,7 @@ def _low_quantile(misses: Floats, level: Floats) -> Floats:
     lower, upper = ordered[below, paths], ordered[np.minimum(below + 1, np.maximum(count - 1, 0)), paths]
     mean = np.nansum(misses, axis=0) / enough
     spread = np.sqrt(np.nansum((misses - mean) ** 2, axis=0) / (enough - 1))
-    beyond = np.maximum(stdtrit(enough, 1 / (enough + 1)) - stdtrit(enough, np.clip(level, 0.002, 0.5)), 0)
+    beyond = np.maximum(
+        scipy.special.stdtrit(enough, 1 / (enough + 1)) - scipy.special.stdtrit(enough, np.clip(level, 0.002, 0.5)), 0
+    )
     return np.where(count >= _LEAST_DAYS, lower + (rank - below) * (upper - lower) - beyond * spread, np.nan)

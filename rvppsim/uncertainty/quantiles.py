@@ -3,7 +3,7 @@
 import re
 
 import numpy as np
-from scipy.special import ndtri
+import scipy  # Loads each of its parts on first use.
 
 from rvppsim.data.history import FORECAST_SUFFIX, Past
 from rvppsim.days import Floats
@@ -68,7 +68,7 @@ def median_forecast(past: Past, name: str) -> Floats:
 
 
 def _score(percent: float) -> float:
-    return float(np.clip(ndtri(percent / 100), -_FURTHEST_SCORE, _FURTHEST_SCORE))
+    return float(np.clip(scipy.special.ndtri(percent / 100), -_FURTHEST_SCORE, _FURTHEST_SCORE))
 
 
 def _at(scores: Floats, quantiles: Floats, wanted: Floats) -> Floats:
