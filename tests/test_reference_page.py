@@ -1,0 +1,16 @@
+"""The manual's reference page follows the docstrings."""
+
+import rvppsim as rv
+from docs.make_reference import PAGE, reference
+
+
+def test_the_page_is_current():
+    assert PAGE.read_text(encoding="utf-8") == reference(), "Run: python -m docs.make_reference"
+
+
+def test_each_public_name_has_an_entry_with_its_arguments_and_docstring():
+    entries = {part.partition("`")[0]: part for part in reference().split("\n### `")[1:]}
+    assert entries.keys() == set(rv.__all__)
+    assert "`check_asset(asset, typical=None)`\n\nWhat is wrong with an asset" in entries["check_asset"]
+    assert "`backing(hours, *, up=0.0, down=0.0)`: At both ends" in entries["Store"]
+    assert "`scale=1.0`" in entries["Wind"] and "`capacity_mw`" in entries["Asset"]
