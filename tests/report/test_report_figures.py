@@ -180,6 +180,7 @@ def test_a_large_run_makes_no_large_page(backtested, days, samples):
     keys = pd.MultiIndex.from_product([["plain", "ro"], dates, range(samples)], names=["strategy", "day", "sample"])
     results = keys.to_frame(index=False).assign(profit_eur=np.random.default_rng(0).normal(500, 100, len(keys)))
     results = results.assign(promised_profit_eur=0, short_mwh=0, long_mwh=0, missing_reserve_mwh=0, compared=True)
+    results = results.assign(imbalance_eur=0)
     large = dataclasses.replace(
         backtested,
         results=results,
