@@ -35,15 +35,14 @@ def suspicion(rows: Intervals, name: str, is_energy: bool) -> str:
     if METER_NAME.search(fold(name)):
         return "sure"
     rises = np.diff(values)[np.diff(values) > 0]
+    # A real meter does not rise evenly, so an even ramp must lie much higher to be one.
+    is_even = len(np.unique(rises.round(6))) <= 2
+    is_high = values[0] > TOTAL_TO_RISE * rises.mean() * (10 if is_even else 1)
+    # Power rises all morning, but not all day.
+    lasts = rows.ends[-1] - rows.starts[0] >= 0.9 * MINUTES_PER_DAY and not is_even
     if len(rises) < FEWEST_READINGS - 1:
-        return "maybe" if is_energy and len(rises) > 1 and values[0] > TOTAL_TO_RISE * rises.mean() else ""
-    if values[0] > TOTAL_TO_RISE * rises.mean():
-        return "sure" if is_energy else "maybe"
-    # Power rises all morning, but not all day. An even ramp is no real meter either.
-    lasts = rows.ends[-1] - rows.starts[0] >= 0.9 * MINUTES_PER_DAY
-    if lasts and len(np.unique(rises.round(6))) > 2:
-        return "sure" if is_energy else "maybe"
-    return "maybe" if lasts and is_energy else ""
+        return "maybe" if is_energy and is_high and len(rises) > 1 else ""
+    return "" if not (is_high or lasts) else "sure" if is_energy else "maybe"
 
 
 def differences(rows: Intervals, read_at_end: bool) -> tuple[Intervals, np.ndarray]:
