@@ -2,6 +2,7 @@
 
 import copy
 import datetime as dt
+import re
 from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -25,6 +26,11 @@ class Timing:
 
 _NOON = Timing()
 _EPOCH = dt.date(1970, 1, 1)
+
+
+def _is_forecast(column: str) -> bool:
+    """The error of a forecast is known only with the real value."""
+    return FORECAST_SUFFIX in column and not re.search(r"(?i)_forecast.*(err|resid|miss|dev|delta|diff|actual)", column)
 
 
 class Past:
@@ -52,7 +58,7 @@ class Past:
         # A row for each day up to `day` itself, a column for each time on the clock.
         self._rows = {name: values.copy() for name, values in rows.items()}
         for name, values in self._rows.items():
-            if FORECAST_SUFFIX in name:
+            if _is_forecast(name):
                 continue
             unknown_periods = 2 * values.shape[1] - self._known_minutes(name) // day.period_minutes
             values.flat[max(values.size - unknown_periods, 0) :] = np.nan
@@ -63,7 +69,7 @@ class Past:
 
     def _known_minutes(self, column: str) -> int:
         """Counted from the start of the day before. Negative if a span that began earlier is still running."""
-        if FORECAST_SUFFIX in column:
+        if _is_forecast(column):
             return MINUTES_PER_DAY
         minute = MINUTES_PER_DAY if column in self._timing.cleared_prices else self._timing.gate_minute
         if self._spans is None:
@@ -151,7 +157,7 @@ class History:
         for name, values in self.by_clock.items():
             beyond = np.full((max(count - len(values), 0), values.shape[1]), np.nan)
             rows[name] = np.vstack([values, beyond]) if len(beyond) else values[:count]
-        forecasts = {name: values for name, values in self.on(date).items() if FORECAST_SUFFIX in name}
+        forecasts = {name: values for name, values in self.on(date).items() if _is_forecast(name)}
         return Past(
             Day(date, self.timezone, self.period_minutes), rows, forecasts, self._memo, self._timing, self._spans
         )

@@ -53,6 +53,12 @@ def test_a_forecast_for_a_span_is_known_ahead():
     assert (past.known_periods("wind"), past.known_periods("wind_forecast")) == (0, 24)
 
 
+def test_the_error_of_a_forecast_is_not_known_ahead():
+    values, _ = numbered_spans("D")
+    frame = load_table(pd.DataFrame({"wind": values, "wind_forecast_error": values}), ZONE, 60, ["wind"], extras=True)
+    assert latest(History(frame, ZONE, 60).known_before(dt.date(2025, 2, 11)), "wind_forecast_error") == 8
+
+
 def test_a_bid_does_not_see_the_mean_of_the_day_on_which_it_is_made():
     days = pd.date_range("2026-01-01", periods=33, freq="D", tz=ZONE)
     history = pd.DataFrame({"dam_price": 50.0, "wind": np.random.default_rng(0).uniform(0, 10, 33)}, days)

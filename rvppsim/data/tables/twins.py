@@ -1,5 +1,6 @@
 """Two columns that give the same times on different clocks, such as UTC beside local time."""
 
+import contextlib
 import re
 import warnings
 
@@ -9,6 +10,7 @@ import pandas as pd
 from rvppsim.data.sources import FileOptions
 from rvppsim.data.tables import headers
 from rvppsim.data.tables.clock import zone_in_header
+from rvppsim.data.tables.dates import ORDERS
 from rvppsim.data.tables.kinds import holds_dates, holds_times
 from rvppsim.data.tables.names import fold
 from rvppsim.data.tables.stamps import Stamps, read_stamps
@@ -78,10 +80,13 @@ def _zone_of_the_first(wall: pd.DatetimeIndex, ahead: np.ndarray, names: tuple[s
 
 
 def _both(own: pd.Series, other: pd.Series, options: FileOptions) -> tuple[Stamps, Stamps] | None:
-    try:
-        with warnings.catch_warnings():
+    """The other column may cover one day only, and not show the order of its dates. It is then that which fits."""
+    for order in dict.fromkeys((options.date_order, *ORDERS)):
+        with contextlib.suppress(InputError), warnings.catch_warnings():
             # The column that is chosen warns when it is read.
             warnings.simplefilter("ignore", RvppsimWarning)
-            return read_stamps(own, "", options, is_end=True), read_stamps(other, "", options, is_end=True)
-    except InputError:
-        return None
+            first = read_stamps(own, "", options, is_end=True)
+            second = read_stamps(other, "", options.replace(date_order=order), is_end=True)
+            if abs(second.wall[0] - first.wall[0]) < pd.Timedelta(days=1):
+                return first, second
+    return None

@@ -98,6 +98,11 @@ def test_times_that_are_ends_by_the_column_beside_them(read):
     check(read(twins("Interval,GMTIntervalEnd", 2, 0)), "2025-06-15 09:00", 60, [8, 9, 10])
 
 
+def test_a_second_clock_whose_own_dates_are_ambiguous(read):
+    text = "time,other,x\n31/05/2025 23:00,01/06/2025 01:00,1\n01/06/2025 00:00,01/06/2025 02:00,2"
+    check(read(text, column="x"), "2025-06-01 01:00", 60, [1, 2])
+
+
 def test_two_clocks_that_fit_no_reading_are_refused(read):
     with pytest.raises(InputError, match=r"differ by 5 hours.*`time_column`.*`timezone`"):
         read(twins("time,other", 0, 5), column="x")
