@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Literal, Self
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pydantic import Field, field_validator, model_validator
 
 from rvppsim.assets.base import Asset, AssetDay, Expression, Operation, State

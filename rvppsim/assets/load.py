@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Self
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pydantic import model_validator
 
 from rvppsim.assets.base import AssetDay, Operation

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from rvppsim.assets.base import AssetDay, ByPeriod, Expression, in_period
 from rvppsim.errors import InputError

@@ -2,14 +2,24 @@
 
 import atexit
 import gc
+import sys
 
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+_OBJECTS_AT_START = 500_000
 
 
 def start_quickly() -> None:
-    # Imports make half a million objects that live to the end, and each collection would visit them all.
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    atexit.register(gc.freeze)
+    # What imports make lives to the end, so the collector starts after them and never visits it.
+    if "pandas" not in sys.modules:
+        usual = gc.get_threshold()
+
+        def start_collecting(*_: object) -> None:
+            gc.freeze()
+            gc.set_threshold(*usual)
+            gc.callbacks.remove(start_collecting)
+
+        gc.set_threshold(_OBJECTS_AT_START)
+        gc.callbacks.append(start_collecting)
+        atexit.register(gc.freeze)
     # Pyomo follows any import of scipy with half a second of scipy.stats, which scipy loads on use anyway.
     from pyomo.common.dependencies import scipy_available
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 import scipy.sparse as sparse
 from pyomo.common.errors import InfeasibleConstraintException, PyomoException
 from pyomo.common.gc_manager import PauseGC

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.repn import generate_standard_repn
 
 from rvppsim.assets.base import Expression

@@ -8,7 +8,6 @@ from rvppsim.optimization.backend import Effort, Session
 from rvppsim.optimization.highs import HighsSession, threads_released
 from rvppsim.optimization.mosek_backend import MosekSession
 from rvppsim.optimization.program import Program
-from rvppsim.optimization.pyomo_backend import PyomoSession
 from rvppsim.settings import Settings
 
 SolveMode = Literal["fast", "exact"]
@@ -30,6 +29,9 @@ class Solver(Settings):
             return HighsSession(program, self.threads)
         if name == "mosek":
             return MosekSession(program, self.threads)
+        # Only this needs pyomo.environ, whose plugins are slow to load.
+        from rvppsim.optimization.pyomo_backend import PyomoSession
+
         return PyomoSession(program, self.threads, name)
 
     @threads_released()

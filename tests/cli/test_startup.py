@@ -18,4 +18,5 @@ def test_one_plain_bid_loads_none_of_the_slow_packages_that_it_does_not_use(tmp_
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     loaded = set(printed.rpartition("loaded:")[2].split())
     assert "highspy" in loaded
-    assert not loaded & {"scipy.stats", "scipy.optimize", "scipy.signal", "scipy.special", "joblib"}
+    slow = {"scipy.stats", "scipy.optimize", "scipy.signal", "scipy.special", "joblib", "pyomo.environ"}
+    assert sorted(loaded & slow) == []
