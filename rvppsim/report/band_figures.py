@@ -7,6 +7,7 @@ import plotly.graph_objects as go
 from rvppsim.report.lineup import Lineup
 from rvppsim.report.style import (
     INK,
+    MAIN_PRICES,
     Look,
     Spec,
     clock_axis,
@@ -83,14 +84,14 @@ def coverage(lineup: Lineup, result: EvaluationResult) -> go.Figure:
 
 
 def bands(lineup: Lineup, result: BidResult) -> dict[str, go.Figure]:
-    """A figure for each price and for the largest of the other series."""
+    """A figure for the main prices, then for the largest other series, then for further prices."""
     table = result.bands[~result.bands["strategy"].isin(result.run["yardsticks"])]
     if table.empty:
         return {}
     worst = result.worst_cases[result.worst_cases["band"] > 0]
     sizes = table.groupby("series", sort=False)["reference"].max().sort_values(ascending=False, kind="stable")
-    names = [name for name in table["series"].unique() if name.endswith("_price")]
-    names += [name for name in sizes.index if name not in names]
+    names = [name for name in MAIN_PRICES if name in sizes]
+    names += sorted((name for name in sizes.index if name not in names), key=lambda name: name.endswith("_price"))
     found = {}
     for series in names[:_MAX_SERIES]:
         parts = _robust_first(lineup, table[table["series"] == series], worst)

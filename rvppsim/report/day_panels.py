@@ -34,7 +34,7 @@ class Panel:
 
 def panels(result: EvaluationResult) -> list[Panel]:
     periods = result.periods
-    found = [_prices(result), _forecasts(result), _balance(periods)]
+    found = [_prices(result), _forecasts(result), _balance(periods), _reserve(periods)]
     if len(result.dispatch):
         found += [_power(result.dispatch, periods), _charge(result.dispatch, periods)]
     return [panel for panel in found if panel.lines]
@@ -101,6 +101,20 @@ def _balance(periods: pd.DataFrame) -> Panel:
         "The position is what was sold and called. Imbalance is the meter less that: long above zero, short below."
     )
     return Panel("Position against meter", caption, "MW", lines)
+
+
+def _reserve(periods: pd.DataFrame) -> Panel:
+    lines = []
+    for column, trace in (
+        ("called_{}_mw", _bar("Called", PART_COLOURS[2])),
+        ("reserve_{}_mw", _step("Sold", INK)),
+        ("missing_{}_mw", _step("Not held", STRATEGY_COLOURS[4])),
+    ):
+        ways = {sign: column.format(way) for way, sign in (("up", 1), ("down", -1))}
+        used = {sign: name for sign, name in ways.items() if name in periods and (periods[name] > 1e-4).any()}
+        for position, (sign, name) in enumerate(used.items()):
+            lines.append(Line(trace | {"legendgroup": column, "showlegend": position == 0}, sign * periods[name]))
+    return Panel("Reserve", "Up is above zero, and down below.", "MW", lines)
 
 
 def _by_asset(dispatch: pd.DataFrame, periods: pd.DataFrame, column: str, assets: pd.Series) -> pd.DataFrame:

@@ -33,6 +33,7 @@ class DayView:
 
     def __init__(self, result: EvaluationResult, lineup: Lineup) -> None:
         self._result, self._lineup = result, lineup
+        self._is_sampled = bool(lineup.summary["samples"].max() > 1)
         self.cases: list[Case] = []
         if result.periods.empty:
             return
@@ -72,11 +73,11 @@ class DayView:
         accounts, blocks = self._accounts(), self._blocks()
         packed = " ".join(map(_packed, [json.dumps(self._index(accounts)).encode(), *blocks]))
         parts = [controls, element("div", [], "grid accounts"), element("div", cards, "grid")]
-        return [Html(f'<div id="day" data-packed="{packed}">{"".join(parts)}</div>'), self._note()]
+        return [self._note(), Html(f'<div id="day" data-packed="{packed}">{"".join(parts)}</div>')]
 
     def _note(self) -> Html:
         paths, samples = len({sample for _, sample in self.cases}), self._lineup.summary["samples"].max()
-        note = f"The first {paths} of {samples:,} sampled paths are stored by period. " * int(paths < samples)
+        note = f"Only the first {paths} of {samples:,} samples can be opened here. " * int(paths < samples)
         note += f"To keep this page small, {self._left_out:,} better days are only in the tables." * bool(
             self._left_out
         )
@@ -100,13 +101,13 @@ class DayView:
 
     def _index(self, accounts: dict[tuple[str, str, int], Any]) -> dict[str, Any]:
         names, periods = [look.name for look in self._lineup.looks], self._result.periods
-        sampled, clocks, cases = self._lineup.summary["samples"].max() > 1, {}, []
+        clocks, cases = {}, []
         for day, sample in self.cases:
             own = [accounts.get((name, day, sample)) for name in names]
             if day not in clocks:
                 rows = next(self._rows[name, day, sample] for name, one in zip(names, own, strict=True) if one)
                 clocks[day] = [*clock_labels(periods["time"].iloc[rows]), "24:00"]
-            cases.append({"day": day, "name": day + f", sample {sample}" * int(sampled), "accounts": own})
+            cases.append({"day": day, "name": day + f", sample {sample}" * self._is_sampled, "accounts": own})
         return {
             "template": TEMPLATE,
             "currency": self._lineup.currency,
@@ -134,7 +135,9 @@ class DayView:
                 items, amounts, means = parts["Item"]
                 story = f"'{look.name}' earned {money(profit_eur, currency)} on {day}"
                 story += f", against {money(usual_eur, currency)} on average" * has_usual
-                cause = breakdown.main_cause(dict(zip(items, amounts[row] - means, strict=True)), currency)
+                cause = breakdown.main_cause(
+                    dict(zip(items, np.rint(amounts[row]) - np.rint(means), strict=True)), currency
+                )
                 story += f", with {cause}." if cause and profit_eur < usual_eur else "."
                 accounts[look.name, day, sample] = {
                     "profit": round(profit_eur),
@@ -152,7 +155,8 @@ class DayView:
         hours = (periods["time"].iloc[1] - periods["time"].iloc[0]) / pd.Timedelta(hours=1)
         prices, names = periods["dam_price"].to_numpy(float), day_panels.power_series(self._result)
         misses_mw = periods[names].to_numpy(float) - periods[[name + FORECAST_SUFFIX for name in names]].to_numpy(float)
-        usual = f", against {prices.mean():z,.0f} over the run" * (len(self.cases) > 1)
+        # A few stored paths say little about the run's mean price.
+        usual = f", against {prices.mean():z,.0f} over the run" * (len(self.cases) > 1 and not self._is_sampled)
         for key, rows in self._rows.items():
             fact = f"The day-ahead price averaged {prices[rows].mean():z,.0f} {self._lineup.currency}/MWh{usual}."
             misses_mwh = np.nansum(misses_mw[rows], axis=0) * hours

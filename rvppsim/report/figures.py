@@ -24,9 +24,10 @@ def figures(result: BidResult | SweepResult) -> dict[str, go.Figure]:
     | distribution, tails                       | five days or samples                         |
     | daily, cumulative, cumulative_gap         | several days; the gap, several strategies    |
     | imbalance, coverage                       | settled bids; coverage, a recorded day       |
-    | bands:<series>                            | one day; prices, then the largest, up to 8   |
+    | bands:<series>                            | one day; the main prices first, up to 8      |
     | energy_bids, energy_schedule              | one day; the schedule, an asset              |
     | reserve_bids, reserve_schedule            | one day, and reserve on offer                |
+    | bids:<market>                             | one day, and offers in a further market      |
     | curve, gains                              | a sweep, which has no others                 |
     """
     if isinstance(result, SweepResult):

@@ -60,6 +60,7 @@ def render_page(result: BidResult | SweepResult) -> str:
     summary = tables.evaluation_summary(lineup) if isinstance(result, EvaluationResult) else tables.bid_summary(lineup)
     bands = [name for name in drawn if name.startswith("bands:")]
     way_in, worst_days, day_view = _days(result, lineup, colours)
+    offers = ["energy_bids", "reserve_bids", *(name for name in drawn if name.startswith("bids:"))]
     parts = [
         _header(subject, result.verdict[0], result.run["synthetic"]),
         element("div", [element("div", [_sentences(result.verdict[1:]), way_in]), key_figure], "answer"),
@@ -76,7 +77,7 @@ def render_page(result: BidResult | SweepResult) -> str:
         ),
         section("What did each asset earn?", _assets(result, [look.name for look in lineup.looks])),
         section("How uncertain was it?", [take("coverage"), _bands_note(result, len(bands)), take(*bands)]),
-        section("What was bid?", [take("energy_bids", "reserve_bids"), take("energy_schedule", "reserve_schedule")]),
+        section("What was bid?", [take(*offers), take("energy_schedule", "reserve_schedule")]),
         _skipped(result),
         section("Assumptions", [markup.bullets(result.assumptions)]),
         _provenance(result),
@@ -217,7 +218,7 @@ def _every_pair(pairs: pd.DataFrame, currency: str, colours: Mapping[str, str]) 
 
 def _bands_note(result: BidResult, shown: int) -> Html:
     total = result.bands["series"].nunique()
-    note = f"These are the prices and the largest other series, {shown} of {total}. All are in bands.csv."
+    note = f"These are the main prices and the largest other series, {shown} of {total}. All are in bands.csv."
     return text("p", note, "note") if 0 < shown < total else Html("")
 
 

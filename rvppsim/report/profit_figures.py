@@ -1,5 +1,6 @@
 """What each strategy promised and earned, how they differ, and where the money came from."""
 
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +14,7 @@ from rvppsim.report.lineup import Lineup
 from rvppsim.report.style import (
     INK,
     PART_COLOURS,
+    STRATEGY_COLOURS,
     Spec,
     amount,
     day_axis,
@@ -27,6 +29,7 @@ from rvppsim.results.intervals import CONFIDENCE
 
 INTERVAL = f"{CONFIDENCE * 100:.0f} % interval"
 _MAX_DAYS_DRAWN = 400
+_ITEM_COLOURS = (*PART_COLOURS[1:], PART_COLOURS[0], *STRATEGY_COLOURS[::-1])
 
 
 def _bars(lineup: Lineup) -> list[Spec]:
@@ -147,28 +150,27 @@ def differences(lineup: Lineup, comparisons: pd.DataFrame) -> go.Figure:
 
 def by_item(lineup: Lineup, items_eur: pd.DataFrame, unit: str) -> go.Figure:
     """`items_eur` has the lineup's rows and a column for each item's label, in which income is positive."""
-    traces = []
-    for position, name in enumerate(items_eur):
-        if items_eur[name].abs().max() >= 0.5:
-            traces.append(
-                {
-                    "type": "bar",
-                    "orientation": "h",
-                    "name": label(name),
-                    "x": list(items_eur[name]),
-                    "y": list(range(len(items_eur))),
-                    "width": 0.62,
-                    "marker": {"color": PART_COLOURS[(position + 1) % len(PART_COLOURS)], "line": {"color": "white"}},
-                    "hovertemplate": hover(name, lineup.amount("x")),
-                }
-            )
+    traces = [
+        {
+            "type": "bar",
+            "orientation": "h",
+            "name": label(name),
+            "x": list(items_eur[name]),
+            "y": list(range(len(items_eur))),
+            "width": 0.62,
+            "marker": {"color": colour, "line": {"color": "white"}},
+            "hovertemplate": hover(name, lineup.amount("x")),
+        }
+        for name, colour in zip(items_eur.columns[items_eur.abs().max() >= 0.5], itertools.cycle(_ITEM_COLOURS))
+    ]
     return make_figure(
         "Profit by item",
         "Income stacks to the right and costs to the left. The diamond is their sum.",
         [*traces, row_marks("Profit", lineup, "profit_eur")],
         value_axis(f"Income and cost ({unit})"),
         lineup.axis,
-        rows_height_px(len(lineup.looks)),
+        # Plotly would put a scroll bar on a legend that is taller than the bars.
+        max(rows_height_px(len(lineup.looks)), 30 * len(traces)),
         barmode="relative",
     )
 

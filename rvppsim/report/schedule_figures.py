@@ -1,6 +1,6 @@
 """One day's bids, and the assets that are to deliver them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -29,23 +29,31 @@ _READING = "%{x}: %{y:,.2f} MW"
 
 
 def schedules(lineup: Lineup, result: BidResult) -> dict[str, go.Figure]:
-    """Reserve is drawn only if some strategy offers any."""
-    if result.bids.empty:  # A yardstick bids anew on each sample, and keeps no bid.
+    """A market is drawn only if some strategy offers something there, so a single gate shows its own offers."""
+    if result.bids.empty:  # In format 1, a yardstick kept no bid.
         return {}
-    has_reserve = result.bids[list(_RESERVE)].to_numpy(float).any()
-    found = {
-        "energy_bids": _bids("Day-ahead bids", "Above zero sells, and below zero buys.", lineup, result, {"dam_mw": 1})
-    }
-    if has_reserve:
+    markets = [one for one in result.run.get("markets", ()) if not {"dam_mw", *_RESERVE} & set(one["volumes"])]
+    others = {one["name"]: dict.fromkeys(one["volumes"], 1) for one in markets if _any(result.bids, one["volumes"])}
+    reserve = _RESERVE if _any(result.bids, _RESERVE) else {}
+    energy = {"dam_mw": 1} if _any(result.bids, ["dam_mw"]) or not (reserve or others) else {}
+    found, sides = {}, "Above zero sells, and below zero buys."
+    if energy:
+        found["energy_bids"] = _bids("Day-ahead bids", sides, lineup, result, energy)
+    if reserve:
         caption = "Up reserve is above zero, and down reserve below."
-        found["reserve_bids"] = _bids("Reserve bids", caption, lineup, result, _RESERVE)
+        found["reserve_bids"] = _bids("Reserve bids", caption, lineup, result, reserve)
+    found |= {f"bids:{name}": _bids(f"Bids: {name}", sides, lineup, result, own) for name, own in others.items()}
     if len(result.schedule):
-        caption = "Output stacks above zero and consumption below. The line is the day-ahead bid."
-        found["energy_schedule"] = _stack("Energy schedule", caption, lineup, result, {"power_mw": 1}, {"dam_mw": 1})
-        if has_reserve:
-            caption = "Up reserve stacks above zero and down reserve below. The lines are the bid."
-            found["reserve_schedule"] = _stack("Reserve schedule", caption, lineup, result, _RESERVE, _RESERVE)
+        caption = "Output stacks above zero and consumption below." + " The line is the day-ahead bid." * bool(energy)
+        found["energy_schedule"] = _stack("Energy schedule", caption, lineup, result, {"power_mw": 1}, energy)
+        if _any(result.schedule, _RESERVE):
+            caption = "Up reserve stacks above zero and down reserve below." + " The lines are the bid." * bool(reserve)
+            found["reserve_schedule"] = _stack("Reserve schedule", caption, lineup, result, _RESERVE, reserve)
     return found
+
+
+def _any(table: pd.DataFrame, columns: Iterable[str]) -> bool:
+    return bool((np.abs(table.reindex(columns=list(columns)).to_numpy(float)) > 1e-6).any())
 
 
 def _time_axis(result: BidResult) -> Spec:
@@ -56,8 +64,8 @@ def _signed(trace: Spec, rows: pd.DataFrame, columns: Signed, xaxis: Spec) -> li
     """A trace for each column, under one entry of the legend."""
     start, drawn = xaxis["categoryarray"][0], np.asarray if trace["type"] == "bar" else held
     return [
-        trace | {"x0": start, "y": sign * drawn(rows[column]), "showlegend": sign > 0}
-        for column, sign in columns.items()
+        trace | {"x0": start, "y": sign * drawn(rows[column]), "showlegend": position == 0}
+        for position, (column, sign) in enumerate(columns.items())
     ]
 
 

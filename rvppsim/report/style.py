@@ -52,7 +52,7 @@ TEMPLATE = {
 # Plotly reads tags, entities, %{templates} and $TeX$ in any text.
 _ESCAPES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "%": "&#37;", "$": "&#36;"})
 _LABEL_WIDTH = 22
-_PRICES = {
+MAIN_PRICES = {
     "dam_price": "Day-ahead price",
     "reserve_up_price": "Up reserve price",
     "reserve_down_price": "Down reserve price",
@@ -93,7 +93,7 @@ def series_name(series: str) -> str:
     """Prices in words. Any other series is named by the user."""
     if not series.endswith("_price"):
         return series
-    return _PRICES.get(series, series.replace("_", " ").capitalize())
+    return MAIN_PRICES.get(series, series.replace("_", " ").capitalize())
 
 
 def translucent(colour: str, opacity: float) -> str:
@@ -191,7 +191,8 @@ def held(values: Any) -> np.ndarray:
 
 def day_axis(days: Sequence[str]) -> Spec:
     # Left to itself, plotly marks hours on an axis of a few days.
-    whole_days = {"dtick": DAY_MS} if (pd.Timestamp(days[-1]) - pd.Timestamp(days[0])).days < 5 else {}
+    span_days = (pd.Timestamp(days[-1]) - pd.Timestamp(days[0])).days
+    whole_days = {"dtick": DAY_MS * (1 + span_days // 5)} if span_days < 15 else {}
     return value_axis("Delivery day", type="date", **whole_days)
 
 

@@ -88,10 +88,10 @@ def markets(table: pd.DataFrame, currency: str) -> pd.DataFrame:
     return _filled(
         {
             "Market": table["market"],
+            f"Settled ({currency} a day)": _whole(table["money_eur"]),
             "Sold (MWh a day)": table["sold_mwh"],
             "Bought (MWh a day)": table["bought_mwh"],
             "Held (MW·h a day)": table["held_mw_h"],
-            f"Settled ({currency} a day)": _whole(table["money_eur"]),
         }
     )
 

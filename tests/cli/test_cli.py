@@ -129,3 +129,16 @@ def test_init_writes_the_example_and_never_over_it(command, tmp_path):
     (tmp_path / "mine/study.toml").write_text("edited")
     assert command("init", "mine").status == 2
     assert (tmp_path / "mine/study.toml").read_text() == "edited"
+
+
+def test_a_backtest_prints_markets_and_assets_in_the_studys_currency(studies, command, tmp_path):
+    path = tmp_path / "past/study.toml"
+    path.write_text('currency = "[kr]"\n' + path.read_text())
+    ran = command("backtest", "past", *SPAN.split(), "--strategy", "plain", "--jobs", 1, "--out", "out")
+    result, lines = rv.load_result("out"), ran.out.splitlines()
+    for name, amount in {
+        "day_ahead": result.summary["dam_sold_mwh"][0],
+        "wind": result.asset_summary["capture_price_eur_per_mwh"][0],
+    }.items():
+        assert any(line.split()[:1] == [name] and f"{amount:,.1f}" in line for line in lines)
+    assert "[kr] a day" in result.verdict[0] and "EUR" not in ran.out.partition("\n- ")[0]

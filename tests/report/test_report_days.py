@@ -1,17 +1,24 @@
 """Which days the page can open, and what it says when it cannot hold them all."""
 
 import dataclasses
+import re
 from pathlib import Path
+
+import pytest
 
 import rvppsim as rv
 from rvppsim.report import day_view
 from rvppsim.report.day_view import DayView
 from rvppsim.report.lineup import Lineup
 from rvppsim.report.page import render_page
+from tests.builders import backtest_by_hand, day_table, one_day
+
+WIND = rv.Wind(name="wind", capacity_mw=10)
 
 
 def words_of(result):
-    return render_page(result).partition("<main>")[2].partition("</main>")[0]
+    """Without the scripts, and the packed days, which spell anything by chance."""
+    return re.sub(r'data-packed=".*?"', "", render_page(result).partition("<main>")[2].partition("</main>")[0])
 
 
 def test_a_page_that_is_too_large_keeps_the_worst_days_and_says_so(backtested, monkeypatch):
@@ -32,4 +39,27 @@ def test_the_currency_labels_every_table_and_figure(backtested, long_day, tuned,
     for result in (backtested, long_day, tuned, swept):
         run = result.run | {"settings": result.run["settings"] | {"currency": "<kr>"}}
         page = words_of(dataclasses.replace(result, run=run | {"verdict": ["-"], "assumptions": []}))
-        assert "&lt;kr&gt;" in page and "<kr>" not in page and "EUR" not in page
+        assert "&lt;kr&gt;" in page and not re.findall(r".{0,30}(?:<kr>|EUR).{0,30}", page)
+
+
+def test_a_day_that_only_the_yardstick_lacks_stays_in_for_the_others():
+    class FailsOnce(rv.PerfectForesight):
+        def bid(self, problem):
+            if problem.day.date.day == 16:
+                raise rv.SolveError("No bid.")
+            return super().bid(problem)
+
+    days = [{"dam_price": price, "wind": 5} for price in (50, 10, 70, 30, 40)]
+    with pytest.warns(rv.RvppsimWarning, match="'oracle' could be run on 4 of the 5"):
+        result = backtest_by_hand([WIND], days, strategies=[rv.Deterministic(name="plain"), FailsOnce(name="oracle")])
+    plain = result.summary.iloc[0]
+    assert (plain.days, plain.skipped_days, plain.below_perfect_foresight_eur) == (5, 0, pytest.approx(0))
+    page = words_of(result)
+    assert "Open the worst day, 2026-01-16" in page and "only a yardstick lacks" in page and ">nan" not in page
+
+
+def test_a_later_gate_draws_its_own_offers_and_no_empty_day_ahead_bid():
+    columns = {"dam_price": 50, "ida_price": 50, "wind": 5}
+    study = one_day([WIND], columns, intraday=[rv.IntradayMarket(name="ida", gate="D-1 15:00")])
+    figures = rv.figures(rv.bid(study, gate="ida", accepted=day_table(dam_mw=3, dam_price=50)))
+    assert "energy_bids" not in figures and list(figures["bids:ida"].data[0].y) == pytest.approx([2] * 25)
