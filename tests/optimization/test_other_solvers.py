@@ -13,7 +13,7 @@ import rvppsim as rv
 from rvppsim.optimization.backend import Effort, Status
 from rvppsim.optimization.mosek_backend import build_task
 from rvppsim.optimization.program import Program
-from tests.builders import history_study, one_day, promised
+from tests.builders import history_study, one_day, paper_assets, promised
 
 ROBUST = rv.MBRO(name="mbro", preset="optimistic")
 FROM_PIP = {"cplex": "cplex", "gurobi": "gurobipy", "scip": "pyscipopt", "xpress": "xpress"}
@@ -123,7 +123,8 @@ def test_without_a_licence_the_message_says_where_it_goes(has_licence):
 
 @pytest.fixture(scope="module")
 def study():
-    return history_study(strategies=[ROBUST])
+    """Solar, wind and hydro, which fit every free edition."""
+    return history_study(assets=paper_assets()[:3], strategies=[ROBUST])
 
 
 @pytest.fixture(scope="module")
