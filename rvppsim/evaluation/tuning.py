@@ -89,7 +89,12 @@ def choose(backtest: EvaluationResult, tried: Sequence[Strategy], objective: str
         "toml": _toml(next(one for one in tried if one.name == chosen)),
     }
     frontier = _frontier(backtest.summary, chosen)
-    run = backtest.run | {"tuning": tuning, "verdict": _verdict(tuning, frontier, len(days), currency_of(backtest.run))}
+    close = backtest.comparisons.loc[~backtest.comparisons["distinguishable"], ["strategy", "other"]]
+    rivals = int((close == chosen).any(axis=1).sum()) if objective == "mean" else 0
+    run = backtest.run | {
+        "tuning": tuning,
+        "verdict": _verdict(tuning, frontier, len(days), rivals, currency_of(backtest.run)),
+    }
     tables = {name: table for name, table in vars(backtest).items() if name != "run"}
     return TuneResult(run=run, frontier=frontier, folds=pd.DataFrame(folds, columns=columns), **tables)
 
@@ -115,14 +120,16 @@ def _frontier(summary: pd.DataFrame, chosen: str) -> pd.DataFrame:
     return table.assign(on_frontier=~np.array(beaten), chosen=table["strategy"] == chosen)
 
 
-def _verdict(tuning: dict[str, Any], frontier: pd.DataFrame, days: int, currency: str) -> list[str]:
+def _verdict(tuning: dict[str, Any], frontier: pd.DataFrame, days: int, rivals: int, currency: str) -> list[str]:
+    """`rivals` counts the candidates that the choice cannot be told apart from."""
     euros, best = functools.partial(narrative.money, currency=currency), frontier[frontier["chosen"]].iloc[0]
     aim = "mean profit" if tuning["objective"] == "mean" else "CVaR"
     clear = tuning["gain_low_eur"] > 0 or tuning["gain_high_eur"] < 0
     leaders = narrative.tied(frontier["strategy"], frontier["profit_eur" if aim == "mean profit" else "cvar_eur"])
     subject = f"'{best.strategy}' has" if len(leaders) == 1 else f"A tie: {narrative.listed(leaders)} share"
     return [
-        f"{subject} the best {aim} of {len(frontier)} candidates over {days} days.",
+        f"{subject} the best {aim} of {len(frontier)} candidates over {days} days"
+        + (f", but on this evidence it ties with {rivals} of them." if rivals and len(leaders) == 1 else "."),
         f"'{best.strategy}' earned {euros(best.profit_eur)} a day, and {euros(best.cvar_eur)} on its worst days. "
         "Those same days chose it, so that is optimistic.",
         f"On {tuning['test_days']} days that it had not seen, tuning earned {euros(tuning['test_profit_eur'])} a day "

@@ -163,6 +163,7 @@ def _worst_marks(look: Look, moved: pd.DataFrame, clock: list[str], reading: str
         "mode": "markers",
         "name": "Worst case",
         "x": clock,
+        "cliponaxis": False,
         "y": moved["worst_value"].to_numpy(float),
         "customdata": moved["band"].to_numpy(int),
         "marker": {"color": look.colour, "size": 6, "line": {"color": INK, "width": 1}},

@@ -190,10 +190,12 @@ def held(values: Any) -> np.ndarray:
 
 
 def day_axis(days: Sequence[str]) -> Spec:
-    # Left to itself, plotly marks hours on an axis of a few days.
-    span_days = (pd.Timestamp(days[-1]) - pd.Timestamp(days[0])).days
-    whole_days = {"dtick": DAY_MS * (1 + span_days // 5)} if span_days < 15 else {}
-    return value_axis("Delivery day", type="date", **whole_days)
+    first, last, margin = pd.Timestamp(days[0]), pd.Timestamp(days[-1]), pd.Timedelta(hours=8)
+    if (last - first).days >= 15:
+        return value_axis("Delivery day", type="date")
+    # Left to itself, plotly marks hours on an axis of a few days, and hides the labels at its ends.
+    ends = [str(first - margin), str(last + margin)]
+    return value_axis("Delivery day", type="date", dtick=DAY_MS * (1 + (last - first).days // 5), range=ends)
 
 
 def make_figure(
