@@ -264,3 +264,13 @@ def test_format_1_opens_with_the_newer_tables_empty_and_not_once_it_is_cut(tmp_p
     (folder / "results.csv").write_text("".join((folder / "results.csv").read_text().splitlines(True)[:-1]))
     with pytest.raises(rv.InputError, match=r"results\.csv is missing or was changed"):
         rv.load_result(folder)
+
+
+def test_format_2_opens_with_its_tables_by_period():
+    result = rv.load_result(Path(__file__).parents[1] / "formats/2/backtest")
+    # Perfect foresight needs no history, so it also has the day that the other skipped.
+    metered_mw = result.dispatch.groupby(["strategy", "time"], sort=False)["power_mw"].sum()
+    assert len(metered_mw) == (2 + 3) * 24 and list(metered_mw) == pytest.approx(
+        list(result.periods["metered_mw"]), abs=1e-5
+    )
+    assert str(result.dispatch["time"].iloc[0]) == "2025-09-04 00:00:00+02:00"
