@@ -20,8 +20,9 @@ from rvppsim.optimization.solver import Solver
 
 # Distances from the bound, as shares of the bid's revenue.
 _NEGLIGIBLE, _NEAR, _FAR = 0.00005, 0.003, 0.01
-# With price budgets the bound itself is often this far above the optimum, and only a small program is quick to prove.
-_FAR_UNDER_BUDGETS = 0.03
+# With price budgets the bound itself is often 2 % above the optimum, and only a small program is quick to prove.
+# For any other, these are the distances from which to warn, and from which searching on is worth its seconds.
+_HARD_TO_PROVE = (0.03, 0.10)
 _SMALL_ROWS = 1500
 # Above this size even the first node of the solver's own search takes many seconds.
 _LARGE_ROWS = 5000
@@ -108,17 +109,16 @@ class _Search:
         return best
 
     def _search_on_if_far(self, best: Solution) -> Solution:
-        is_small = self.rows <= _SMALL_ROWS
-        far = _FAR_UNDER_BUDGETS if len(self.thresholds) and not is_small else _FAR
-        if self.rows <= _LARGE_ROWS:
-            if len(self.thresholds) and self._distance(best) > (_NEAR if is_small else far):
-                best = self._with_thresholds_of(best.x, best)
-            if self._distance(best) >= far:
-                gap = min(_FAR / 2 * self._revenue_eur(best) / max(abs(best.objective), 1.0), 0.1)
-                nodes = _NODES_TIMES_ROWS // max(self.rows, 100)
-                best = self._branch(best, Effort(max(gap, self.solver.gap), nodes=nodes))
-                # The relaxation misled the dive here, so only a proof will do.
-                far = _FAR
+        has_budgets, is_small = bool(len(self.thresholds)), self.rows <= _SMALL_ROWS
+        far, worth_searching = _HARD_TO_PROVE if has_budgets and not is_small else (_FAR, _FAR)
+        if has_budgets and is_small and self._distance(best) > _NEAR:
+            best = self._with_thresholds_of(best.x, best)
+        if self.rows <= _LARGE_ROWS and self._distance(best) >= worth_searching:
+            gap = min(_FAR / 2 * self._revenue_eur(best) / max(abs(best.objective), 1.0), 0.1)
+            nodes = _NODES_TIMES_ROWS // max(self.rows, 100)
+            best = self._branch(best, Effort(max(gap, self.solver.gap), nodes=nodes))
+            # The relaxation was no guide here, so only a proof will do.
+            far = _FAR
         return replace(self._result(best), may_be_far_off=self._distance(best) >= far and not self.timed_out)
 
     def _with_thresholds_of(self, x: Floats | None, best: Solution) -> Solution:
