@@ -1,6 +1,7 @@
 from .api import backtest as backtest
 from .api import bid as bid
 from .api import evaluate as evaluate
+from .api import replay_path as replay_path
 from .api import sweep as sweep
 from .api import tune as tune
 from .assets.base import Asset as Asset
@@ -28,6 +29,7 @@ from .errors import RvppsimError as RvppsimError
 from .errors import RvppsimWarning as RvppsimWarning
 from .errors import SolveError as SolveError
 from .evaluation.asset_check import check_asset as check_asset
+from .evaluation.replaying import PathDay as PathDay
 from .markets.base import Market as Market
 from .markets.capacity import CapacityMarket as CapacityMarket
 from .markets.day_ahead import DayAheadMarket as DayAheadMarket

@@ -14,12 +14,13 @@ from rvppsim.days import parse_date
 from rvppsim.errors import InputError, RvppsimError, RvppsimWarning
 from rvppsim.evaluation import runs, tuning
 from rvppsim.evaluation.bidding import place_bids, read_accepted
+from rvppsim.evaluation.replaying import PathDay, replay
 from rvppsim.evaluation.sweeps import Sweep
 from rvppsim.evaluation.variants import make_variants
 from rvppsim.evaluation.walk import Plan, walk
 from rvppsim.report.page import render_page
-from rvppsim.results.folder import REPORT_FILE, ResultFolder, claimed
-from rvppsim.results.provenance import describe_run
+from rvppsim.results.folder import REPORT_FILE, Extends, ResultFolder, claimed
+from rvppsim.results.provenance import describe_run, difference_from
 from rvppsim.results.results import BidResult, EvaluationResult, SweepResult, TuneResult
 from rvppsim.results.storage import load_result, result_files
 from rvppsim.simulation.desk import Desk
@@ -134,7 +135,8 @@ def backtest(
     """Calibrate, bid, dispatch and settle day by day, both days included, carrying the state on.
 
     Bids meet the days that really happened, or with `samples` that many sampled paths. With `out`,
-    results are saved as they finish, and the same call resumes an interrupted run.
+    results are saved as they finish, and the same call resumes an interrupted run. A call that only
+    adds strategies or later days to a finished folder runs only those.
     """
     plan = _backtest_plan(_loaded(study), first_day, last_day, samples, seed, strategies)
     return _walked("backtest", plan, {}, out, overwrite, jobs=jobs, scheduler=scheduler, progress=progress)
@@ -202,6 +204,15 @@ def sweep(
     return _kept(run, out, overwrite, lambda folder: work.run(run, folder, **how))
 
 
+def replay_path(folder: str | Path, study: StudyLike, *, strategy: str, day: Date, sample: int = 0) -> PathDay:
+    """One day of one path of a finished run, period by period, exactly as it went.
+
+    A folder keeps those tables for real days and its first three sampled paths. This runs any other again,
+    from the state that the folder saved up to a week before.
+    """
+    return replay(Path(folder), _loaded(study), strategy, parse_date(day), sample)
+
+
 def _backtest_plan(
     study: Study, first_day: Date, last_day: Date, samples: int | None, seed: int, strategies: Sequence[str] | None
 ) -> Plan:
@@ -240,14 +251,24 @@ def _walked(
                 folder.discard_parts()
             raise
 
-    return _kept(run, out, overwrite, work)
+    extends = None if command == "tune" else lambda earlier: not difference_from(earlier, run, plan.study)
+    return _kept(run, out, overwrite, work, extends)
 
 
-def _kept(run: dict[str, Any], out: Out, overwrite: bool, work: Callable[[ResultFolder | None], R]) -> R:
-    """Do the work, or take it from a folder that has it, and leave the folder complete."""
+def _kept(
+    run: dict[str, Any],
+    out: Out,
+    overwrite: bool,
+    work: Callable[[ResultFolder | None], R],
+    extends: Extends | None = None,
+) -> R:
+    """Do the work, or take it from a folder that has it, and leave the folder complete.
+
+    A run that can be extended keeps its parts.
+    """
     if out is None:
         return work(None)
-    with claimed(out(run) if callable(out) else Path(out), run, overwrite=overwrite) as folder:
+    with claimed(out(run) if callable(out) else Path(out), run, overwrite=overwrite, extends=extends) as folder:
         if folder.is_complete:
             result = load_result(folder.path)
             message = f"{folder.path} already holds this run, so its results are shown. --overwrite runs it again."
@@ -255,5 +276,6 @@ def _kept(run: dict[str, Any], out: Out, overwrite: bool, work: Callable[[Result
             write_atomically(folder.path / REPORT_FILE, render_page(result))
         else:
             result = work(folder)
-            folder.publish(itertools.chain(result_files(result), [(REPORT_FILE, render_page(result))]))
+            files = result_files(result, None if extends is None else folder.archive())
+            folder.publish(itertools.chain(files, [(REPORT_FILE, render_page(result))]))
     return result

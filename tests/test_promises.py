@@ -23,7 +23,7 @@ NAMES = """
     evaluate example_study figures load_result load_study read_series synthetic_history tune write_example
     Load Reservoir Store
     SweepResult sweep
-    BidModel CapacityMarket IntradayMarket Market Payment Quantiles Replay
+    BidModel CapacityMarket IntradayMarket Market Payment PathDay Quantiles Replay replay_path
 """
 ARGUMENTS = {
     "bid": f"study day strategies {RUN}",

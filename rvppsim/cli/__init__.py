@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import rvppsim
-from rvppsim.cli import data, runs, sweep
+from rvppsim.cli import data, replay, runs, sweep
 from rvppsim.cli.options import Command, Group
 from rvppsim.cli.startup import start_quickly
 from rvppsim.errors import RvppsimError
@@ -38,6 +38,7 @@ for _command in (
     runs.backtest,
     runs.tune,
     sweep.sweep,
+    replay.replay,
     data.read,
     data.download,
 ):

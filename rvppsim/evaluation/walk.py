@@ -21,7 +21,7 @@ from rvppsim.results.ledger import TRACED_PATHS, Ledger
 from rvppsim.simulation.desk import Desk
 from rvppsim.simulation.gate import Gate, Reality
 from rvppsim.simulation.handover import Handover
-from rvppsim.simulation.paths import DayInput, PathsTask, or_reason
+from rvppsim.simulation.paths import DayInput, PathsTask, first_bid
 from rvppsim.strategies.base import Strategy
 from rvppsim.strategies.bid import Bid
 from rvppsim.study.study import Study
@@ -152,17 +152,15 @@ class _Walk:
 
     def _first_bids(self, first: PreparedDay) -> Iterator[_Job]:
         """All paths reach the very first gate alike, so it is bid once, and not by each worker."""
-        desk = self.plan.desk
         for strategy in self.plan.strategies if len(self.twins) > PATHS_PER_TASK else ():
             if isinstance(source := first.sources.get(strategy.name), SampleSource):
-                bid = functools.partial(desk.bid, strategy, source, desk.portfolio.initial_states())
+                task = functools.partial(first_bid, self.plan.desk, strategy, source)
+
+                def resume(saved: Any, task: Task = task) -> Task | None:
+                    return None if saved else task
 
                 def finish(saved: Any, new: Any, name: str = strategy.name) -> Any:
-                    first.first_bids[name] = saved or new
-                    return new
-
-                def resume(saved: Any, task: Task = functools.partial(or_reason, bid)) -> Task | None:  # noqa: B008
-                    return None if saved else task
+                    return first.first_bids.setdefault(name, saved or new)
 
                 yield _Job("first-" + part_name(strategy.name, first.day.date, 0, one_day=False), 0, resume, finish)
 

@@ -4,11 +4,12 @@ import contextlib
 import copy
 import json
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from rvppsim.errors import InputError, RvppsimError
+from rvppsim.results.archive import ARCHIVE_FILE, Archive, archived
 from rvppsim.results.lock import locked
 from rvppsim.results.records import decode, encode
 from rvppsim.writing import write_atomically
@@ -25,6 +26,10 @@ _TABLES = (
 )
 
 
+# Whether a run only adds to the finished one that is described.
+Extends = Callable[[dict[str, Any]], bool]
+
+
 def file_of(table: str) -> str:
     return f"{table}.{'parquet' if table in PARQUET_TABLES else 'csv'}"
 
@@ -37,10 +42,12 @@ def read_run(folder: Path) -> dict[str, Any]:
 
 
 @contextlib.contextmanager
-def claimed(path: Path, run: dict[str, Any], *, overwrite: bool) -> Iterator["ResultFolder"]:
+def claimed(
+    path: Path, run: dict[str, Any], *, overwrite: bool, extends: Extends | None = None
+) -> Iterator["ResultFolder"]:
     """The folder, for this run alone. A run that fails before it has saved anything leaves no trace."""
     with locked(path):
-        folder = ResultFolder(path, run, overwrite=overwrite)
+        folder = ResultFolder(path, run, overwrite=overwrite, extends=extends)
         try:
             yield folder
         except RvppsimError:
@@ -49,15 +56,17 @@ def claimed(path: Path, run: dict[str, Any], *, overwrite: bool) -> Iterator["Re
 
 
 class ResultFolder:
-    """Refuses a folder that holds anything from another run, unless told to overwrite it.
+    """Refuses a folder that holds anything from another run, unless this one `extends` or overwrites it.
 
     Work in progress stays in a folder of its own, so finished results are whole until `publish` replaces them.
     """
 
-    def __init__(self, path: Path, run: dict[str, Any], *, overwrite: bool) -> None:
+    def __init__(self, path: Path, run: dict[str, Any], *, overwrite: bool, extends: Extends | None = None) -> None:
         self.path = path
         self._parts, self._prefix = path / _PARTS, ""
         self._new, self._old = self._parts / "new", self._parts / "old"
+        self._archive: Archive | None = None
+        self._used: set[str] = set()
         self._fingerprint = run["fingerprint"]
         earlier = _read_json(path / RUN_FILE)
         earlier = earlier if "format_version" in earlier else {}
@@ -67,15 +76,18 @@ class ResultFolder:
         self.is_complete = same_run and not overwrite and earlier.get("complete", False)
         if self.is_complete:
             return
-        self._refuse_foreign((*map(file_of, _TABLES), REPORT_FILE, RUN_FILE, _PARTS))
+        self._refuse_foreign((*map(file_of, _TABLES), ARCHIVE_FILE, REPORT_FILE, RUN_FILE, _PARTS))
+        claim = _read_json(self._parts / _CLAIM_FILE)
+        is_free = claim.get("fingerprint") == self._fingerprint or not self._has_parts()
+        if ARCHIVE_FILE in self._owned and is_free and not overwrite and extends is not None and extends(earlier):
+            self._archive = Archive(path, earlier)
         # A run that died before it saved anything left only its own run.json.
-        if (earlier.get("complete") or self._has_parts()) and not (same_run or overwrite):
+        if (earlier.get("complete") or self._has_parts()) and not (same_run or overwrite or self._archive):
             raise InputError(
                 f"{path} holds the results of another run{_difference(earlier, run)}. "
                 "Choose another --out, or add --overwrite to replace them."
             )
         # The same command resumes, with --overwrite or without. Adding it starts again.
-        claim = _read_json(self._parts / _CLAIM_FILE)
         if claim.get("fingerprint") == self._fingerprint and (claim.get("overwrite") or not overwrite):
             return
         self._clear()
@@ -94,10 +106,21 @@ class ResultFolder:
 
     def load_part(self, name: str) -> Any:
         """A finished task's result, or None if it has to be run."""
+        self._used.add(name)
         try:
-            return json.loads(self._part(name).read_text(encoding="utf-8"), object_hook=decode)
-        except (OSError, ValueError):
+            return json.loads(self._part_text(name) or "null", object_hook=decode)
+        except ValueError:
             return None
+
+    def archive(self) -> bytes:
+        """Every part that this run asked for, in one file."""
+        return archived((name, text) for name in sorted(self._used) if (text := self._part_text(name)))
+
+    def _part_text(self, name: str) -> str | None:
+        try:
+            return self._part(name).read_text(encoding="utf-8")
+        except (OSError, ValueError):
+            return None if self._archive is None else self._archive.text(name)
 
     def save_part(self, name: str, result: Any) -> None:
         self._check_still_ours()
@@ -194,7 +217,8 @@ def _read_json(path: Path) -> dict[str, Any]:
 def _written_by(run: dict[str, Any]) -> tuple[str, ...]:
     if run.get("complete"):
         tables = [table for table in run.get("files", _TABLES) if str(table).isidentifier()]
-        return (*map(file_of, tables), REPORT_FILE, RUN_FILE, _PARTS)
+        archive = [ARCHIVE_FILE] * (ARCHIVE_FILE in run.get("checksums", ()))
+        return (*map(file_of, tables), *archive, REPORT_FILE, RUN_FILE, _PARTS)
     return (RUN_FILE, _PARTS) if run else ()
 
 

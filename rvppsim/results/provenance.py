@@ -18,7 +18,7 @@ import pandas as pd
 
 from rvppsim import __version__
 from rvppsim.data.assemble import source_files
-from rvppsim.days import Day
+from rvppsim.days import Day, local_midnight
 from rvppsim.markets.base import Auction
 from rvppsim.markets.intraday import IntradayMarket
 from rvppsim.optimization.solver import Solver
@@ -60,6 +60,7 @@ def describe_run(
         "format_version": RESULT_FORMAT,
         "fingerprint": fingerprint,
         **identity,
+        "data_to_last_day": _data_until(study, str(arguments["last_day"]), inputs),
         "seed": arguments.get("seed"),
         "strategies": [strategy.name for strategy in strategies],
         "yardsticks": [strategy.name for strategy in strategies if strategy.is_yardstick],
@@ -70,6 +71,35 @@ def describe_run(
         "synthetic": study.data.synthetic,
         "versions": versions,
     }
+
+
+def difference_from(earlier: dict[str, Any], run: dict[str, Any], study: Study) -> str:
+    """What keeps `run` from using the earlier one's work. Nothing, if it only adds strategies or later days."""
+
+    def without(values: dict[str, Any], key: str) -> dict[str, Any]:
+        return {name: value for name, value in values.items() if name != key}
+
+    # As run.json would give it back.
+    run = json.loads(json.dumps(run))
+    last_day = earlier["arguments"]["last_day"]
+    same = {
+        "its command": earlier["command"] == run["command"],
+        "its versions": all(earlier["versions"][name] == run["versions"][name] for name in ("rvppsim", "highspy")),
+        "its days or arguments": without(earlier["arguments"], "last_day") == without(run["arguments"], "last_day")
+        and last_day <= run["arguments"]["last_day"],
+        "its settings": without(earlier["settings"], "strategies") == without(run["settings"], "strategies"),
+        "a strategy": all(one in run["settings"]["strategies"] for one in earlier["settings"]["strategies"]),
+        "its data": earlier.get("data_to_last_day") == _data_until(study, last_day, run["input_hashes"]),
+    }
+    return " and ".join(what for what, holds in same.items() if not holds)
+
+
+def _data_until(study: Study, last_day: str, inputs: Mapping[str, str]) -> str:
+    """A history that has only grown since gives the same days."""
+    if study.has_bands:
+        return inputs["bands"]
+    frame, end = study.recorded.frame, dt.date.fromisoformat(last_day) + dt.timedelta(1)
+    return _plain(frame[frame.index < local_midnight(end, study.timezone)])
 
 
 def describe_sweep(runs: Mapping[str, dict[str, Any]], values: Mapping[str, Mapping[str, str]]) -> dict[str, Any]:

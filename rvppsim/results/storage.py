@@ -1,7 +1,6 @@
 """Result objects as files, and back."""
 
 import dataclasses
-import hashlib
 import io
 import json
 from collections.abc import Iterator
@@ -11,6 +10,8 @@ from typing import Any
 import pandas as pd
 
 from rvppsim.errors import InputError
+from rvppsim.results.archive import ARCHIVE_FILE
+from rvppsim.results.checksums import changed, checksum_of, read_checked
 from rvppsim.results.folder import PARQUET_TABLES, RUN_FILE, file_of, read_run
 from rvppsim.results.provenance import RESULT_FORMAT
 from rvppsim.results.results import BidResult, EvaluationResult, Result, SweepResult, TuneResult
@@ -25,7 +26,7 @@ _KINDS = {
 }
 
 
-def result_files(result: Result) -> Iterator[tuple[str, bytes]]:
+def result_files(result: Result, archive: bytes | None = None) -> Iterator[tuple[str, bytes]]:
     """Each file's name and content. run.json holds the checksums, its own included."""
     tables = {field.name: getattr(result, field.name) for field in dataclasses.fields(result) if field.name != "run"}
     names = [name for name, table in tables.items() if len(table) or name == "skipped"]
@@ -33,8 +34,11 @@ def result_files(result: Result) -> Iterator[tuple[str, bytes]]:
     for name in names:
         table = tables[name]
         content = table.to_parquet(index=False) if name in PARQUET_TABLES else csv_text(table).encode()
-        checksums[file_of(name)] = _checksum(content)
+        checksums[file_of(name)] = checksum_of(content)
         yield file_of(name), content
+    if archive is not None:
+        checksums[ARCHIVE_FILE] = checksum_of(archive)
+        yield ARCHIVE_FILE, archive
     columns = {name: list(table.columns) for name, table in tables.items()}
     run = result.run | {"complete": True, "files": names, "columns": columns, "checksums": checksums}
     run["text_columns"] = {name: text_columns(tables[name]) for name in names}
@@ -54,8 +58,10 @@ def load_result(folder: str | Path) -> Any:
         raise InputError(f"The run in {folder} has not finished. Run the same command again to resume it.")
     checksum = run.pop("checksum", None)
     if (checksum or run["format_version"] > 1) and checksum != _run_checksum(run):
-        raise _changed(folder / RUN_FILE, "its checksum differs")
+        raise changed(folder / RUN_FILE, "its checksum differs")
     _, files, columns, checksums = (run.pop(key, {}) for key in ("complete", "files", "columns", "checksums"))
+    if ARCHIVE_FILE in checksums:
+        read_checked(folder / ARCHIVE_FILE, checksums[ARCHIVE_FILE])
     texts = run.pop("text_columns", {})
     tables = {name: pd.DataFrame(columns=names) for name, names in columns.items()}
     for name in files:
@@ -68,31 +74,18 @@ def load_result(folder: str | Path) -> Any:
     return result
 
 
-def _checksum(content: bytes) -> str:
-    # Version control on Windows changes the ends of lines, which is no edit.
-    return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()
-
-
 def _run_checksum(run: dict[str, Any]) -> str:
-    return _checksum(json.dumps(json.loads(json.dumps(run)), sort_keys=True).encode())
-
-
-def _changed(path: Path, sign: str) -> InputError:
-    return InputError(
-        f"{path} is missing or was changed ({sign}). Restore it, or run the command again with --overwrite."
-    )
+    return checksum_of(json.dumps(json.loads(json.dumps(run)), sort_keys=True).encode())
 
 
 def _read_table(path: Path, columns: list[str], text: list[str], timezone: str, checksum: str | None) -> pd.DataFrame:
+    content = read_checked(path, checksum)
     try:
-        content = path.read_bytes()
-        if checksum not in (None, _checksum(content)):
-            raise _changed(path, "its checksum differs")
         table = pd.read_parquet(io.BytesIO(content)) if path.suffix == ".parquet" else _read_csv(content, columns, text)
         if "time" in table:
             table["time"] = pd.to_datetime(table["time"], utc=True, format="ISO8601").dt.tz_convert(timezone)
     except (OSError, ValueError, KeyError) as error:
-        raise _changed(path, str(error)) from None
+        raise changed(path, str(error)) from None
     return table
 
 
@@ -115,4 +108,4 @@ def _check_against_summary(result: EvaluationResult, folder: Path) -> None:
     totals_eur = results["profit_eur"].where(results["compared"], 0).groupby(results["strategy"]).sum()
     gaps_eur = totals_eur - summary["profit_eur"] * summary["days"] * summary["samples"]
     if not (gaps_eur.abs() <= 0.01 + 1e-9 * totals_eur.abs()).all():
-        raise _changed(folder / "results.csv", "it does not add up to summary.csv")
+        raise changed(folder / "results.csv", "it does not add up to summary.csv")

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -153,7 +153,10 @@ class PathsTask:
         if sample == 0 and book.bids:
             record.offers = {name: resample(mw, len(record.day)) for name, mw in book.offers.items()}
             record.curve = next((bid.curve for bid in book.bids if bid.curve is not None), None)
-            record.bid = book.bids[0] if self.keeps_bid and not self.strategy.is_yardstick else None
+            # Without its time, which would make two runs' files differ.
+            record.bid = (
+                replace(book.bids[0], solve_seconds=0.0) if self.keeps_bid and not self.strategy.is_yardstick else None
+            )
 
     def _note_outcome(self, record: DayRecord, sample: int, outcome: Outcome, source: SampleSource) -> None:
         bids, day = outcome.book.bids, outcome.book.day
@@ -182,6 +185,11 @@ class PathsTask:
         for item in unseen:
             caveat = f"bids and dispatch did not see '{item}', which a market adds in settle(). State it in payments()."
             record.caveats += [caveat] * (caveat not in record.caveats)
+
+
+def first_bid(desk: Desk, strategy: Strategy, source: SampleSource) -> Bid | str:
+    """A run's very first bid, or why there is none."""
+    return or_reason(lambda: replace(desk.bid(strategy, source, desk.portfolio.initial_states()), solve_seconds=0.0))
 
 
 def or_reason(work: Callable[[], T]) -> T | str:

@@ -1,0 +1,78 @@
+"""One path's day, run again from a result folder, to see it period by period."""
+
+import datetime as dt
+import uuid
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from rvppsim.errors import InputError, suggest
+from rvppsim.evaluation.walk import CHUNK_DAYS, PATHS_PER_TASK, Plan, part_name, prepare
+from rvppsim.optimization.solver import Solver
+from rvppsim.results.archive import ARCHIVE_FILE, Archive
+from rvppsim.results.ledger import Ledger
+from rvppsim.results.period_tables import period_tables
+from rvppsim.results.provenance import describe_run, difference_from
+from rvppsim.results.storage import load_result
+from rvppsim.simulation.desk import Desk
+from rvppsim.simulation.handover import Handover
+from rvppsim.simulation.paths import PathsTask
+from rvppsim.study.study import Study
+
+_CENT = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class PathDay:
+    """One strategy's day on one path. The tables are like those of a result."""
+
+    profit_eur: float
+    dispatch: pd.DataFrame
+    periods: pd.DataFrame
+
+
+def replay(folder: Path, study: Study, strategy: str, date: dt.date, sample: int) -> PathDay:
+    stored = load_result(folder)
+    run = stored.run
+    if not (folder / ARCHIVE_FILE).exists():
+        raise InputError(f"{folder} keeps no paths. Give a folder that this version's backtest or evaluate wrote.")
+    if strategy not in run["strategies"]:
+        raise InputError(f"{folder} has no strategy '{strategy}'. {suggest(strategy, run['strategies'])}")
+    results, arguments = stored.results, run["arguments"]
+    rows = results[(results["strategy"] == strategy) & (results["day"] == str(date)) & (results["sample"] == sample)]
+    if rows.empty:
+        raise InputError(
+            f"{folder} has no result of '{strategy}' on {date} for sample {sample}. It runs from "
+            f"{arguments['first_day']} to {arguments['last_day']}, with samples 0 to {results['sample'].max()}."
+        )
+    if arguments["samples"] is None:
+        tables = (stored.dispatch, stored.periods)
+        own = (table[(table["strategy"] == strategy) & (table["day"] == str(date))] for table in tables)
+        return PathDay(float(rows["profit_eur"].iloc[0]), *(table.reset_index(drop=True) for table in own))
+
+    # The command line may have chosen the solver.
+    solver = Solver(**{key: run["settings"]["solver"][key] for key in Solver.model_fields})
+    study = study.replace(solver=solver)
+    known = [one for one in study.strategies if one.name in run["strategies"]]
+    if difference := difference_from(run, describe_run(run["command"], study, known, solver, arguments), study):
+        raise InputError(f"{folder} was not made from this study: it differs in {difference}. Give the one that was.")
+    first = dt.date.fromisoformat(arguments["first_day"])
+    start = date - dt.timedelta((date - first).days % CHUNK_DAYS)
+    handover = Handover.first(study.portfolio.initial_states())
+    if start > first:
+        before = part_name(strategy, start - dt.timedelta(CHUNK_DAYS), sample - sample % PATHS_PER_TASK, one_day=False)
+        handover = Archive(folder).load(before)["handovers"][sample % PATHS_PER_TASK]
+    dates = [start + dt.timedelta(offset) for offset in range((date - start).days + 1)]
+    plan = Plan(study, Desk.of(study, "fast"), study.select(strategy), dates, arguments["samples"], arguments["seed"])
+    ledger = Ledger(study, plan.strategies, dates)
+    days = [prepare(plan, one, ledger).for_strategy(strategy) for one in dates]
+    task = PathsTask(plan.desk, plan.strategies[0], days, {sample: handover}, {sample: 1}, [sample], uuid.uuid4().hex)
+    record = task()["records"][-1]
+    if not record.rows or abs(record.rows[0][0] - rows["profit_eur"].iloc[0]) > _CENT:
+        raise InputError(
+            f"The day came out otherwise than in {folder}. That can follow from a time limit, from other versions of "
+            "the packages in run.json, or from randomness in your own classes. Run the backtest again."
+        )
+    traced = [(strategy, record.day.at_step(study.fine_minutes), sample, record.traces[0])]
+    return PathDay(float(record.rows[0][0]), **period_tables(traced))
