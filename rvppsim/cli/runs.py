@@ -36,9 +36,14 @@ def demo(out: Out = None, overwrite: Overwrite = False, jobs: Jobs = -1) -> None
     print("Next: `rvppsim init my-study` writes this example as files that you can edit.")
 
 
-def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    market: Annotated[
+        str | None, option(metavar="spain|germany|nordic", help="Use this market's gates and rules.")
+    ] = None,
+) -> None:
     """Write an editable study, with the example history."""
-    study = rvppsim.write_example(folder)
+    study = rvppsim.write_example(folder, market)
     print(f"Wrote {study} and a synthetic history.csv beside it. Try:\n")
     print(f"  rvppsim backtest {study} --from 2025-10-01 --to 2025-10-07")
 

@@ -39,6 +39,23 @@ def synthetic_history(
     return pd.DataFrame(prices | power, index=times).round(3)
 
 
+def with_intraday_auctions(history: pd.DataFrame, seed: int = 1) -> pd.DataFrame:
+    """Adds the prices of three auctions. Each knows more of the weather, and brings forecasts that do too."""
+    noise = _Noise(seed, len(history), (history.index[1] - history.index[0]).total_seconds() / 3600)
+    columns = {}
+    for name, known_share, first_hour in (("ida1", 0.15, 0), ("ida2", 0.4, 0), ("ida3", 0.65, 12)):
+        news_mw = {}
+        for series in ("wind", "pv"):
+            error_mw = history[series] - history[f"{series}_forecast"]
+            news_mw[series] = known_share * error_mw * (1 + 0.5 * noise.smooth(6))
+            columns[f"{series}_forecast_{name}"] = (history[f"{series}_forecast"] + news_mw[series]).clip(
+                0, CAPACITY_MW
+            )
+        price = history["dam_price"] - 2.0 * sum(news_mw.values()) + 4 * noise(1)
+        columns[f"{name}_price"] = price.where(history.index.hour >= first_hour)
+    return history.assign(**columns)
+
+
 class _Noise:
     """Independent standard normal series, each with its own memory."""
 

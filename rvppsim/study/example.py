@@ -4,17 +4,34 @@ import tomllib
 from importlib import resources
 from pathlib import Path
 
-from rvppsim.data.synthetic import synthetic_history
-from rvppsim.errors import InputError
+from rvppsim.data.synthetic import synthetic_history, with_intraday_auctions
+from rvppsim.errors import InputError, suggest
 from rvppsim.study.file import study_from_document
 from rvppsim.study.study import Study
 from rvppsim.writing import csv_text, write_atomically
 
 _DECIMALS = 3
+MARKET_RULES = ("spain", "germany", "nordic")
 
 
-def _study_text() -> str:
-    return resources.files("rvppsim.study").joinpath("example.toml").read_text(encoding="utf-8")
+def _text(name: str) -> str:
+    return resources.files("rvppsim.study").joinpath(name).read_text(encoding="utf-8")
+
+
+def _study_text(market: str | None = None) -> str:
+    """The example, or its assets under a market's rules. Five gates a day leave time for fewer strategies."""
+    text = _text("example.toml")
+    if market is None:
+        return text
+    timezone, reserve = _text(f"rules/{market}.toml").split("\n\n", 1)
+    top = text[text.index("period_minutes") : text.index("[markets.reserve]")]
+    assets = text[text.index("# Wind, solar and demand") : text.index("[strategies.ro]")]
+    heading = f"# The paper's portfolio under the rules of the market '{market}'. Edit anything here.\n"
+    heading += (
+        "# The history is synthetic. It resembles Spain's, whatever the rules, and says nothing of a real market.\n"
+    )
+    strategies = '[strategies.mbro]\ntype = "mbro"\npreset = "balanced"\n\n' + text[text.index("# Nobody can bid") :]
+    return f"{heading}{timezone}\n{top}{reserve}{_text('rules/european_energy.toml')}\n{assets}{strategies}"
 
 
 def example_study() -> Study:
@@ -24,8 +41,14 @@ def example_study() -> Study:
     return study_from_document(document, Path(), history=synthetic_history().round(_DECIMALS))
 
 
-def write_example(folder: str | Path) -> Path:
-    """Write an editable study.toml and its history.csv. Returns the study's path."""
+def write_example(folder: str | Path, market: str | None = None) -> Path:
+    """Write an editable study.toml and its synthetic history.csv. Returns the study's path.
+
+    `market` is "spain", "germany" or "nordic", for that market's gates and rules in place of the paper's.
+    """
+    market = market and market.strip().lower()
+    if market is not None and market not in MARKET_RULES:
+        raise InputError(f"There are no rules for the market '{market}'. {suggest(market, MARKET_RULES)}")
     study, history = Path(folder) / "study.toml", Path(folder) / "history.csv"
     for path in (study, history):
         if path.exists():
@@ -34,6 +57,7 @@ def write_example(folder: str | Path) -> Path:
         study.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder} cannot be made a folder: {error.strerror}. Choose another.") from None
-    write_atomically(history, csv_text(synthetic_history().round(_DECIMALS).reset_index()))
-    write_atomically(study, _study_text())
+    table = synthetic_history() if market is None else with_intraday_auctions(synthetic_history())
+    write_atomically(history, csv_text(table.round(_DECIMALS).reset_index()))
+    write_atomically(study, _study_text(market))
     return study
