@@ -83,6 +83,9 @@ def _within(problem: BidProblem, bid: Bid, days: list[Columns]) -> Formulation:
     within.program.integer[:] = False
     for copy in within.copies:
         for one in within.model.assets:
+            # A stochastic bid's schedule is a mean, and its reserve stays free to move between assets.
+            for flow in ("reserve_up_mw", "reserve_down_mw") if bid.worst_cases else ():
+                within.program.fix(copy.columns[one.flows[flow]], bid.schedule[one.asset.name][flow])
             for name in one.committed & bid.integers[one.asset.name].keys():
                 within.program.fix(copy.columns[one.variables[name]], bid.integers[one.asset.name][name])
     return within
