@@ -71,7 +71,7 @@ class Day:
         return self.period_minutes / 60
 
     def __len__(self) -> int:
-        return len(self.times)
+        return len(self.slots)
 
     def blocks(self, block_minutes: int) -> Indices:
         """Number the periods by the block of local time that they fall in."""

@@ -1,10 +1,12 @@
 """The base of everything that a study file can configure."""
 
+import functools
 import inspect
 from collections.abc import Mapping
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
+from pydantic.fields import FieldInfo
 
 from rvppsim.errors import InputError, suggest
 
@@ -39,12 +41,8 @@ class Settings(BaseModel):
         A user's subclass may have had this key before the package did, and act on it in one of `methods`.
         The package then keeps to its default, so that nothing is counted twice.
         """
-        theirs = [kind for kind in type(self).__mro__ if kind.__module__.partition(".")[0] != "rvppsim"]
-        declared = any(key in inspect.get_annotations(kind) for kind in theirs)
-        if declared and any(method in vars(kind) for kind in theirs for method in methods):
-            ours = next(kind for kind in type(self).__mro__ if kind not in theirs and issubclass(kind, Settings))
-            return ours.model_fields[key].default
-        return getattr(self, key)
+        field = _field_taken_over(type(self), key, methods)
+        return getattr(self, key) if field is None else field.default
 
     @field_validator("*", mode="before")
     @classmethod
@@ -65,3 +63,12 @@ class Settings(BaseModel):
             return str(problem["ctx"]["error"])
         expected = problem["msg"].replace("Input should", "should")
         return f"'{key}' {expected[0].lower()}{expected[1:]}, but is {problem['input']!r}."
+
+
+@functools.lru_cache(maxsize=1024)
+def _field_taken_over(kind: type[Settings], key: str, methods: tuple[str, ...]) -> FieldInfo | None:
+    theirs = [base for base in kind.__mro__ if base.__module__.partition(".")[0] != "rvppsim"]
+    declared = any(key in inspect.get_annotations(base) for base in theirs)
+    if not (declared and any(method in vars(base) for base in theirs for method in methods)):
+        return None
+    return next(base for base in kind.__mro__ if base not in theirs and issubclass(base, Settings)).model_fields[key]

@@ -26,6 +26,7 @@ from rvppsim.strategies.base import Strategy
 from rvppsim.strategies.bid import Bid
 from rvppsim.study.study import Study
 from rvppsim.uncertainty.sample_source import SampleSource
+from rvppsim.uncertainty.samplers import GaussianCopula
 
 CHUNK_DAYS = 7
 PATHS_PER_TASK = 10
@@ -141,7 +142,7 @@ class _Walk:
     def _distinct_samples(self, first: PreparedDay) -> dict[int, list[int]]:
         """On a single day, a bootstrap draws the same few days again and again. Each is run once."""
         numbers = range(self.plan.samples or 1)
-        if not self.one_day or first.reality is None:
+        if not self.one_day or first.reality is None or type(first.reality.sampler) is GaussianCopula:
             return {number: [number] for number in numbers}
         groups: dict[bytes, list[int]] = {}
         for number in numbers:

@@ -41,6 +41,7 @@ def tie_to_assets(
     """
     periods = len(model.totals["power_mw"])
     long, short = (program.add_variables(periods) for _ in range(2))
+    model.forbid_calls(program, [way for way in SIGNS if not calls[way]], columns)
     metered: Terms = [(columns[model.totals["power_mw"]], 1.0)]
     position = list(sold["energy"])
     missing, undelivered, equations = {}, {}, []

@@ -1,6 +1,6 @@
 """A portfolio's Pyomo model as matrices, and how a day's numbers get into it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +12,7 @@ from rvppsim.days import Columns, Day, Floats, Indices
 from rvppsim.errors import InputError
 from rvppsim.optimization.portfolio import DIRECTIONS, States, columns_of
 from rvppsim.optimization.program import Program
+from rvppsim.optimization.reduction import merge_equal_columns, reduce
 
 GRID_OWNER = "The grid connection"
 
@@ -125,10 +126,33 @@ class CompiledPortfolio:
         self.products.tie(program, program.lower[self.products.inputs])
         return program
 
-    def forbid_calls(self, program: Program, ways: tuple[str, ...] = DIRECTIONS) -> None:
+    def forbid_calls(
+        self, program: Program, ways: Collection[str] = DIRECTIONS, columns: Indices | None = None
+    ) -> None:
+        """`columns` is where the portfolio's own columns are, if not at the start."""
         for way in ways:
-            for columns in self.called(way):
+            idle = self._idle_without_calls[way]
+            program.fix(idle if columns is None else columns[idle], 0.0)
+
+    @cached_property
+    def _idle_without_calls(self) -> dict[str, Indices]:
+        """The calls, and what only they move. A running total would take a reduction a pass for each period."""
+
+        def zeros(ways: Collection[str]) -> np.ndarray:
+            program = self.program.copy()
+            for columns in (columns for way in ways for columns in self.called(way)):
                 program.upper[columns] = 0
+            first = merge_equal_columns(reduce(program))
+            second = reduce(first.program)
+            return first.expand(second.expand(np.ones(len(second.kept)))) == 0
+
+        if not any(self.program.upper[columns].any() for way in DIRECTIONS for columns in self.called(way)):
+            return {way: np.empty(0, dtype=np.intp) for way in DIRECTIONS}
+        always = zeros(())
+        return {
+            way: np.union1d(np.flatnonzero(zeros([way]) & ~always), np.concatenate(self.called(way)))
+            for way in DIRECTIONS
+        }
 
     def called(self, way: str) -> list[Indices]:
         return [one.flows[f"called_{way}_mw"] for one in self.assets]

@@ -86,6 +86,22 @@ class Highs:
         for entry in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
             self._highs.changeCoeff(*entry)
 
+    def set_row_bounds(self, rows: Indices, lower: Floats, upper: Floats) -> None:
+        if len(rows):
+            _require_accepted(self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), lower, upper))
+
+    def remove(self, rows: Indices, columns: Indices) -> None:
+        """What is left of the basis is repaired at the next solve."""
+        _require_accepted(self._highs.deleteCols(len(columns), columns.astype(np.int32)))
+        _require_accepted(self._highs.deleteRows(len(rows), rows.astype(np.int32)))
+
+    def resolve(self) -> Floats | None:
+        """The optimum of a linear program, without the limits and figures that a re-solve has no use for."""
+        if self._run() == _Model.kOptimal:
+            values = self._highs.allVariableValues()
+            return np.fromiter(values, float, len(values))
+        return self.solve(Effort()).x
+
     def solve(self, effort: Effort, start: Floats | None = None) -> Solution:
         highs = self._highs
         # HiGHS counts its limit over the life of the instance.

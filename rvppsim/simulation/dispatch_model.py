@@ -5,6 +5,7 @@ from collections.abc import Collection
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse as sparse
 
 from rvppsim.days import Columns, Day, Floats, Indices, resample
 from rvppsim.markets.markets import Markets
@@ -12,17 +13,19 @@ from rvppsim.markets.money import Flows, Payment, Terms
 from rvppsim.markets.position import largest_price, tie_to_assets
 from rvppsim.optimization.compiled import CompiledAsset
 from rvppsim.optimization.compiler import compiled
-from rvppsim.optimization.highs import Basis
 from rvppsim.optimization.portfolio import DIRECTIONS, Portfolio
 from rvppsim.optimization.priorities import GOAL_WEIGHT, RESERVE_WEIGHT, STEP, Relief, relief_of, weight_of
-from rvppsim.optimization.program import NO_PERIOD
+from rvppsim.optimization.program import NO_PERIOD, Program
 from rvppsim.optimization.reduction import Reduction, reduce
+from rvppsim.optimization.substitution import Substitution, substitute
+from rvppsim.simulation.dispatch_space import Space
 from rvppsim.strategies.bid import Bid
 from rvppsim.strategies.standing import Elapsed
 
 # In EUR/MWh: too small to outweigh any real price difference.
 _TIE_WEIGHT = 1e-3
-_MODELS_KEPT = 4
+# A task's week, and one for a path that has its own bid.
+_MODELS_KEPT = 8
 
 
 class DispatchModel:
@@ -48,8 +51,7 @@ class DispatchModel:
         self.assets = compiled(portfolio, day)
         self.program = self.assets.program.copy()
         self.measured_columns = [*(series.name for series in portfolio.series), *shares]
-        # Where a rough run's first solve ended, for the next one to start from.
-        self.basis: Basis = None
+        self.is_rehearsed = False
         self._lateness = np.arange(len(day)) / len(day)
         # What a missed priority costs, in units of the largest price.
         self._priority: list[tuple[Indices, Floats | float]] = []
@@ -79,17 +81,14 @@ class DispatchModel:
         self.priority = np.zeros(len(self.program.gain))
         for columns, weight in self._priority:
             self.priority[columns] = weight
-        products = self.assets.products
-        changing = [
-            *self.sold.values(),
-            *self.calls.values(),
-            *self.trades.values(),
-            products.results,
-            products.variables,
-        ]
+        self.first_period = 0 if elapsed is None else elapsed.periods
+        constants = [*self.sold.values(), *self.calls.values()]
         for one in self.assets.assets:
-            changing += [*one.inputs.values(), *(columns[1:] for columns in one.openings.values())]
-        self.reduction = reduce(self.program, keep=np.concatenate(changing))
+            constants += [*one.inputs.values(), *(columns[1:] for columns in one.openings.values())]
+        self._constants, products = np.concatenate(constants), self.assets.products
+        changing = np.concatenate([self._constants, *self.trades.values(), products.results, products.variables])
+        columns = substitute(reduce(self.program, keep=changing), changing, self.period_of)
+        self.space = Space(columns, self.period_of, self.priority, self.modes, self._constants, products)
 
     def gains(self, values: Columns, open_periods: Columns) -> tuple[Floats, float]:
         """The objective at these prices, and the unit of the priorities' weights.
@@ -109,7 +108,7 @@ class DispatchModel:
         return gain - unit * self.priority, unit
 
     @cached_property
-    def elastic(self) -> tuple[Reduction, Floats, Indices]:
+    def elastic(self) -> tuple[Space, Floats, Indices]:
         """For a day on which the assets' own rules conflict: the program with each able to give way.
 
         Returns it with the weight of each new column, and the relief that it belongs to.
@@ -121,7 +120,13 @@ class DispatchModel:
                 reliefs += [relief] * 2 * len(group.rows)
         everything = np.arange(len(program.gain))
         weights = -program.gain[len(self.program.gain) :]
-        return Reduction(program, everything, everything, np.zeros(len(everything))), weights, np.array(reliefs)
+        columns = Substitution.of(Reduction(program, everything, everything, np.zeros(len(everything))))
+        period_of, priority = (
+            np.pad(self.period_of, (0, len(weights)), constant_values=NO_PERIOD),
+            np.append(self.priority, weights),
+        )
+        space = Space(columns, period_of, priority, self.modes, self._constants, self.assets.products)
+        return space, weights, np.array(reliefs)
 
     def _follow_plan(self, one: CompiledAsset, bid: Bid, planned_integers: Floats) -> None:
         for name, values in bid.integers[one.asset.name].items():
@@ -136,8 +141,11 @@ class DispatchModel:
         """Break ties towards the plan, then earlier periods and assets. Returns the departures from it."""
         schedule = {name: resample(mw, len(self.day)) for name, mw in bid.schedule[one.asset.name].items()}
         weight = _TIE_WEIGHT * self.day.period_hours * (1 + self._lateness + rank / 3)
-        above, below = (self.program.add_variables(len(self.day), gain=-weight) for _ in range(2))
-        planned_mw = schedule["power_mw"] - one.power_mw.constant
+        planned_mw, power = schedule["power_mw"] - one.power_mw.constant, one.power_mw.matrix
+        # These bounds add nothing, but they let the power be replaced by the plan and the two departures.
+        least_mw, most_mw = _reach(power, self.assets.program)
+        above = self.program.add_variables(len(self.day), gain=-weight, upper=np.maximum(most_mw - planned_mw, 0))
+        below = self.program.add_variables(len(self.day), gain=-weight, upper=np.maximum(planned_mw - least_mw, 0))
         terms = [(above, -1.0), (below, 1.0)]
         self.program.add_rows(terms, matrix=one.power_mw.matrix, lower=planned_mw, upper=planned_mw)
         for way in DIRECTIONS:
@@ -189,6 +197,13 @@ class DispatchModel:
         """What the assets did stays, and the imbalance and missing reserve of those periods follow from it."""
         gone = np.flatnonzero((self.assets.period_of >= 0) & (self.assets.period_of < elapsed.periods))
         self.program.fix(gone, elapsed.x[gone])
+
+
+def _reach(matrix: sparse.csr_array, program: Program) -> tuple[Floats, Floats]:
+    """The least and the most that each row can be within the columns' bounds."""
+    entries = matrix.tocoo()
+    ends = np.sort([entries.data * side[entries.col] for side in (program.lower, program.upper)], axis=0)
+    return np.bincount(entries.row, ends[0], matrix.shape[0]), np.bincount(entries.row, ends[1], matrix.shape[0])
 
 
 class DispatchModels:

@@ -22,6 +22,8 @@ class Operator:
     """It knows what has been measured to the end of its last step, and beyond that what the book expects.
 
     Every request brings its plan up to date with the book. `rough` is for estimates: see `Replanner`.
+    With a `rehearsal`, a day that is the same for all paths, a bid that they may share is first planned on that
+    day. Each path then starts from that plan's basis, which saves it most of a cold solve.
     """
 
     def __init__(
@@ -32,8 +34,10 @@ class Operator:
         models: DispatchModels | None = None,
         *,
         rough: bool = False,
+        rehearsal: Columns | None = None,
     ) -> None:
         self.step_periods = dispatch.step_periods(book.day)
+        self._dispatch, self._rehearsal = dispatch, rehearsal
         self._portfolio, self._book, self._day = portfolio, book, book.day
         self._models, self._keeps_schedule, self._rough = models or DispatchModels(), not dispatch.replan, rough
         self._followed: Bid | None = None
@@ -56,49 +60,47 @@ class Operator:
 
     def expected_closing(self, opening: States) -> States:
         """The state at midnight if the present plan comes true."""
-        x = self._last_plan(opening)
-        return self._model.assets.closing_states(x, self._opening, self._day)
+        # Unless a new bid has come, the plan of the last step stands.
+        if not self._done or self._followed is not self._book.plan:
+            self._plan(opening, measured=self._done)
+        return self._model.assets.closing_states(self._replanner.last_plan, self._opening, self._day)
 
     def before_delivery(self, gate: Gate, opening: States) -> Elapsed:
         """For a gate within the day: the plan for all periods before the first that it trades."""
-        x = self._plan(opening, measured=self._done)
+        self._plan(opening, measured=self._done)
         is_traded = np.any([auction.most_mw(self._day) > 0 for auction in gate.auctions.values()], axis=0)
         first = int(is_traded.argmax()) if is_traded.any() else len(self._day)
-        return Elapsed(first, x[: len(self._model.assets.period_of)])
+        return Elapsed(first, self._replanner.last_plan[: len(self._model.assets.period_of)])
 
     def best_trade(self, market: IntradayMarket, periods: slice, opening: States) -> Floats:
         """What to trade for these periods, which then close."""
-        x = self._plan(opening, measured=self._done)
+        self._plan(opening, measured=self._done)
         self._traded[market.name] = periods.stop
-        return x[self._model.trades[market.name][periods]].round(9) + 0.0
+        return self._replanner.planned(self._model.trades[market.name][periods]).round(9) + 0.0
 
     def settle(self) -> Outcome:
         replanner = self._replanner
         return Outcome(
-            self._book, self._model, replanner.plan(), self._opening, replanner.violation, replanner.objective
+            self._book, self._model, replanner.last_plan, self._opening, replanner.violation, replanner.objective
         )
 
-    def _last_plan(self, opening: States) -> Floats:
-        """Unless a new bid has come, the plan of the last step stands."""
-        if self._done and self._followed is self._book.plan:
-            return self._replanner.last_plan
-        return self._plan(opening, measured=self._done)
-
-    def _plan(self, opening: States, measured: int) -> Floats:
+    def _plan(self, opening: States, measured: int) -> None:
         book = self._book
         is_new = self._followed is not book.plan
         if is_new:
             self._follow()
-        if is_new or opening is not self._real:
+        is_opened = is_new or opening is not self._real
+        if is_opened:
             self._open(opening)
-        if is_new or self._gates_seen != len(book.bids) or self._traded:
+        has_traded = self._gates_seen != len(book.bids) or bool(self._traded)
+        if is_new or has_traded:
             self._take_positions()
         known = {
             name: np.concatenate([book.actual[name][:measured], book.expected[name][measured:]])
             for name in self._model.measured_columns
         }
-        self._take_measurements(book.expected | known)
-        return self._replanner.plan(measured)
+        self._take_measurements(book.expected | known, everything=is_opened or has_traded)
+        self._replanner.replan(measured)
 
     def _follow(self) -> None:
         """Take up the book's latest bid, from where the day stands."""
@@ -111,8 +113,18 @@ class Operator:
         self._model: DispatchModel = self._models.of(
             self._portfolio, book.markets, self._day, self.bid, shares, quantities, self._keeps_schedule, elapsed
         )
+        self._rehearse()
         self._replanner: Replanner = Replanner(self._model, self._done, rough=self._rough)
         self._followed = book.plan
+
+    def _rehearse(self) -> None:
+        markets, bid = self._book.markets, self.bid
+        may_be_shared = len(markets.gates) == 1 and not markets.continuous and bid.opening == bid.planned_opening
+        if self._rehearsal is not None and may_be_shared and not self._model.is_rehearsed:
+            self._model.is_rehearsed = True
+            book = Book(markets, self._portfolio, self._day, self._rehearsal, self._rehearsal)
+            book.clear(markets.gates[0], bid)
+            Operator(self._portfolio, self._dispatch, book, self._models, rough=True).expected_closing(bid.opening)
 
     def _open(self, real: States) -> None:
         planned = self.bid.planned_opening or self.bid.opening
@@ -140,14 +152,16 @@ class Operator:
             open_periods[market.name], taken = is_open, taken | is_open
         replanner.set_gains(*model.gains(book.expected, open_periods))
 
-    def _take_measurements(self, values: Columns) -> None:
-        model, replanner, ahead = self._model, self._replanner, slice(self._done, None)
+    def _take_measurements(self, values: Columns, *, everything: bool) -> None:
+        model, ahead = self._model, slice(self._done, None)
+        columns, given = [np.empty(0, dtype=np.intp)], [np.empty(0)]
         for one in model.assets.assets:
-            if one.inputs:
+            if one.inputs and (everything or one.columns):
                 inputs = one.input_values(values, self._opening[one.asset.name], self._day)
-                for name, columns in one.inputs.items():
-                    replanner.fix(columns[ahead], np.asarray(inputs[name], dtype=float)[ahead])
+                columns += [own[ahead] for own in one.inputs.values()]
+                given += [inputs[name][ahead] for name in one.inputs]
         if model.calls:
             calls_mw = self._book.markets.calls_mw(self._book.accepted, values)
-            for way, columns in model.calls.items():
-                replanner.fix(columns, calls_mw[way])
+            columns += model.calls.values()
+            given += [calls_mw[way] for way in model.calls]
+        self._replanner.fix(np.concatenate(columns), np.concatenate(given))

@@ -65,9 +65,9 @@ class DayRecord:
 
 
 @functools.lru_cache(maxsize=2)
-def _shared_bids(walk: str, strategy: str) -> SharedBids:
-    """Kept by the worker, so that its later tasks need not bid again."""
-    return SharedBids()
+def _shared(walk: str, strategy: str) -> tuple[SharedBids, DispatchModels]:
+    """Kept by the worker, so that its later tasks need not bid or build again."""
+    return SharedBids(), DispatchModels()
 
 
 @dataclass(frozen=True)
@@ -86,10 +86,10 @@ class PathsTask:
     def __call__(self) -> dict[str, Any]:
         handovers, records = dict(self.handovers), []
         for today in self.days:
-            record, models = DayRecord(today.day), DispatchModels()
+            record = DayRecord(today.day)
             for sample, yesterday in handovers.items():
                 live = self._bid_only if today.reality is None else self._live
-                lived = or_reason(functools.partial(live, today, sample, yesterday, record, models))
+                lived = or_reason(functools.partial(live, today, sample, yesterday, record))
                 if isinstance(lived, str):
                     record.failures += [lived] * (lived not in record.failures)
                     lived = yesterday.skipped()
@@ -103,12 +103,10 @@ class PathsTask:
                 raise MissingDataError(known)
         assert isinstance(today.source, SampleSource) and not isinstance(today.first_bid, str)
         return Trader(
-            self.desk, self.strategy, today.source, _shared_bids(self.walk, self.strategy.name), today.first_bid
+            self.desk, self.strategy, today.source, _shared(self.walk, self.strategy.name)[0], today.first_bid
         )
 
-    def _bid_only(
-        self, today: DayInput, sample: int, yesterday: Handover, record: DayRecord, _: DispatchModels
-    ) -> Handover:
+    def _bid_only(self, today: DayInput, sample: int, yesterday: Handover, record: DayRecord) -> Handover:
         """Nobody knew at the gate that the day could not be settled. Its first gate is bid, and no state moves."""
         if self.strategy.is_yardstick:
             return yesterday.skipped()
@@ -121,9 +119,7 @@ class PathsTask:
         self._note_bids(record, sample, book)
         return yesterday.skipped(planned_closing(self.desk.portfolio, bid))
 
-    def _live(
-        self, today: DayInput, sample: int, yesterday: Handover, record: DayRecord, models: DispatchModels
-    ) -> Handover:
+    def _live(self, today: DayInput, sample: int, yesterday: Handover, record: DayRecord) -> Handover:
         desk, reality = self.desk, today.reality
         assert reality is not None
         actual, forecast = reality.sample(sample)
@@ -137,8 +133,12 @@ class PathsTask:
         else:
             trader, dispatch = self._trader(today), desk.dispatch
         book = Book(desk.markets, desk.portfolio, reality.day, actual, forecast)
+        rehearsal = reality.forecast if reality.actual is None and not self.strategy.is_yardstick else None
+        operator = Operator(
+            desk.portfolio, dispatch, book, _shared(self.walk, self.strategy.name)[1], rehearsal=rehearsal
+        )
         try:
-            outcome, outlooks = run_day(trader, Operator(desk.portfolio, dispatch, book, models), book, yesterday)
+            outcome, outlooks = run_day(trader, operator, book, yesterday)
         finally:
             self._note_bids(record, sample, book)
         self._note_outcome(record, sample, outcome, trader.source)

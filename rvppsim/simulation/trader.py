@@ -50,8 +50,6 @@ class Trader:
     def bid(
         self, gate: int, book: Book, outlook: Outlook, elapsed: Elapsed | None, kept_promises: tuple[bool, ...] = ()
     ) -> Bid:
-        if self.first_bid is not None and not gate:
-            return self.first_bid
         earlier, periods = book.plan, len(self.source.day)
         # A state that the day's first bid chose stays as chosen.
         chosen = outlook.planned if earlier is None else earlier.planned_opening or earlier.opening
@@ -73,7 +71,7 @@ class Trader:
         if gate and not self.strategy.is_yardstick:
             source = at_later_gate(source, cleared, forecasts, elapsed.periods if elapsed else 0)
         standing = Standing(gate, planned, accepted, earlier, elapsed, kept_promises=kept_promises)
-        bid = self.desk.bid(self.strategy, source, opening, standing)
+        bid = (None if gate else self.first_bid) or self.desk.bid(self.strategy, source, opening, standing)
         if self.shared is not None:
             self.shared.put(key, bid)
         return bid
