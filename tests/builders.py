@@ -101,16 +101,21 @@ class Published(rv.Calibration):
         return rv.Bands(past.forecast(series.name))
 
 
-def backtest_by_hand(assets, days, first=DATE, **settings):
-    """Backtest days that are given as columns. A series without a forecast column is foreseen exactly."""
+def study_by_hand(assets, days, first=DATE, **settings):
+    """Days that are given as columns, after three like the first. A series without a forecast is foreseen exactly."""
     start, tables = dt.date.fromisoformat(first), []
     for offset, columns in enumerate([days[0]] * 3 + list(days), -3):
         columns, settings = _with_reserve(columns, settings)
         forecasts = {f"{name}_forecast": values for name, values in columns.items() if "_forecast" not in name}
-        tables.append(day_table((start + dt.timedelta(offset)).isoformat(), **(forecasts | columns)))
+        date = (start + dt.timedelta(offset)).isoformat()
+        tables.append(day_table(date, settings.get("period_minutes", 60), **(forecasts | columns)))
     defaults = {"assets": assets, "reserve": None, "uncertainty": Published()}
-    study = history_study(pd.concat(tables, ignore_index=True), **(defaults | settings))
-    return rv.backtest(study, start, start + dt.timedelta(len(days) - 1))
+    return history_study(pd.concat(tables, ignore_index=True), **(defaults | settings))
+
+
+def backtest_by_hand(assets, days, first=DATE, **settings):
+    start = dt.date.fromisoformat(first)
+    return rv.backtest(study_by_hand(assets, days, first, **settings), start, start + dt.timedelta(len(days) - 1))
 
 
 def every_strategy():

@@ -1,26 +1,19 @@
-"""The manual's code runs, its links resolve, and its reference matches the settings.
-
-A page's blocks are taken in order, in an empty folder. One with title="name" is written to that file.
-Python blocks share a namespace, `rvppsim` lines of bash blocks are run, and TOML must parse.
-"""
+"""The manual's code runs, its links resolve, and its reference matches the settings."""
 
 import re
-import shlex
-import sys
 import tomllib
 from pathlib import Path
-from types import ModuleType
 
 import pytest
 
 import rvppsim as rv
-from rvppsim import cli, limits
+from rvppsim import limits
 from rvppsim.data.sources import DataSettings, SeriesSource
 from rvppsim.study import file as study_file
+from tests.pages import FENCE, run_page
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-FENCE = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 REFERENCE = ROOT / "docs" / "study-file.md"
 # The settings behind each heading of the reference, whose tables include those of its parent heading.
 SETTINGS = {
@@ -45,26 +38,7 @@ def prose(page):
 
 @pytest.mark.parametrize("page", PAGES, ids=page_name)
 def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    text = page.read_text(encoding="utf-8")
-    script = ModuleType("__main__")
-    for block in FENCE.finditer(text):
-        language, title, code = block.groups()
-        if language == "toml":
-            tomllib.loads(code)
-        if title:
-            Path(title).parent.mkdir(parents=True, exist_ok=True)
-            Path(title).write_text(code, encoding="utf-8")
-            monkeypatch.syspath_prepend(tmp_path)
-            monkeypatch.delitem(sys.modules, Path(title).stem, raising=False)
-        elif language == "python":
-            # Blank lines in front make a traceback point at the page's own line.
-            exec(compile("\n" * text.count("\n", 0, block.start(3)) + code, page, "exec"), vars(script))
-        elif language == "bash":
-            for line in code.replace("\\\n", " ").splitlines():
-                words = shlex.split(line, comments=True)
-                if words[:1] == ["rvppsim"]:
-                    assert not cli.app(words[1:], standalone_mode=False), line
+    run_page(page, tmp_path, monkeypatch)
 
 
 @pytest.mark.parametrize("page", [*PAGES, ROOT / "examples" / "README.md"], ids=page_name)

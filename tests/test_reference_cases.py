@@ -35,3 +35,14 @@ def test_a_real_day_gives_the_same_numbers_on_one_worker_and_on_two(reference_da
         ran = command(*arguments, "--jobs", jobs, "--out", jobs)
         assert ran.status == 0 and "mbro_balanced" in ran.out
     assert_same_results(rv.load_result("1"), rv.load_result("2"))
+
+
+@pytest.mark.filterwarnings("ignore::rvppsim.RvppsimWarning")
+def test_every_trading_case_earns_its_profit_to_the_cent(reference_data):
+    folder = reference_data / "cases" / "trading"
+    expected = pd.read_csv(folder / "expected.csv").set_index("case")
+    found = {
+        case: rv.backtest(folder / case / "study.toml", row.first_day, row.last_day).results["profit_eur"].sum()
+        for case, row in expected.iterrows()
+    }
+    assert found == pytest.approx(expected["total_profit_eur"].to_dict(), abs=0.01)

@@ -14,7 +14,13 @@ from rvppsim.evaluation.source_days import source_days_of
 from rvppsim.evaluation.walk import Plan
 from rvppsim.limits import MAX_DAYS, MAX_RESULT_ROWS, MAX_SAMPLES, check_limit
 from rvppsim.results import breakdown, narrative, statistics
-from rvppsim.results.assumptions import bid_assumptions, evaluation_assumptions, forecasts_used, market_assumptions
+from rvppsim.results.assumptions import (
+    bid_assumptions,
+    evaluation_assumptions,
+    forecasts_used,
+    learning_assumptions,
+    market_assumptions,
+)
 from rvppsim.results.coverage import with_targets
 from rvppsim.results.ledger import Ledger
 from rvppsim.results.results import EvaluationResult, currency_of
@@ -104,6 +110,7 @@ def conclude(plan: Plan, ledger: Ledger, run: dict[str, Any]) -> EvaluationResul
     assumptions = bid_assumptions(
         plan.study, plan.strategies, plan.desk.solver, bool(ledger.time_limit_gaps_eur), ledger.origins
     )
+    assumptions += learning_assumptions(plan.strategies, sampled=bool(plan.samples), one_day=len(plan.dates) == 1)
     assumptions += market_assumptions(plan.study, ledger.cancelled_days, sampled=bool(plan.samples))
     assumptions += evaluation_assumptions(
         plan.study,

@@ -52,6 +52,9 @@ def tie_to_assets(
         held = columns[model.totals[f"reserve_{way}_mw"]]
         equations.append([(held, 1.0), (missing[way], 1.0), *_times(sold[way], -1.0)])
         equations.append([*delivered, (undelivered[way], 1.0), *_times(calls[way], -1.0)])
+        if calls[way]:
+            # Reserve that does not follow a call was not held, whatever else it was kept for.
+            program.add_rows([(undelivered[way], 1.0), (missing[way], -1.0)], upper=0)
         metered += _times(delivered, sign)
         position += _times(calls[way], sign)
         flows.define(f"called_{way}_mw", calls[way])

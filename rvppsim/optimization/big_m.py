@@ -17,9 +17,20 @@ from rvppsim.uncertainty.worst_case import WorstCase, deviations
 
 
 def choose_in_solve(
-    program: Program, model: CompiledPortfolio, series: UncertainSeries, bands: Bands, budgets: Sequence[int]
+    program: Program,
+    model: CompiledPortfolio,
+    series: UncertainSeries,
+    bands: Bands,
+    budgets: Sequence[int],
+    worst_values: Floats,
 ) -> None:
+    """`worst_values` are those that the program's inputs were made from."""
     columns, harm = _input_columns(model, series), deviations(bands, series)
+    if not np.allclose(program.lower[columns], worst_values):
+        raise InputError(
+            f"The big_m formulation needs '{series.name}' to reach its asset as it is, and that asset scales or "
+            'changes it. Use formulation = "assignment".'
+        )
     sign = -1.0 if series.hurts == "fall" else 1.0
     periods = len(columns)
     big = 2 * harm.max() + 1

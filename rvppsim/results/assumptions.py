@@ -8,6 +8,7 @@ from rvppsim.optimization.solver import Solver
 from rvppsim.results.narrative import counted
 from rvppsim.simulation.live import LiveGate
 from rvppsim.strategies.base import Strategy
+from rvppsim.strategies.robust import RobustStrategy
 from rvppsim.study.study import Study
 
 # By strategy and series: on how many days each kind of forecast was used.
@@ -74,6 +75,15 @@ def _forecast_sentences(used: Mapping[str, Mapping[str, str]]) -> list[str]:
 
 def _names(names: Collection[str]) -> str:
     return ", ".join(f"'{name}'" for name in names)
+
+
+def learning_assumptions(strategies: Sequence[Strategy], *, sampled: bool, one_day: bool) -> list[str]:
+    automatic = [one.name for one in strategies if isinstance(one, RobustStrategy) and one.stated() is None]
+    if not automatic or one_day or not sampled:
+        return []
+    return [
+        f"The budgets of {_names(automatic)} learn from their misses on real days only, so sampled paths can share bids."
+    ]
 
 
 def market_assumptions(study: Study, cancelled_days: Mapping[str, int], *, sampled: bool) -> list[str]:

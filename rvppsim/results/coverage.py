@@ -10,6 +10,9 @@ from rvppsim.study.study import Study
 from rvppsim.uncertainty.bands import UncertainSeries
 from rvppsim.uncertainty.calibration import Calibration, LevelledCalibration, Percentiles
 from rvppsim.uncertainty.forecast_errors import ForecastErrors
+from rvppsim.uncertainty.quantiles import Quantiles
+
+_BUILT_IN_FITS = (Percentiles.fit, ForecastErrors.fit, Quantiles.fit)
 
 
 def with_targets(coverage: pd.DataFrame, study: Study, strategies: Sequence[Strategy]) -> pd.DataFrame:
@@ -25,7 +28,7 @@ def with_targets(coverage: pd.DataFrame, study: Study, strategies: Sequence[Stra
 
 
 def _percents(method: Calibration, series: UncertainSeries) -> list[float]:
-    if not isinstance(method, LevelledCalibration) or type(method).fit not in (Percentiles.fit, ForecastErrors.fit):
+    if not isinstance(method, LevelledCalibration) or type(method).fit not in _BUILT_IN_FITS:
         return []
     if series.hurts == "both":
         return [2 * level for level in method.levels]

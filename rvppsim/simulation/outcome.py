@@ -5,6 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from rvppsim.assets.base import Asset
+from rvppsim.assets.metered import MeteredAsset
 from rvppsim.days import Columns, Floats, resample
 from rvppsim.markets.markets import Markets, undelivered_calls_mw
 from rvppsim.markets.money import Delivery, renamed
@@ -64,9 +66,11 @@ class Outcome:
     def volumes(self) -> dict[str, float]:
         """The day's energies, and other figures that are no part of the profit."""
         delivery, assets, hours = self.delivery, self.model.assets, self.book.day.period_hours
+        # An asset knows its series' limit in its own scale.
         excess_mw = [
-            np.maximum(delivery.actual[series.name] - series.maximum, 0)
-            for series in self.book.portfolio.series
+            np.maximum(delivery.actual[series.name] - series.maximum, 0) * _scale_of(one.asset)
+            for one in assets.assets
+            for series in one.asset.series()
             if series.hurts == "rise" and series.unit == "MW"
         ]
         by_period_mw = {
@@ -207,6 +211,10 @@ def traded_quantities(markets: Markets, volume: str) -> list[str]:
     return (
         [renamed(volume, "sold_mw"), renamed(volume, "bought_mw")] if "energy" in markets.delivers[volume] else [volume]
     )
+
+
+def _scale_of(asset: Asset) -> float:
+    return asset.scale if isinstance(asset, MeteredAsset) else 1.0
 
 
 def _tidy(values: dict[str, float]) -> dict[str, float]:

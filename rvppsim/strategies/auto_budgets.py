@@ -2,6 +2,7 @@
 
 A trial bid is run against today with each past day's errors. The promise that would have been kept
 often enough is a low quantile of those profits, and the budgets are the smallest that promise no more.
+In a backtest on real days, each broken promise lowers the later ones, and each kept one raises them a little.
 """
 
 import math
@@ -23,6 +24,9 @@ _BISECTIONS = 7
 # Output budgets leave the portfolio long, so for the same fall in the promise they cost about three
 # times what price budgets do. They get this share of the hours.
 _OUTPUT_WEIGHT = 0.1
+# In standard deviations of the simulated profit: the step after a miss, and the range of their sum.
+_LEARNING_RATE = 0.3
+_CAUTION_RANGE = (-0.5, 4.0)
 
 
 def bid_with_confidence(
@@ -51,7 +55,9 @@ def bid_with_confidence(
 
     trial = attempt(_TRIAL_HOURS) or quick.solve(budgets=budgets(0))
     profits = problem.simulate(trial, problem.scenarios(MAX_SCENARIOS if problem.source.dates else _DRAWS_FROM_BANDS))
-    target_eur = _low_quantile(profits, 1 - confidence)
+    target_eur = (
+        _low_quantile(profits, 1 - confidence) - _caution(problem.standing.kept_promises, confidence) * profits.std()
+    )
 
     # Bisect on log(1 + hours), up to the size that puts every period in the outermost band.
     most_hours = max((24 * sum(split) / split[-1] / _OUTPUT_WEIGHT for split in shares.values()), default=0.0)
@@ -70,6 +76,14 @@ def bid_with_confidence(
     elif not reached and bid.profit_eur > target_eur:
         caveat = f"no budget makes a promise that holds at {confidence:g}. Widen the bands' levels, or ask for less."
     return replace(bid, caveat=f"{caveat} {bid.caveat}".strip())
+
+
+def _caution(kept_promises: Sequence[bool], confidence: float) -> float:
+    """It stands still when promises are broken as often as was asked for."""
+    caution = 0.0
+    for kept in kept_promises:
+        caution = min(max(caution + _LEARNING_RATE * (confidence - kept), _CAUTION_RANGE[0]), _CAUTION_RANGE[1])
+    return caution
 
 
 def _low_quantile(profits: Floats, share: float) -> float:

@@ -42,7 +42,9 @@ def robust_bid(
     bid = Formulation(problem, [references | {name: case.values for name, case in worst.items()}], given)
     in_solve = [one for one in outputs if one.name in budgets and problem.solver.formulation == "big_m"]
     for series in in_solve:
-        big_m.choose_in_solve(bid.program, bid.model, series, bands[series.name], budgets[series.name])
+        big_m.choose_in_solve(
+            bid.program, bid.model, series, bands[series.name], budgets[series.name], worst[series.name].values
+        )
 
     flows = bid.serve(bid.copies[0], pays_imbalance=bool(given))
     problem.markets.add_to_bid(bid.program, flows, bid.copies[0].values, problem.day)

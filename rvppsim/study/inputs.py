@@ -99,9 +99,9 @@ def _warn_if_outside_limits(values: pd.Series, series: UncertainSeries, source: 
     if outside.any():
         warnings.warn(
             f"{source}: '{series.name}' lies well outside its limits, {series.minimum:g} to {series.maximum:g}, in "
-            f"{outside.sum():,} periods from {outside.idxmax().isoformat()}. Bands, samples and the real days "
-            "that are settled are all cut to them, so what lies outside earns and costs nothing. Correct the limits, "
-            "or split a net series into its demand and its output.",
+            f"{outside.sum():,} periods from {outside.idxmax().isoformat()}. Bands and samples are cut to them. "
+            "So are real days, except that demand above its capacity and any load are served. Correct the limits, "
+            'or use type = "load" for a net series that can be negative.',
             RvppsimWarning,
             stacklevel=2,
         )

@@ -90,9 +90,7 @@ def test_every_warm_solve_of_a_rolling_dispatch_equals_a_fresh_one(monkeypatch):
 
     def checked(replanner):
         x, program = solve(replanner), replanner._current_program()
-        pairs.append(
-            (None if x is None else program.value(x[replanner._reduction.kept]), fresh(program, relax=True)[0])
-        )
+        pairs.append((None if x is None else program.value(x), fresh(program, relax=True)[0]))
         return x
 
     monkeypatch.setattr(Replanner, "_solve", checked)
@@ -106,7 +104,7 @@ def test_relaxing_the_batterys_mode_costs_no_reserve_and_no_closing_charge(monke
     best_plan, misses = Replanner._best_plan, []
 
     def checked(replanner):
-        with_whole_modes = replanner._reduction.expand(fresh(replanner._current_program())[1])
+        with_whole_modes = fresh(replanner._current_program())[1]
         plan = best_plan(replanner)
         misses.append((replanner._miss(plan), replanner._miss(with_whole_modes)))
         return plan

@@ -1,0 +1,65 @@
+"""A program without its defined columns, and one that shrinks as it is re-solved, keep their optimum."""
+
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from rvppsim.optimization.program import Program
+from rvppsim.optimization.reduction import reduce
+from rvppsim.optimization.shrinking import ShrinkingLp
+from rvppsim.optimization.substitution import substitute
+
+PERIODS = 120
+
+
+def store_with_totals(rng):
+    """A source and a store, their total, its departure from a plan, and a ceiling that changes."""
+    program = Program()
+    source, flow, level, total, above, below, ceiling = (
+        program.add_variables(PERIODS, lower=lower, upper=upper, gain=gain)
+        for lower, upper, gain in (
+            (0, 9, -rng.uniform(0, 5)),
+            (-3, 3, 0),
+            (0, 8, 0),
+            (-np.inf, np.inf, rng.uniform(-5, 20, PERIODS)),
+            (0, rng.choice([4, np.inf]), -1),
+            (0, np.inf, -2),
+            (-np.inf, np.inf, 0),
+        )
+    )
+    plan = rng.uniform(0, 9, PERIODS)
+    program.add_rows([(total, 1.0), (source, -1.0), (flow, -0.9)], lower=0, upper=0)
+    program.add_rows([(total, 1.0), (above, -1.0), (below, 1.0)], lower=plan, upper=plan)
+    program.add_rows([(level[1:], 1.0), (level[:-1], -1.0), (flow[1:], 1.0)], lower=0, upper=0)
+    program.add_rows([(source, 1.0), (ceiling, -1.0)], upper=0)
+    return program, ceiling
+
+
+def optimum(program):
+    rows = LinearConstraint(program.matrix, program.row_lower, program.row_upper)
+    return -milp(-program.gain, constraints=rows, bounds=Bounds(program.lower, program.upper)).fun
+
+
+@settings(max_examples=6)
+@given(st.integers(0, 10**6))
+def test_every_step_has_the_optimum_of_the_full_program_solved_from_nothing(seed):
+    rng = np.random.default_rng(seed)
+    program, ceiling = store_with_totals(rng)
+    period_of = np.arange(len(program.gain)) % PERIODS
+    small = substitute(reduce(program, keep=ceiling), ceiling, period_of)
+    assert len(small.kept) <= len(program.gain) - 2 * PERIODS
+    solver = ShrinkingLp(small.program, np.isin(small.kept, ceiling))
+    fixed, full = np.full(len(small.kept), np.nan), program.copy()
+    for first in range(0, PERIODS, 20):
+        values = rng.uniform(0, 9, PERIODS - first)
+        fixed[small.position[ceiling[first:]]] = values
+        full.fix(ceiling[first:], values)
+        y = solver.solve(fixed, small.gains(program.gain))
+        x = small.expand(y)
+        assert full.worst_violation(x) < 1e-6 and program.value(x) == approx(optimum(full))
+        is_past = period_of < first + 20
+        fixed = np.where(is_past[small.kept], y, fixed)
+        full.fix(np.flatnonzero(is_past), x[is_past])
+        solver.make_constant(is_past[small.kept])
