@@ -1,6 +1,7 @@
 """The commands against optima and settlements that were worked out without this package."""
 
 import pandas as pd
+import pytest
 from pytest import approx
 
 import rvppsim as rv
@@ -45,4 +46,4 @@ def test_every_trading_case_earns_its_profit_to_the_cent(reference_data):
         case: rv.backtest(folder / case / "study.toml", row.first_day, row.last_day).results["profit_eur"].sum()
         for case, row in expected.iterrows()
     }
-    assert found == pytest.approx(expected["total_profit_eur"].to_dict(), abs=0.01)
+    assert found == approx(expected["total_profit_eur"].to_dict(), abs=0.01)

@@ -82,7 +82,7 @@ def learning_assumptions(strategies: Sequence[Strategy], *, sampled: bool, one_d
     if not automatic or one_day or not sampled:
         return []
     return [
-        f"The budgets of {_names(automatic)} learn from their misses on real days only, so sampled paths can share bids."
+        f"The budgets of {_names(automatic)} learn from their misses on real days only, not on sampled paths."
     ]
 
 

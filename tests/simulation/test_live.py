@@ -47,7 +47,7 @@ def test_each_gates_offers_are_those_of_the_backtest():
 
 
 def test_a_measured_state_is_carried_to_midnight_by_what_was_sold_for_today():
-    study = study_by_hand([LAKE], [EVENING] * 2)
+    study = study_by_hand([LAKE.replace(water_value_eur_per_mwh=70)], [EVENING] * 2)
     today = day_table(DATE, dam_mw=hours(0, {3: 10, 20: 25}))
     # 70 MWh at noon, less the 25 that are sold for this evening. What was sold for the morning is gone already.
     assert rv.bid(study, state={"lake": 70}, accepted=today).bids["dam_mw"].sum() == approx(45)
@@ -80,7 +80,8 @@ def test_what_a_gate_cannot_use_is_refused(arguments, words):
 def test_the_command_writes_one_gates_offers(command, tmp_path):
     day = {"dam_price": 40, "ida_price": 44, "wind": 6, "wind_forecast": 16, "wind_forecast_ida": 6}
     history = study_by_hand([], [day]).history
-    text = '[uncertainty]\nmin_days = 1\n[markets.intraday.ida]\ngate = "D-1 15:00"\n[assets.wind]\ntype = "wind"\ncapacity_mw = 20\n'
+    text = '[uncertainty]\nmin_days = 1\n[markets.intraday.ida]\ngate = "D-1 15:00"\n'
+    text += '[assets.wind]\ntype = "wind"\ncapacity_mw = 20\n'
     day_table(dam_mw=16).to_csv(tmp_path / "accepted.csv", index=False)
     done = command(
         "bid",

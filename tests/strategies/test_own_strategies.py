@@ -44,7 +44,7 @@ def test_the_examples_uncertainty_set_equals_brute_force():
     # Two hours can pay. On the last three days one, the other, or both were cheaper than forecast.
     usual, errors = hours(0, {8: 50, 9: 46}), [(-30, 0), (0, -12), (-4, -4)]
     days = [
-        {"dam_price": usual + hours(0, {8: a, 9: b}), "dam_price_forecast": usual} for a, b in [*errors, (0, 0), (0, 0)]
+        {"dam_price": usual + hours(0, {8: a, 9: b}), "dam_price_forecast": usual} for a, b in [*errors, (0, 0)]
     ]
     strategy = WorstRecentDay(name="hull", radius=1, days=3)
     bid = rv.bid(study_by_hand([UNIT], days, strategies=[strategy])).summary.iloc[0]
@@ -99,7 +99,8 @@ def test_a_strategys_own_bids_replayed_earn_what_it_earned():
 
 def test_a_file_is_found_beside_the_study_and_a_day_that_it_lacks_is_skipped(tmp_path):
     history = study_by_hand([UNIT], [{"dam_price": 50}] * 2).history
-    text = '[uncertainty]\nmin_days = 1\n[assets.unit]\ntype = "hydro"\ncapacity_mw = 9\n[strategies.real]\ntype = "replay"\nfile = "b.csv"\n'
+    text = '[uncertainty]\nmin_days = 1\n[assets.unit]\ntype = "hydro"\ncapacity_mw = 9\n'
+    text += '[strategies.real]\ntype = "replay"\nfile = "b.csv"\n'
     day_table(dam_mw=3).to_csv(tmp_path / "b.csv", index=False)
     path = write_study(tmp_path, text, history=history)
     result = rv.backtest(path, DATE, "2026-01-16")
