@@ -69,7 +69,7 @@ def place_bids(
         if bid.hit_time_limit:
             warnings.warn(
                 f"'{name}' hit the time limit. Its bid is the best one found, and may be up to "
-                f"{bid.bound_eur - bid.profit_eur:,.0f} EUR below the optimum.",
+                f"{bid.bound_eur - bid.profit_eur:,.0f} {study.currency} below the optimum.",
                 RvppsimWarning,
                 stacklevel=2,
             )
@@ -87,7 +87,7 @@ def place_bids(
         "budgets": {
             name: {series: list(periods) for series, periods in bid.budgets.items()} for name, bid in bids.items()
         },
-        "verdict": narrative.bid_verdict(summary, run["yardsticks"]),
+        "verdict": narrative.bid_verdict(summary, run["yardsticks"], study.currency),
         "forecasts": forecasts_used(origins),
         "assumptions": [
             *(f"'{name}': {bid.caveat}" for name, bid in bids.items() if bid.caveat),

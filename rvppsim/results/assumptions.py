@@ -81,9 +81,7 @@ def learning_assumptions(strategies: Sequence[Strategy], *, sampled: bool, one_d
     automatic = [one.name for one in strategies if isinstance(one, RobustStrategy) and one.stated() is None]
     if not automatic or one_day or not sampled:
         return []
-    return [
-        f"The budgets of {_names(automatic)} learn from their misses on real days only, not on sampled paths."
-    ]
+    return [f"The budgets of {_names(automatic)} learn from their misses on real days only, not on sampled paths."]
 
 
 def market_assumptions(study: Study, cancelled_days: Mapping[str, int], *, sampled: bool) -> list[str]:
@@ -139,8 +137,8 @@ def evaluation_assumptions(
         sentences.append("Imbalance is settled at recorded prices, which dispatch never sees.")
     else:
         sentences.append(
-            f"Imbalance is settled at the day-ahead price ∓ ({study.imbalance.spread_eur_per_mwh:g} EUR/MWh + "
-            f"{study.imbalance.spread_share * 100:g} % of it), not at recorded prices."
+            f"Imbalance is settled at the day-ahead price ∓ ({study.imbalance.spread_eur_per_mwh:g} "
+            f"{study.currency}/MWh + {study.imbalance.spread_share * 100:g} % of it), not at recorded prices."
         )
     if study.reserve is not None:
         if not {"activation_up_share", "activation_down_share"} & set(recorded):

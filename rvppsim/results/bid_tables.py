@@ -10,6 +10,7 @@ from rvppsim.days import Columns, Day
 from rvppsim.markets.markets import STANDARD_VOLUMES
 from rvppsim.results.stacking import stack
 from rvppsim.strategies.bid import Bid, Curve
+from rvppsim.uncertainty.bands import Bands
 from rvppsim.uncertainty.sample_source import SampleSource
 
 _MONEY = (
@@ -94,16 +95,17 @@ def bands_table(sources: Mapping[str, SampleSource], happened: Columns) -> pd.Da
             **{f"high_{k}": levels for k, levels in enumerate(bands.high, 1)},
         }
         for name, source in sources.items()
-        for series, bands in source.bands.items()
+        for series, bands in _at_their_own_gates(source, happened).items()
     )
     return _stack(parts, ["strategy", "series", "time", "reference", "actual"])
 
 
 def coverage_rows(source: SampleSource, happened: Columns) -> Iterator[dict[str, Any]]:
     """The share of the day's periods that stayed inside each band, on the sides that it has."""
-    for series, bands in source.bands.items():
+    for series, bands in _at_their_own_gates(source, happened).items():
         values = happened.get(series)
-        if values is None or np.isnan(values).any():
+        is_intraday = series in source.follows_day_ahead
+        if values is None or (np.isnan(values).all() if is_intraday else np.isnan(values).any()):
             continue
         for band in range(bands.count):
             inside = np.ones(len(values), dtype=bool)
@@ -111,4 +113,13 @@ def coverage_rows(source: SampleSource, happened: Columns) -> Iterator[dict[str,
                 inside &= values >= bands.low[band] - 1e-9
             if len(bands.high):
                 inside &= values <= bands.high[band] + 1e-9
-            yield {"series": series, "band": band + 1, "share_inside": float(inside.mean())}
+            yield {"series": series, "band": band + 1, "share_inside": float(inside[~np.isnan(values)].mean())}
+
+
+def _at_their_own_gates(source: SampleSource, happened: Columns) -> dict[str, Bands]:
+    """An intraday price's bands are made for a gate that knows the day-ahead price, so they move with it."""
+    bands = dict(source.bands)
+    moved = np.nan_to_num(happened.get("dam_price", np.nan) - bands["dam_price"].reference)
+    for name, follows in source.follows_day_ahead.items():
+        bands[name] = bands[name].around(bands[name].reference + moved * follows)
+    return bands

@@ -87,8 +87,8 @@ class DispatchModel:
             constants += [*one.inputs.values(), *(columns[1:] for columns in one.openings.values())]
         self._constants, products = np.concatenate(constants), self.assets.products
         changing = np.concatenate([self._constants, *self.trades.values(), products.results, products.variables])
-        columns = substitute(reduce(self.program, keep=changing), changing, self.period_of)
-        self.space = Space(columns, self.period_of, self.priority, self.modes, self._constants, products)
+        smaller = substitute(reduce(self.program, keep=changing), changing, self.period_of)
+        self.space = Space(smaller, self.period_of, self.priority, self.modes, self._constants, products)
 
     def gains(self, values: Columns, open_periods: Columns) -> tuple[Floats, float]:
         """The objective at these prices, and the unit of the priorities' weights.

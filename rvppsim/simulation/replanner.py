@@ -36,6 +36,7 @@ class Replanner:
         self._accepted_miss = 0.0
         self._relief = Relief.GOALS
         self._stale = True
+        self._pinned = np.zeros(0, dtype=bool)
         plan = np.zeros(len(model.priority))
         plan[model.modes] = model.planned_modes
         self._load(model.space, plan, np.full(len(plan), np.nan))

@@ -250,10 +250,14 @@ class Study(Settings):
         columns, form = self.columns, (self.timezone, self.fine_minutes, self.columns.wanted)
         if self.history is not None:
             source, options = "The table", self.data.file_options()
-            frame = load_table(self.history, *form, options, blanks_kept=columns.of_later_gates, extras=True, currency=self.currency)
+            frame = load_table(
+                self.history, *form, options, blanks_kept=columns.of_later_gates, extras=True, currency=self.currency
+            )
         else:
             source = str(self.folder / self.data.history) if self.data.history else "[data.series]"
-            frame = load_history(self.data, self.folder, *form, blanks_kept=columns.of_later_gates, extras=True, currency=self.currency)
+            frame = load_history(
+                self.data, self.folder, *form, blanks_kept=columns.of_later_gates, extras=True, currency=self.currency
+            )
         check_history(frame, self.series, source)
         columns.check_known(frame, source)
         columns.warn_of_near_misses(frame, source)
@@ -266,7 +270,9 @@ class Study(Settings):
     def read_table(self, table: Path | pd.DataFrame) -> pd.DataFrame:
         """A table in the form of a history, at the period of dispatch."""
         wanted, blanks, options = self.columns.wanted, self.columns.of_later_gates, self.data.file_options()
-        frame = load_table(table, self.timezone, self.fine_minutes, wanted, options, blanks_kept=blanks, currency=self.currency)
+        frame = load_table(
+            table, self.timezone, self.fine_minutes, wanted, options, blanks_kept=blanks, currency=self.currency
+        )
         check_history(frame, self.series, name_of(table, "The table"))
         return frame
 

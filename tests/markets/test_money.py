@@ -46,7 +46,7 @@ class OldFee(rv.DayAheadMarket):
     [
         ({"grid": rv.Grid(import_fee_eur_per_mwh=25)}, "import_fee_eur", 125),
         ({"grid": rv.Grid(export_fee_eur_per_mwh=25)}, "export_fee_eur", 125),
-        ({"day_ahead": rv.DayAheadMarket(fee_eur_per_mwh=12)}, "day_ahead_fee_eur", 120),
+        ({"day_ahead": rv.DayAheadMarket(fee_eur_per_mwh=11)}, "day_ahead_fee_eur", 110),
         ({"other_markets": {"levy": Levy()}}, "levy_eur", 125),
         ({"other_markets": {"network": Tariff()}}, "tariff_eur", 125),
     ],

@@ -43,9 +43,7 @@ def test_a_mistake_in_an_extension_is_explained(term, words):
 def test_the_examples_uncertainty_set_equals_brute_force():
     # Two hours can pay. On the last three days one, the other, or both were cheaper than forecast.
     usual, errors = hours(0, {8: 50, 9: 46}), [(-30, 0), (0, -12), (-4, -4)]
-    days = [
-        {"dam_price": usual + hours(0, {8: a, 9: b}), "dam_price_forecast": usual} for a, b in [*errors, (0, 0)]
-    ]
+    days = [{"dam_price": usual + hours(0, {8: a, 9: b}), "dam_price_forecast": usual} for a, b in [*errors, (0, 0)]]
     strategy = WorstRecentDay(name="hull", radius=1, days=3)
     bid = rv.bid(study_by_hand([UNIT], days, strategies=[strategy])).summary.iloc[0]
     grid = itertools.product(np.linspace(0, 10, 101), repeat=2)
