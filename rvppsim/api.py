@@ -164,7 +164,7 @@ def tune(
     dates = runs.dates_between(loaded, parse_date(first_day), parse_date(last_day))
     tuning.check_request(objective, len(dates))
     tried = tuning.candidates(loaded, strategy, budget_hours)
-    plan = Plan(loaded, Desk.of(loaded, "fast"), tried, dates)
+    plan = Plan(loaded, Desk.of(loaded, "fast", len(dates)), tried, dates)
     return _walked(
         "tune",
         plan,
@@ -217,7 +217,14 @@ def _backtest_plan(
     study: Study, first_day: Date, last_day: Date, samples: int | None, seed: int, strategies: Sequence[str] | None
 ) -> Plan:
     dates = runs.dates_between(study, parse_date(first_day), parse_date(last_day))
-    return Plan(study, Desk.of(study, "fast"), study.select(strategies), dates, runs.whole_rounds(study, samples), seed)
+    return Plan(
+        study,
+        Desk.of(study, "fast", len(dates)),
+        study.select(strategies),
+        dates,
+        runs.whole_rounds(study, samples),
+        seed,
+    )
 
 
 def _described(command: str, plan: Plan, arguments: dict[str, Any]) -> dict[str, Any]:

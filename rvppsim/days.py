@@ -1,6 +1,7 @@
 """A delivery day: its periods in local time, through clock changes."""
 
 import datetime as dt
+import functools
 import re
 from dataclasses import dataclass
 from functools import cached_property
@@ -36,6 +37,7 @@ def clock_minute(text: str) -> int | None:
     return int(found[1]) * 60 + int(found[2]) if found else None
 
 
+@functools.lru_cache(maxsize=256)
 def gate_minute(text: str) -> int | None:
     """A gate such as "D-1 12:00", in clock minutes from the start of the delivery day: here −720."""
     found = re.fullmatch(r"\s*D\s*([-−–]\s*1\s)?(.+)", text, re.IGNORECASE)
@@ -75,8 +77,9 @@ class Day:
 
     def blocks(self, block_minutes: int) -> Indices:
         """Number the periods by the block of local time that they fall in."""
-        minutes = np.arange(len(self)) if block_minutes <= 60 else self.slots
-        clock_block = minutes * self.period_minutes // block_minutes
+        if block_minutes <= 60:
+            return np.arange(len(self)) * self.period_minutes // max(block_minutes, self.period_minutes)
+        clock_block = self.slots * self.period_minutes // block_minutes
         return np.cumsum(np.diff(clock_block, prepend=clock_block[0]) != 0)
 
     def minutes_until(self, clock_minute: int) -> int:

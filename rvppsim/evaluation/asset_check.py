@@ -21,12 +21,14 @@ from rvppsim.evaluation.asset_trial import (
     Trial,
     maximise,
 )
+from rvppsim.optimization.highs import threads_released
 from rvppsim.optimization.portfolio import Grid, Portfolio
 from rvppsim.optimization.program import NO_PERIOD
 from rvppsim.simulation.single_bid import run_bid
 from rvppsim.study.study import Dispatch
 
 
+@threads_released()
 def check_asset(asset: Asset, typical: Mapping[str, ArrayLike] | None = None) -> list[str]:
     """What is wrong with an asset and how to fix it. Each entry starts with the name of its check.
 

@@ -64,7 +64,8 @@ def replay(folder: Path, study: Study, strategy: str, date: dt.date, sample: int
         before = part_name(strategy, start - dt.timedelta(CHUNK_DAYS), sample - sample % PATHS_PER_TASK, one_day=False)
         handover = Archive(folder).load(before)["handovers"][sample % PATHS_PER_TASK]
     dates = [start + dt.timedelta(offset) for offset in range((date - start).days + 1)]
-    plan = Plan(study, Desk.of(study, "fast"), study.select(strategy), dates, arguments["samples"], arguments["seed"])
+    desk = Desk.of(study, "fast", (dt.date.fromisoformat(arguments["last_day"]) - first).days + 1)
+    plan = Plan(study, desk, study.select(strategy), dates, arguments["samples"], arguments["seed"])
     ledger = Ledger(study, plan.strategies, dates)
     days = [prepare(plan, one, ledger).for_strategy(strategy) for one in dates]
     task = PathsTask(plan.desk, plan.strategies[0], days, {sample: handover}, {sample: 1}, [sample], uuid.uuid4().hex)

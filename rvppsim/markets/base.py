@@ -95,6 +95,8 @@ class Auction(Market):
 
     def most_mw(self, day: Day) -> Floats:
         """The largest offer in each period. It is zero in a block that starts before the gate or `delivery_from`."""
+        if self.gate_minute < 0 and self.delivery_from == "00:00":
+            return np.full(len(day), np.inf)
         first_minute = day.minutes_until(max(clock_minute(self.delivery_from) or 0, self.gate_minute))
         blocks = self.blocks(day)
         return np.where(np.searchsorted(blocks, blocks) * day.period_minutes >= first_minute, np.inf, 0.0)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sparse
 
 from rvppsim.days import Floats, Indices
 from rvppsim.optimization.program import Program
@@ -41,7 +40,9 @@ def add_budgeted_risk(program: Program, losses: Sequence[Sequence[Loss]], budget
     thresholds = program.add_variables(len(used), gain=-np.asarray(budgets, dtype=float)[used])
     excess = program.add_variables(len(rows[0][1].fixed_eur), gain=-1.0)
     for band, loss, periods in rows:
-        matrix = sparse.csr_array((-loss.eur, (loss.periods, loss.columns)), (len(excess), len(program.gain)))
+        row_of = np.full(len(excess), -1)
         terms = [(thresholds[used.index(band)], 1.0), (excess[periods], 1.0)]
-        program.add_rows(terms, matrix=matrix[periods], lower=loss.fixed_eur[periods])
+        row_of[periods] = program.add_rows(terms, lower=loss.fixed_eur[periods])
+        own = row_of[loss.periods] >= 0
+        program.add_entries(row_of[loss.periods[own]], loss.columns[own], -loss.eur[own])
     return thresholds

@@ -21,8 +21,9 @@ from rvppsim.optimization.solver import Solver
 # Distances from the bound, as shares of the bid's revenue.
 _NEGLIGIBLE, _NEAR, _FAR = 0.00005, 0.003, 0.01
 # With price budgets the bound itself is often 2 % above the optimum, and only a small program is quick to prove.
-# For any other, these are the distances from which to warn, and from which searching on is worth its seconds.
-_HARD_TO_PROVE = (0.03, 0.10)
+# Any other gets a warning from the first distance, and a few more nodes from the second.
+_FAR_UNDER_BUDGETS, _VERY_FAR = 0.03, 0.10
+_FEW_NODES = 20
 _SMALL_ROWS = 1500
 # Above this size even the first node of the solver's own search takes many seconds.
 _LARGE_ROWS = 5000
@@ -83,8 +84,13 @@ class _Search:
             if is_fast and self.hints.keeps_guess and best.x is not None:
                 self._bound_from_reduced_gains(best)
                 return self._result(best)
-        if len(self.thresholds) or best.x is not None:
+        # On all but small programs, a dive finds in a tenth of the time what the solver's own search does.
+        dives_first = is_fast and self.rows > _SMALL_ROWS and self.solver.name.lower() == "highs"
+        if len(self.thresholds) or best.x is not None or dives_first:
             best = self._from_relaxation(best)
+        if dives_first and not len(self.thresholds) and self.rows <= _LARGE_ROWS:
+            # Without budgets, the cuts of the first node usually close what is left.
+            best = self._branch(best, Effort(self.solver.gap, nodes=1))
         if is_fast and best.x is None:
             best = self._branch(best, Effort(self.solver.gap, nodes=_QUICK.nodes))
         if not is_fast or best.x is None:
@@ -104,18 +110,19 @@ class _Search:
             rounding = Rounding(self.program, self._resolve)
             best = _better(best, rounding.dive(relaxed.x, self._reduced(self.hints.committed)))
             best = rounding.flip(best, relaxed, _NEGLIGIBLE * self._revenue_eur(relaxed))
-        if best.x is None:
+        if best.x is None and len(self.thresholds):
             best = self._with_thresholds_of(relaxed.x, best)
         return best
 
     def _search_on_if_far(self, best: Solution) -> Solution:
         has_budgets, is_small = bool(len(self.thresholds)), self.rows <= _SMALL_ROWS
-        far, worth_searching = _HARD_TO_PROVE if has_budgets and not is_small else (_FAR, _FAR)
+        far = _FAR_UNDER_BUDGETS if has_budgets and not is_small else _FAR
         if has_budgets and is_small and self._distance(best) > _NEAR:
             best = self._with_thresholds_of(best.x, best)
-        if self.rows <= _LARGE_ROWS and self._distance(best) >= worth_searching:
+        is_worth_searching = self._distance(best) >= _FAR if is_small else self._distance(best, gross=True) >= _VERY_FAR
+        if self.rows <= _LARGE_ROWS and is_worth_searching:
             gap = min(_FAR / 2 * self._revenue_eur(best) / max(abs(best.objective), 1.0), 0.1)
-            nodes = _NODES_TIMES_ROWS // max(self.rows, 100)
+            nodes = _NODES_TIMES_ROWS // max(self.rows, 100) if is_small else _FEW_NODES
             best = self._branch(best, Effort(max(gap, self.solver.gap), nodes=nodes))
             # The relaxation was no guide here, so only a proof will do.
             far = _FAR
@@ -152,16 +159,17 @@ class _Search:
         moves = rate != 0
         self.bound = best.objective + float(rate[moves] @ (ends - at)[moves])
 
-    def _distance(self, found: Solution) -> float:
-        """How far the bound lies above a bid, as a share of its revenue."""
-        return np.inf if found.x is None else float((self.bound - found.objective) / self._revenue_eur(found))
+    def _distance(self, found: Solution, *, gross: bool = False) -> float:
+        """How far the bound lies above a bid, as a share of its revenue. `gross` does not net purchases off sales."""
+        return np.inf if found.x is None else float((self.bound - found.objective) / self._revenue_eur(found, gross))
 
-    def _revenue_eur(self, found: Solution) -> float:
+    def _revenue_eur(self, found: Solution, gross: bool = False) -> float:
         assert found.x is not None
         if self.hints.revenue is None:
             return max(abs(found.objective), 1.0)
         columns, earnings = self.hints.revenue
-        return max(abs(float(earnings @ self.reduction.expand(found.x)[columns])), 1.0)
+        money_eur = earnings * self.reduction.expand(found.x)[columns]
+        return max(abs(float(np.sum(np.abs(money_eur) if gross else money_eur))), 1.0)
 
     def _result(self, best: Solution) -> Solution:
         if best.x is None:

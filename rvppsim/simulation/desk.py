@@ -38,18 +38,22 @@ class Desk:
     dispatch: Dispatch
     period_minutes: int
     known_columns: tuple[str, ...] = ()
+    runs_many_days: bool = False
 
     @classmethod
-    def of(cls, study: Study, default_mode: SolveMode) -> "Desk":
+    def of(cls, study: Study, default_mode: SolveMode, days: int = 1) -> "Desk":
         solver = study.solver.replace(solve=study.solver.solve or default_mode)
         known = tuple(series.name for series in study.columns.known)
-        return cls(study.portfolio, study.markets, solver, study.dispatch, study.period_minutes, known)
+        return cls(study.portfolio, study.markets, solver, study.dispatch, study.period_minutes, known, days > 1)
 
     def bid(self, strategy: Strategy, source: SampleSource, opening: States, standing: Standing | None = None) -> Bid:
         """The strategy's own bid, then its offer prices and its curve."""
         started = time.perf_counter()
         standing = replace(
-            standing or Standing(), expects_calls=strategy.expect_calls, knows_the_day=strategy.is_yardstick
+            standing or Standing(),
+            expects_calls=strategy.expect_calls,
+            knows_the_day=strategy.is_yardstick,
+            is_one_of_many_days=self.runs_many_days,
         )
 
         def simulate(bid: Bid, days: Sequence[Columns]) -> Floats:

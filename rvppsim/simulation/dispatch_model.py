@@ -3,6 +3,7 @@
 from collections import OrderedDict
 from collections.abc import Collection
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sparse
@@ -211,6 +212,8 @@ class DispatchModels:
 
     def __init__(self) -> None:
         self._models: OrderedDict[tuple, DispatchModel] = OrderedDict()
+        # The replanner that a model's rough days share.
+        self.rough: dict[DispatchModel, Any] = {}
 
     def of(
         self,

@@ -21,7 +21,8 @@ from rvppsim.uncertainty.sample_source import ACTIVATION_SHARES
 class Operator:
     """It knows what has been measured to the end of its last step, and beyond that what the book expects.
 
-    Every request brings its plan up to date with the book. `rough` is for estimates: see `Replanner`.
+    Every request brings its plan up to date with the book. `rough` is for estimates of whole days in
+    hindsight: each day goes on from the solver of the one before, so ties depend on their order.
     With a `rehearsal`, a day that is the same for all paths, a bid that they may share is first planned on that
     day. Each path then starts from that plan's basis, which saves it most of a cold solve.
     """
@@ -55,7 +56,8 @@ class Operator:
     def run(self, periods: slice, opening: States) -> None:
         """Measure these periods, plan the rest of the day, and settle them for good."""
         self._plan(opening, measured=periods.stop)
-        self._replanner.freeze(periods.stop)
+        if not self._rough:
+            self._replanner.freeze(periods.stop)
         self._done = periods.stop
 
     def expected_closing(self, opening: States) -> States:
@@ -114,7 +116,12 @@ class Operator:
             self._portfolio, book.markets, self._day, self.bid, shares, quantities, self._keeps_schedule, elapsed
         )
         self._rehearse()
-        self._replanner: Replanner = Replanner(self._model, self._done, rough=self._rough)
+        used = self._models.rough.get(self._model) if self._rough else None
+        self._replanner: Replanner = (
+            Replanner(self._model, self._done, rough=self._rough) if used is None or used.is_relieved else used
+        )
+        if self._rough and not self._model.is_rehearsed:
+            self._models.rough[self._model] = self._replanner
         self._followed = book.plan
 
     def _rehearse(self) -> None:

@@ -13,6 +13,8 @@ from rvppsim.simulation.dispatch_model import DispatchModel
 from rvppsim.simulation.dispatch_space import Space
 
 _TOLERANCE = 1e-6
+# With more modes than this, an integer search costs many times the rest of the day.
+_MOST_SEARCHED = 25
 _NO_LIMIT = Effort()
 _SHORT_SEARCH = Effort(gap=1e-4, nodes=20)
 
@@ -22,13 +24,13 @@ class Replanner:
 
     Modes, the integers that are not commitments, are relaxed. Where the result fits neither value, the
     mode is pinned to the last plan's and the day is solved again. A pin is lifted when its period
-    comes. Only if pinning costs a priority does a short integer search run.
+    comes. Only if pinning costs a priority are other pins tried, and on a small model an integer search.
 
     Callers name the model's columns. Inside, all is in the fewer columns of its `Space`.
     """
 
     def __init__(self, model: DispatchModel, first_period: int, *, rough: bool) -> None:
-        """A `rough` day leaves its basis to the model's later ones, and searches no integers to save reserve."""
+        """A `rough` one can plan one whole day after another. It keeps its pins, and never searches to save reserve."""
         self._rough = rough
         self._model = model
         self._first_period = first_period
@@ -44,6 +46,10 @@ class Replanner:
     @property
     def last_plan(self) -> Floats:
         return self._space.columns.expand(self._plan)
+
+    @property
+    def is_relieved(self) -> bool:
+        return self._relief is not Relief.GOALS
 
     @property
     def objective(self) -> float:
@@ -79,7 +85,8 @@ class Replanner:
         """Find the best plan for the rest of the day. Modes up to `end_period` will be final, so are chosen anew."""
         if not self._stale:
             return
-        self._unpin(self._pinned & (self._space.mode_periods < end_period))
+        if not self._rough:
+            self._unpin(self._pinned & (self._space.mode_periods < end_period))
         plan = self._best_plan()
         while plan is None and self._relief < Relief.BALANCES:
             self._relieve()
@@ -112,23 +119,36 @@ class Replanner:
             relaxed = self._solve()
         if relaxed is None:
             return None
-        if plan is None or self._miss(plan) > self._miss(relaxed) + _TOLERANCE:
-            plan = self._pin_until_whole(relaxed)
-        if plan is None or self._miss(plan) > self._miss(relaxed) + _TOLERANCE:
+        least = self._miss(relaxed) + _TOLERANCE
+        best = plan, self._pinned, self._fixed
+        for towards_plan in (True, False):
+            if best[0] is None or self._miss(best[0]) > least:
+                self._fixed = self._fixed.copy()
+                self._unpin(self._pinned)
+                found = self._pin_until_whole(relaxed, towards_plan=towards_plan)
+                if found is not None and (best[0] is None or self._miss(found) < self._miss(best[0]) + _TOLERANCE):
+                    best = found, self._pinned, self._fixed
+        plan, self._pinned, self._fixed = best
+        is_small = len(self._space.modes) <= _MOST_SEARCHED
+        if plan is None or (is_small and self._miss(plan) > least):
             self._unpin(self._pinned)
             plan = self._search_modes(plan)
         if plan is not None:
             self._accepted_miss = self._miss(plan)
         return plan
 
-    def _pin_until_whole(self, y: Floats | None) -> Floats | None:
+    def _pin_until_whole(self, y: Floats | None, *, towards_plan: bool = True) -> Floats | None:
+        """Pin the modes that fit no value: all to the last plan's, or the surest half to their nearest."""
         modes = self._space.modes
         while y is not None:
             whole, misfits = self._rounded(y)
             if not misfits.any():
                 return whole
-            self._pinned |= misfits
-            self._fixed[modes[misfits]] = self._plan[modes[misfits]]
+            if not towards_plan:
+                doubt = np.abs(y[modes] - y[modes].round())
+                misfits &= doubt <= np.median(doubt[misfits])
+            self._pinned = self._pinned | misfits
+            self._fixed[modes[misfits]] = (self._plan if towards_plan else y)[modes[misfits]].round()
             y = self._solve()
         return None
 

@@ -6,7 +6,7 @@ In a backtest on real days, each broken promise lowers the later ones, and each 
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +20,9 @@ from rvppsim.uncertainty.budgets import hours_to_periods
 
 _DRAWS_FROM_BANDS = 99
 _TRIAL_HOURS = 8.0
-_BISECTIONS = 7
+_MOST_TRIES = 7
+# How far under its target a promise may stay, in standard deviations of the simulated profit.
+_CLOSE_ENOUGH = 0.08
 # Output budgets leave the portfolio long, so for the same fall in the promise they cost about three
 # times what price budgets do. They get this share of the hours.
 _OUTPUT_WEIGHT = 0.1
@@ -53,29 +55,55 @@ def bid_with_confidence(
         except SolveError:
             return None
 
-    trial = attempt(_TRIAL_HOURS) or quick.solve(budgets=budgets(0))
+    guarded = attempt(_TRIAL_HOURS)
+    trial = guarded or quick.solve(budgets=budgets(0))
     profits = problem.simulate(trial, problem.scenarios(MAX_SCENARIOS if problem.source.dates else _DRAWS_FROM_BANDS))
     target_eur = (
         _low_quantile(profits, 1 - confidence) - _caution(problem.standing.kept_promises, confidence) * profits.std()
     )
 
-    # Bisect on log(1 + hours), up to the size that puts every period in the outermost band.
+    # Search on log(1 + hours), up to the size that puts every period in the outermost band.
     most_hours = max((24 * sum(split) / split[-1] / _OUTPUT_WEIGHT for split in shares.values()), default=0.0)
-    too_little, enough, reached = 0.0, math.log1p(most_hours), False
-    for _ in range(_BISECTIONS):
-        middle = (too_little + enough) / 2
-        bid = attempt(math.expm1(middle), trial)
-        if bid is not None and bid.profit_eur > target_eur:
-            too_little = middle
-        else:
-            enough, reached = middle, reached or bid is not None
-    bid = problem.solve(budgets=budgets(math.expm1(enough if reached else too_little)))
+
+    def promise_eur(size: float) -> float:
+        bid = attempt(math.expm1(size), trial)
+        return math.nan if bid is None else bid.profit_eur
+
+    start = (0.0 if guarded is None else math.log1p(_TRIAL_HOURS), trial.profit_eur)
+    size, reached = _least_size(promise_eur, start, math.log1p(most_hours), target_eur, _CLOSE_ENOUGH * profits.std())
+    bid = problem.solve(budgets=budgets(math.expm1(size)))
     caveat = ""
     if (1 - confidence) * (len(profits) + 1) < 1 - 1e-9:
         caveat = f"too few past days support a confidence of {confidence:g}. Raise window_days, or ask for less."
     elif not reached and bid.profit_eur > target_eur:
         caveat = f"no budget makes a promise that holds at {confidence:g}. Widen the bands' levels, or ask for less."
     return replace(bid, caveat=f"{caveat} {bid.caveat}".strip())
+
+
+def _least_size(
+    promise_eur: Callable[[float], float], start: tuple[float, float], most: float, target_eur: float, slack_eur: float
+) -> tuple[float, bool]:
+    """The least size whose promise is at most the target, and whether there is one. NaN stands for no bid.
+
+    The promise falls smoothly, so a line through the last two points finds it in fewer tries than halving.
+    """
+    too_little, enough, reached = 0.0, most, False
+    points = [start]
+    for tries in range(_MOST_TRIES + 1):
+        size, eur = points[-1]
+        if eur > target_eur:
+            too_little = size
+        else:
+            enough, reached = size, reached or not math.isnan(eur)
+        if tries == _MOST_TRIES or target_eur - slack_eur <= eur <= target_eur or enough - too_little < most / 128:
+            break
+        guess = size + (1.0 if eur > target_eur else -1.0)
+        if tries and points[-2][1] != eur:
+            guess = size + (target_eur - slack_eur / 2 - eur) * (points[-2][0] - size) / (points[-2][1] - eur)
+        if not too_little < guess < enough:
+            guess = (too_little + enough) / 2
+        points.append((guess, promise_eur(guess)))
+    return (enough if reached else too_little), reached
 
 
 def _caution(kept_promises: Sequence[bool], confidence: float) -> float:

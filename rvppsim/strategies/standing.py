@@ -31,4 +31,5 @@ class Standing:
     elapsed: Elapsed | None = None
     expects_calls: bool = True
     knows_the_day: bool = False
+    is_one_of_many_days: bool = False
     kept_promises: tuple[bool, ...] = ()

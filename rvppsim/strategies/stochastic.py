@@ -18,6 +18,11 @@ from rvppsim.strategies.formulation import Formulation, Operating
 from rvppsim.strategies.problem import BidProblem
 from rvppsim.uncertainty.sample_source import ACTIVATION_PRICES, IMBALANCE_PRICES
 
+_MOST_ROWS_BOUNDED = 25_000
+_UNBOUNDED = (
+    "it kept the integer decisions that suit its scenarios' mean, with only a loose bound on what that loses. "
+    "A run of one day gives a close one."
+)
 # Columns, and what each earns in one scenario.
 _Profit = tuple[Indices, Floats]
 
@@ -64,8 +69,10 @@ class Stochastic(Strategy):
 
         on_mean = replace(problem, solver=problem.solver.replace(solve="fast")).solve(means)
         guess = problem.guess_from(on_mean, len(program.gain), copies)
+        # Bounding a large program takes as long as solving it, which is too dear on every day of a long run.
+        keeps_guess = problem.standing.is_one_of_many_days and len(program.row_lower) > _MOST_ROWS_BOUNDED
         try:
-            found = bid.search(Hints(guess=guess, keeps_guess=False, revenue=revenue))
+            found = bid.search(Hints(guess=guess, keeps_guess=keeps_guess, revenue=revenue))
         except SolveError as error:
             raise SolveError(
                 f"{error}\nThe scenarios' mean has a bid, but every scenario must keep the rules."
@@ -73,7 +80,12 @@ class Stochastic(Strategy):
         assert found.x is not None
         mean_eur = program.constant + float(np.mean([earnings @ found.x[columns] for columns, earnings in profits]))
         profit_eur = found.objective + bid.penalty_eur(found.x)
-        return bid.read_bid(found, profit_eur, max(mean_eur - profit_eur, 0.0) if self.cvar_weight else 0.0)
+        made = bid.read_bid(found, profit_eur, max(mean_eur - profit_eur, 0.0) if self.cvar_weight else 0.0)
+        return (
+            replace(made, caveat=made.caveat or _UNBOUNDED)
+            if keeps_guess and len(shared) > len(openings) and problem.solver.solve == "fast"
+            else made
+        )
 
     def _add_cvar(self, program: Program, profits: Sequence[_Profit]) -> None:
         """Trade a share of the mean for the mean of the worst scenarios (Rockafellar and Uryasev's form)."""
