@@ -24,7 +24,13 @@ def strategies() -> list[rv.Strategy]:
 
 def main() -> None:
     experiment = Experiment("compare_strategies", __doc__, span=("2025-11-01", "2025-11-14"))
-    result = experiment.backtest("backtest", strategies=strategies(), uncertainty=rv.ForecastErrors())
+    if experiment.study.has_bands:
+        raise rv.InputError("This experiment takes a study with a history.")
+    has_forecasts = any(
+        f"{series.name}_forecast" in experiment.study.recorded.frame for series in experiment.study.series
+    )
+    chosen = [one for one in strategies() if has_forecasts or one.name != "deterministic_corrected"]
+    result = experiment.backtest("backtest", strategies=chosen, uncertainty=rv.ForecastErrors())
     profits, rows = profits_by_strategy(result.results), []
     for row in result.summary.itertuples():
         lead, low, high = mean_interval(profits[row.strategy] - profits[_BASE])
@@ -37,6 +43,7 @@ def main() -> None:
                 "worst 10 %": round(row.cvar_eur),
                 "promised": round(row.promised_profit_eur),
                 "below the promise (%)": round(100 * row.share_below_promise, 1),
+                "below the floor (%)": round(100 * row.share_below_floor, 1),
             }
         )
     drawn = rv.figures(result)

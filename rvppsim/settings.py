@@ -22,7 +22,9 @@ class Settings(BaseModel):
     Validators raise `ValueError` with a sentence for the user.
     """
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, arbitrary_types_allowed=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, arbitrary_types_allowed=True, defer_build=True
+    )
 
     def __init__(self, /, **values: Any) -> None:
         try:

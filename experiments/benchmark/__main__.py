@@ -8,16 +8,16 @@ import argparse
 import warnings
 
 import rvppsim as rv
-from experiments.benchmark import bids, runs
+from experiments.benchmark import bids, fast_quality, release, runs
 from experiments.benchmark.inputs import Inputs
 
 PARTS = {
     "bids": bids.against_plain,
-    "days": bids.loss_on_other_days,
     "pypsa": bids.against_pypsa,
     "dispatch": runs.against_rebuilding,
-    "workers": runs.two_workers,
-    "scaling": runs.ten_times_the_work,
+    "release": release.against_release,
+    "quality": fast_quality.on_random_portfolios,
+    "paths": runs.monte_carlo,
     "size": runs.large_studies,
     "year": runs.whole_history,
 }

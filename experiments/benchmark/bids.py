@@ -10,7 +10,6 @@ import rvppsim as rv
 from experiments.benchmark.inputs import PRESET_PERIODS, Inputs, timed
 from experiments.benchmark.plain_model import plain_profit_eur
 
-_OTHER_DAYS = 20
 _REPEATS = 5
 
 
@@ -38,17 +37,6 @@ def against_plain(inputs: Inputs) -> None:
     print(table.round(3).to_string())
     for mode in ("fast", "exact"):
         print(f"{mode}: {statistics.geometric_mean(table['plain_s'] / table[f'{mode}_s']):.1f} times faster than plain")
-
-
-def loss_on_other_days(inputs: Inputs) -> None:
-    """Days spread over the history, with the six robust strategies in turn."""
-    study, names, losses = inputs.history(), list(PRESET_PERIODS), []
-    step = (inputs.last_day - inputs.first_day) // _OTHER_DAYS
-    for number in range(_OTHER_DAYS):
-        day, name = inputs.first_day + dt.timedelta(number * step.days), names[number % len(names)]
-        fast, exact = (_bid(study, name, mode, day) for mode in ("fast", "exact"))
-        losses.append(100 * (exact.profit_eur - fast.profit_eur) / abs(exact.revenue_eur))
-    print(f"fast loses {statistics.mean(losses):.4f} % of revenue on average, and {max(losses):.4f} % at most")
 
 
 def against_pypsa(inputs: Inputs) -> None:

@@ -11,13 +11,13 @@ from typing import Any
 from unittest import mock
 
 from joblib.externals.loky import get_reusable_executor
-from rvppsim.simulation.dispatch import Operator
 
 import rvppsim as rv
 from experiments.benchmark.inputs import Inputs, timed
 from experiments.benchmark.rebuilt_dispatch import AlsoRebuilt
 from rvppsim.simulation.desk import Desk
 from rvppsim.simulation.gate import Gate
+from rvppsim.simulation.single_bid import run_bid
 
 _STRATEGY = ["mbro_balanced"]
 _COPIES = 10
@@ -30,12 +30,11 @@ def against_rebuilding(inputs: Inputs) -> None:
     samples = [gate.sampled(0).sample(number) for number in range(2)]
 
     def settle() -> None:
-        operator = Operator(study.portfolio, study.markets, study.dispatch, bid, gate.day)
         for sample in samples:
-            operator.run(*sample)
+            run_bid(study.portfolio, study.markets, study.dispatch, bid, gate.day, *sample)
 
     _, in_place_s = timed(settle)
-    with mock.patch("rvppsim.simulation.replanner.Highs", AlsoRebuilt):
+    with mock.patch("rvppsim.simulation.operator.Replanner", AlsoRebuilt):
         settle()
     rebuilt_s = sum(AlsoRebuilt.seconds)
     print(f"a sample takes {in_place_s / len(samples):.3f} s in place, and {rebuilt_s / len(samples):.1f} s rebuilt")
@@ -45,16 +44,11 @@ def against_rebuilding(inputs: Inputs) -> None:
     print(f"{rebuilt_s / in_place_s:.0f} times faster than rebuilding")
 
 
-def two_workers(inputs: Inputs) -> None:
-    one, two = (_alone(_evaluate, inputs, 800, jobs) for jobs in (1, 2))
-    print(f"800 samples: {one[0]:.1f} s on one worker, {two[0]:.1f} s on two, {one[0] / two[0]:.2f} times faster")
-
-
-def ten_times_the_work(inputs: Inputs) -> None:
-    _print_scaling("samples", 40, *(_alone(_evaluate, inputs, count, 1) for count in (40, 400)))
-    # Some days are harder than others, so the short run is the mean of the long one's ten parts.
-    seconds, megabytes = _alone(_backtests, inputs, 10, 10)
-    _print_scaling("days", 10, (seconds / 10, megabytes), _alone(_backtests, inputs, 1, 100))
+def monte_carlo(inputs: Inputs) -> None:
+    """30 days and 3 strategies, with every table written to a folder."""
+    few, one, two = (_alone(_monte_carlo, inputs, paths, jobs) for paths, jobs in ((10, 1), (100, 1), (100, 2)))
+    _print_scaling("paths", 10, few, one)
+    print(f"100 paths on two workers: {two[0]:.1f} s, {two[1]:.0f} MB; {one[0] / two[0]:.2f} times faster than on one")
 
 
 def _print_scaling(unit: str, few: int, small: tuple[float, float], large: tuple[float, float]) -> None:
@@ -83,10 +77,12 @@ def _evaluate(inputs: Inputs, samples: int, jobs: int, change: Callable[[rv.Stud
     rv.evaluate(change(study) if change else study, inputs.last_day - dt.timedelta(61), samples=samples, jobs=jobs)
 
 
-def _backtests(inputs: Inputs, runs: int, days: int) -> None:
-    for run in range(runs):
-        first = inputs.last_day - dt.timedelta((run + 1) * days - 1)
-        rv.backtest(inputs.history(), first, first + dt.timedelta(days - 1), strategies=_STRATEGY)
+def _monte_carlo(inputs: Inputs, paths: int, jobs: int) -> None:
+    first, names = inputs.last_day - dt.timedelta(91), ["deterministic", "ro_balanced", "mbro_balanced"]
+    with tempfile.TemporaryDirectory() as folder:
+        rv.backtest(
+            inputs.history(), first, first + dt.timedelta(29), samples=paths, strategies=names, jobs=jobs, out=folder
+        )
 
 
 def _whole_history(inputs: Inputs) -> None:

@@ -2,6 +2,7 @@
 
 import html
 import textwrap
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -165,8 +166,9 @@ def rows_height_px(rows: int) -> int:
 
 def clock_labels(times: pd.Series) -> list[str]:
     """The local clock time of each period of a day. The hour that comes twice carries its offset."""
-    clock = times.dt.strftime("%H:%M")
-    return list(clock.where(~clock.duplicated(keep=False), times.dt.strftime("%H:%M (UTC%z)")))
+    clock = [f"{hour:02}:{minute:02}" for hour, minute in zip(times.dt.hour, times.dt.minute, strict=True)]
+    counts = Counter(clock)
+    return [label if counts[label] == 1 else f"{times.iloc[t]:%H:%M (UTC%z)}" for t, label in enumerate(clock)]
 
 
 def clock_axis(times: pd.Series) -> Spec:
