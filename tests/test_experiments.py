@@ -10,6 +10,7 @@ import pytest
 import rvppsim as rv
 from experiments.benchmark.plain_model import plain_profit_eur
 from experiments.case2_resolution import normalized_difference_percent
+from rvppsim.data.synthetic import with_intraday_auctions
 from tests.builders import bands_study, day_table, paper_assets
 
 STUDY = """
@@ -98,3 +99,11 @@ def test_the_benchmarks_plain_model_has_the_packages_optimum():
         assets=[one.replace(daily_energy_mwh=300) if one.name == "hydro" else one for one in study.assets]
     )
     assert plain_profit_eur(study, (6, 2)) == pytest.approx(rv.bid(study).summary["profit_eur"][0], rel=2e-4)
+
+
+def test_the_intraday_experiment_sets_each_strategy_beside_the_first(first_table, tmp_path):
+    with_intraday_auctions(rv.synthetic_history("2025-09-01", 16)).to_csv(tmp_path / "history.csv")
+    (tmp_path / "study.toml").write_text(STUDY + 'markets.intraday.ida2 = { gate = "D-1 22:00" }')
+    without = first_table("intraday", *SPAN)
+    traded = pd.read_csv(tmp_path / "out" / "table2.csv", index_col=0)
+    assert traded["imbalance (MWh)"].iloc[0] < without["imbalance (MWh)"].iloc[0]

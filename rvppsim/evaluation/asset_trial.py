@@ -46,7 +46,8 @@ class Trial:
         self.values = {name: values[hours] for name, values in hourly.items()} | {"dam_price": _PRICES[hours // 6]}
         self.values |= {f"reserve_{way}_price": np.full(len(day), 15.0) for way in SIGNS}
         self.program = self.model.on_day(self.values, portfolio.initial_states(), day)
-        self.model.forbid_calls(self.program)
+        for way in SIGNS:
+            self.program.upper[self.flow("called", way)] = 0
 
     def on(self, day: Day) -> "Trial":
         return Trial(self.portfolio, self.hourly, day)

@@ -24,6 +24,7 @@ from rvppsim.simulation.gate import Gate
 from rvppsim.simulation.live import LiveGate
 from rvppsim.strategies.base import Strategy
 from rvppsim.strategies.bid import Bid
+from rvppsim.study.inputs import name_of
 from rvppsim.study.study import Study
 from rvppsim.uncertainty.sample_source import SampleSource
 
@@ -123,4 +124,13 @@ def read_accepted(study: Study, table: Path | pd.DataFrame) -> pd.DataFrame:
         *(price.name for price in study.markets.prices.values()),
         *study.columns.later_forecasts,
     ]
-    return load_table(table, study.timezone, study.period_minutes, wanted, study.data.file_options(), fill_gaps=False)
+    frame = load_table(table, study.timezone, study.period_minutes, wanted, study.data.file_options(), fill_gaps=False)
+    capacity_mw = sum(asset.capacity_mw for asset in study.assets)
+    for name in frame.columns.intersection(study.markets.volumes):
+        # One trade can take a position from one end of the portfolio's range to the other.
+        if (too_large := frame[name].abs() > 2 * capacity_mw + 1e-6).any():
+            raise InputError(
+                f"{name_of(table, 'The table of accepted volumes')}: '{name}' is {frame[name][too_large].iloc[0]:g} at "
+                f"{too_large.idxmax().isoformat()}, far beyond the assets' {capacity_mw:g} MW. Give volumes in MW."
+            )
+    return frame

@@ -1,13 +1,16 @@
 """What markets have in common."""
 
+import functools
+import inspect
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from rvppsim.days import MINUTES_PER_DAY, Columns, Day, Floats, Indices, clock_minute, gate_minute
+from rvppsim.errors import InputError, RvppsimError, explain_fault
 from rvppsim.markets.money import Delivery, Flows, Payment
 from rvppsim.optimization.program import Program, Rule
 from rvppsim.settings import Settings
@@ -15,6 +18,8 @@ from rvppsim.uncertainty.bands import UncertainSeries
 
 # Solvers leave this much noise on a volume, which must not cost it a lot.
 _NOISE_MW = 1e-6
+# Where a subclass from before the package had gates would act on a key of that name.
+_RELEASED_HOOKS = ("settle", "clear", "accepts", "add_to_bid", "calls_mw")
 
 
 class Market(Settings):
@@ -30,12 +35,30 @@ class Market(Settings):
 
     def settle(self, delivery: Delivery) -> dict[str, float]:
         """Money by item, with names that end in `_eur`. Bids and dispatch do not see what an override adds."""
-        return delivery.paid(self.payments(delivery.actual, delivery.day))
+        return delivery.paid(payments_of(self, delivery.actual, delivery.day))
 
     def add_to_bid(self, program: Program, volumes: Mapping[str, Indices], prices: Columns, day: Day) -> None:
         """Add the payments at these prices to a bid's program, and the rules that it must respect."""
         flows = volumes if isinstance(volumes, Flows) else Flows(program, volumes, day)
-        flows.pay(self.payments(prices, day))
+        flows.pay(payments_of(self, prices, day))
+
+
+def payments_of(market: Market, values: Columns, day: Day) -> list[Payment]:
+    try:
+        return _payments_method(type(market))(market, values, day)
+    except RvppsimError:
+        raise
+    except Exception as error:
+        raise InputError(f"{type(market).__name__}.payments failed on {day.date}. {explain_fault(error)}") from error
+
+
+@functools.lru_cache(maxsize=64)
+def _payments_method(kind: type[Market]) -> Callable[..., list[Payment]]:
+    """A subclass that overrides `settle` may have had a helper of this name before the package did."""
+    methods = [vars(base)["payments"] for base in kind.__mro__ if "payments" in vars(base)]
+    if kind.settle is Market.settle:
+        return methods[0]
+    return next(one for one in methods if inspect.isfunction(one) and len(inspect.signature(one).parameters) == 3)
 
 
 class Auction(Market):
@@ -53,7 +76,7 @@ class Auction(Market):
     def _check_prices_and_times(self) -> Self:
         if self.price_range[0] > self.price_range[1]:
             raise ValueError(f"'price_floor' ({self.price_floor}) is above 'price_cap' ({self.price_cap}).")
-        if gate_minute(self.gate) is None:
+        if gate_minute(self._gate) is None:
             raise ValueError(
                 f"'gate' is '{self.gate}'. Write it as \"D-1 12:00\" for the day before delivery, or as "
                 '"D 10:00" for the day itself.'
@@ -67,7 +90,12 @@ class Auction(Market):
     @property
     def gate_minute(self) -> int:
         """The gate, in clock minutes from the start of the delivery day."""
-        return gate_minute(self.gate) or 0
+        return gate_minute(self._gate) or 0
+
+    @property
+    def _gate(self) -> str:
+        is_gate = isinstance(self.gate, str) and gate_minute(self.gate) is not None
+        return self.gate if is_gate else self._built_in("gate", *_RELEASED_HOOKS)
 
     @property
     def price_range(self) -> tuple[float, float]:
@@ -98,7 +126,7 @@ class Auction(Market):
         if self.gate_minute < 0 and self.delivery_from == "00:00":
             return np.full(len(day), np.inf)
         first_minute = day.minutes_until(max(clock_minute(self.delivery_from) or 0, self.gate_minute))
-        blocks = self.blocks(day)
+        blocks = self.block_numbers(day)
         return np.where(np.searchsorted(blocks, blocks) * day.period_minutes >= first_minute, np.inf, 0.0)
 
     def add_to_bid(self, program: Program, volumes: Mapping[str, Indices], prices: Columns, day: Day) -> None:
@@ -110,7 +138,7 @@ class Auction(Market):
         for name in self.prices():
             volume = volumes[name]
             is_open = program.lower[volume] < program.upper[volume]
-            continues = np.flatnonzero((np.diff(self.blocks(day)) == 0) & (is_open[1:] | is_open[:-1])) + 1
+            continues = np.flatnonzero((np.diff(self.block_numbers(day)) == 0) & (is_open[1:] | is_open[:-1])) + 1
             if len(continues):
                 rule = Rule(
                     f"The market for {name}",
@@ -132,11 +160,11 @@ class Auction(Market):
             accepted[name] = np.where(clears, np.sign(offers[name]) * size_mw, 0.0)
         return accepted
 
-    def blocks(self, day: Day) -> Indices:
+    def block_numbers(self, day: Day) -> Indices:
         """The number of the block that each period falls in."""
         return day.blocks(self.block_minutes or day.period_minutes)
 
     def block_means(self, values: Floats, day: Day) -> Floats:
         """By period: the mean of the values in its block."""
-        blocks = self.blocks(day)
+        blocks = self.block_numbers(day)
         return (np.bincount(blocks, values) / np.bincount(blocks))[blocks]

@@ -24,5 +24,5 @@ class EnergyMarket(Auction):
         return np.where(offer_mw > 0, price >= lowest, price <= highest)
 
     def _fees(self, item: str, volume: str) -> list[Payment]:
-        fee = self._built_in("fee_eur_per_mwh", "settle")
+        fee = self._built_in("fee_eur_per_mwh", "settle", "add_to_bid", "clear", "accepts")
         return [Payment(item, renamed(volume, side), -fee) for side in ("sold_mw", "bought_mw") if fee]

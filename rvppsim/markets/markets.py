@@ -8,7 +8,7 @@ import numpy as np
 
 from rvppsim.days import Columns, Day, Floats, Indices
 from rvppsim.errors import InputError, suggest
-from rvppsim.markets.base import Auction, Market
+from rvppsim.markets.base import Auction, Market, payments_of
 from rvppsim.markets.day_ahead import DayAheadMarket
 from rvppsim.markets.imbalance import ImbalanceMarket
 from rvppsim.markets.intraday import IntradayMarket
@@ -21,7 +21,10 @@ from rvppsim.uncertainty.sample_source import ACTIVATION_PRICES, ACTIVATION_SHAR
 
 # Results have these volumes and items even without a reserve market.
 STANDARD_VOLUMES = ("dam_mw", "reserve_up_mw", "reserve_down_mw")
+# Under a volume's name with this ending, a yardstick is told which periods will have no price.
+CANCELLED_SUFFIX = " cancelled"
 _STANDARD_ITEMS = ("day_ahead_eur", "reserve_capacity_eur", "missing_reserve_eur", "activation_eur")
+# Columns of the results that no market's item may take over.
 _OTHER_MONEY = ("operating_cost_eur", "stored_energy_eur", "imbalance_cost_eur", "floor_eur")
 
 
@@ -105,7 +108,7 @@ class Markets:
         """The gate at which the market of this name closes."""
         gates = {known: gate for gate in self.gates for known in gate.auctions}
         if name not in gates:
-            why = "trades continuously, and has no gate" if name in self.named and name != "imbalance" else "is no gate"
+            why = "trades continuously, and has no gate" if self.named.get(name) in self.continuous else "is no gate"
             raise InputError(f"'{name}' {why}. A gate has the name of its auction. {suggest(name, gates)}")
         return gates[name]
 
@@ -114,13 +117,13 @@ class Markets:
             market.add_to_bid(program, volumes, prices, day)
 
     def payments(self, values: Columns, day: Day) -> list[Payment]:
-        return [payment for market in self.named.values() for payment in market.payments(values, day)]
+        return [payment for market in self.named.values() for payment in payments_of(market, values, day)]
 
     def check_payments(self, values: Columns, day: Day) -> None:
         """Refuse money that a linear program would get wrong."""
         both_sides: dict[str, Floats | float] = {}
         for name, market in self.named.items():
-            for payment in market.payments(values, day):
+            for payment in payments_of(market, values, day):
                 where = f"Market '{name}': the payment '{payment.item}'"
                 whole, side = part_of(payment.quantity)
                 if payment.quantity not in self._quantities:
@@ -147,12 +150,12 @@ class Markets:
         items = dict.fromkeys(_STANDARD_ITEMS, 0.0)
         for market in self.named.values():
             for name, money in market.settle(delivery).items():
-                if not name.endswith("_eur") or "profit" in name or name in _OTHER_MONEY:
+                if not name.endswith("_eur") or "profit" in name:
                     raise InputError(
-                        f"{type(market).__name__} names an item '{name}'. End it in '_eur', without 'profit', and "
-                        f"make it none of {', '.join(_OTHER_MONEY)}."
+                        f"{type(market).__name__} names an item '{name}'. End it in '_eur', without 'profit'."
                     )
-                items[name] = items.get(name, 0.0) + money
+                column = f"market_{name}" if name in _OTHER_MONEY else name
+                items[column] = items.get(column, 0.0) + money
         long_price, short_price = self.imbalance.prices_on(delivery.actual)
         prices = activation_prices(delivery.actual)
         gains = {"up": prices["up"] - short_price, "down": long_price - prices["down"]}

@@ -7,7 +7,7 @@ from rvppsim.markets.capacity import CapacityMarket
 from rvppsim.optimization.solver import Solver
 from rvppsim.results.narrative import counted
 from rvppsim.simulation.live import LiveGate
-from rvppsim.strategies.base import Strategy
+from rvppsim.strategies.base import Strategy, setting_of
 from rvppsim.strategies.robust import RobustStrategy
 from rvppsim.study.study import Study
 
@@ -40,9 +40,9 @@ def bid_assumptions(
     sentences.append(f"The portfolio takes prices as given{trades}.")
     if any(one.lot_size_mw or one.min_bid_mw for one in study.markets.auctions):
         sentences.append("Bids do not foresee lot sizes and minimum bids, which clearing applies.")
-    if blind := [one.name for one in strategies if not one.expect_calls and study.reserve]:
+    if blind := [one.name for one in strategies if not setting_of(one, "expect_calls") and study.reserve]:
         sentences.append(f"Bids of {_names(blind)} expect no calls, as in the paper.")
-    if curved := [one.name for one in strategies if one.price_steps and not one.is_yardstick]:
+    if curved := [one.name for one in strategies if setting_of(one, "price_steps") and not one.is_yardstick]:
         sentences.append(
             f"Day-ahead offers of {_names(curved)} are curves, in bid_steps.csv. The promise leaves out their gain."
         )

@@ -19,7 +19,7 @@ import pandas as pd
 from rvppsim import __version__
 from rvppsim.data.assemble import source_files
 from rvppsim.days import Day, local_midnight
-from rvppsim.markets.base import Auction
+from rvppsim.markets.base import Auction, payments_of
 from rvppsim.markets.intraday import IntradayMarket
 from rvppsim.optimization.solver import Solver
 from rvppsim.settings import Settings
@@ -129,7 +129,7 @@ def _markets(study: Study) -> list[dict[str, Any]]:
             else market.gate,
             "volumes": list(market.prices()),
             "volume_columns": [f"{one}h" for volume in market.prices() for one in traded_quantities(markets, volume)],
-            "items": list(dict.fromkeys(payment.item for payment in market.payments(values, day))),
+            "items": list(dict.fromkeys(payment.item for payment in payments_of(market, values, day))),
         }
         for name, market in markets.named.items()
         if isinstance(market, Auction)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rvppsim.days import Columns, Day, resample
+from rvppsim.days import Columns, Day, Floats, resample
 from rvppsim.errors import InputError
 from rvppsim.markets.base import Auction
 from rvppsim.markets.intraday import IntradayMarket
@@ -24,7 +24,7 @@ class Book:
 
     def __init__(self, markets: Markets, portfolio: Portfolio, day: Day, actual: Columns, forecast: Columns) -> None:
         self.markets, self.portfolio, self.day = markets, portfolio, day
-        self._series = [series.name for series in portfolio.series]
+        self._series = [series.name for series in (*markets.prices.values(), *portfolio.series)]
         self._prices = {price.name: price for price in markets.prices.values()}
         self.actual = actual | {name: price.clip(actual[name]) for name, price in self._prices.items()}
         self.expected = dict(forecast)
@@ -48,15 +48,16 @@ class Book:
         """The accepted volumes of the markets that have traded."""
         return {name: mw for name, mw in self.accepted.items() if name in self._traded}
 
-    def receive_forecasts(self, market: str, periods: slice = slice(None)) -> bool:
-        """Take in the forecasts that this market's gate brings. Returns whether there were any."""
+    def receive_forecasts(self, market: str, periods: slice = slice(None)) -> None:
+        """Take in the forecasts that this market's gate brings."""
         columns = {name: column for name in self._series if (column := later_forecast(name, market)) in self.actual}
         for name, column in columns.items():
+            if name in self.cleared_prices:
+                continue
             issued = np.full(len(self.day), np.nan)
             issued[periods] = self.actual[column][periods]
             self.expected[name] = np.where(np.isnan(issued), self.expected[name], issued)
             self.later_forecasts[column] = np.where(np.isnan(issued), self.later_forecasts.get(column, np.nan), issued)
-        return bool(columns)
 
     def offer(self, gate: Gate, bid: Bid) -> None:
         self.bids.append(bid)
@@ -85,6 +86,22 @@ class Book:
         self.offers[volume][periods] = offer_mw
         self.accepted[volume][periods] = self._cleared(market, self.offers)[volume][periods]
         self._traded.add(volume)
+
+    def latest_energy_price(self) -> Floats:
+        """By period: the price of the last auction that traded it, or what a continuous market is expected to pay."""
+        price = self.expected["dam_price"]
+        auctions = [
+            one for gate in self.markets.gates for one in gate.auctions.values() if one in self.markets.intraday
+        ]
+        for market in (*auctions, *self.markets.continuous):
+            (series,) = market.prices().values()
+            own = (
+                self.expected[series.name]
+                if market in self.markets.continuous
+                else self.cleared_prices.get(series.name, price)
+            )
+            price = np.where((market.most_mw(self.day) > 0) & ~np.isnan(own), own, price)
+        return price
 
     def settled_values(self) -> Columns:
         """The day as settlement sees it. A cancelled auction traded nothing, so any price may stand in."""

@@ -10,12 +10,12 @@ import numpy as np
 from rvppsim.days import MINUTES_PER_DAY, Columns, Day, Floats, resample
 from rvppsim.errors import InputError, SolveError
 from rvppsim.markets.intraday import IntradayMarket
-from rvppsim.markets.markets import Markets
+from rvppsim.markets.markets import CANCELLED_SUFFIX, Markets
 from rvppsim.optimization.portfolio import Portfolio, States
 from rvppsim.optimization.solver import SolveMode, Solver
 from rvppsim.simulation.dispatch_model import DispatchModels
 from rvppsim.simulation.single_bid import run_bid
-from rvppsim.strategies.base import Strategy
+from rvppsim.strategies.base import Strategy, setting_of
 from rvppsim.strategies.bid import Bid
 from rvppsim.strategies.curves import with_curve
 from rvppsim.strategies.offer_prices import with_offer_prices
@@ -51,7 +51,7 @@ class Desk:
         started = time.perf_counter()
         standing = replace(
             standing or Standing(),
-            expects_calls=strategy.expect_calls,
+            expects_calls=setting_of(strategy, "expect_calls"),
             knows_the_day=strategy.is_yardstick,
             is_one_of_many_days=self.runs_many_days,
         )
@@ -67,12 +67,16 @@ class Desk:
         is_intraday = all(isinstance(auction, IntradayMarket) for auction in auctions.values())
         try:
             self.markets.check_payments(source.completed(source.references()), source.day)
-            bid = problem.solve() if is_intraday and strategy.intraday == "deterministic" else strategy.bid(problem)
+            bid = (
+                problem.solve()
+                if is_intraday and setting_of(strategy, "intraday") == "deterministic"
+                else strategy.bid(problem)
+            )
             if not isinstance(bid, Bid):
                 raise InputError("bid() must return a Bid, such as problem.solve() gives.")
             bid = with_offer_prices(problem, bid)
-            if strategy.price_steps and "day_ahead" in auctions and not strategy.is_yardstick:
-                bid = with_curve(problem, bid, strategy.price_steps)
+            if setting_of(strategy, "price_steps") and "day_ahead" in auctions and not strategy.is_yardstick:
+                bid = with_curve(problem, bid, setting_of(strategy, "price_steps"))
         except (InputError, SolveError) as error:
             raise type(error)(f"Strategy '{strategy.name}': {error}") from error.__cause__
         return replace(bid, solve_seconds=time.perf_counter() - started)
@@ -89,6 +93,7 @@ class Desk:
         known = {
             name: resample(real[name], len(day)) for name in (*self.known_columns, *ACTIVATION_SHARES) if name in real
         }
+        known |= {name: resample(one, len(day)) for name, one in real.items() if name.endswith(CANCELLED_SUFFIX)}
         for share, price in zip(ACTIVATION_SHARES, ACTIVATION_PRICES, strict=True):
             if share in real and price in real:
                 known[price] = resample(real[share] * real[price], len(day)) / np.maximum(known[share], 1e-12)
@@ -98,6 +103,8 @@ class Desk:
 def foreseen(markets: Markets, actual: Columns) -> Columns:
     """A day as a yardstick knows it. It cannot trade at imbalance prices, or in an auction that is cancelled."""
     real = {name: values for name, values in actual.items() if name not in IMBALANCE_PRICES}
-    for price in markets.prices.values():
+    for volume, price in markets.prices.items():
+        if np.isnan(real[price.name]).any():
+            real[volume + CANCELLED_SUFFIX] = np.isnan(real[price.name]) * 1.0
         real[price.name] = np.where(np.isnan(real[price.name]), real["dam_price"], price.clip(real[price.name]))
     return real

@@ -52,6 +52,7 @@ class DispatchModel:
         self.assets = compiled(portfolio, day)
         self.program = self.assets.program.copy()
         self.measured_columns = [*(series.name for series in portfolio.series), *shares]
+        self.read_prices = [price.name for price in markets.prices.values() if price.name in portfolio.reads]
         self.is_rehearsed = False
         self._lateness = np.arange(len(day)) / len(day)
         # What a missed priority costs, in units of the largest price.
@@ -91,16 +92,19 @@ class DispatchModel:
         smaller = substitute(reduce(self.program, keep=changing), changing, self.period_of)
         self.space = Space(smaller, self.period_of, self.priority, self.modes, self._constants, products)
 
-    def gains(self, values: Columns, open_periods: Columns) -> tuple[Floats, float]:
+    def gains(self, values: Columns, latest_price: Floats, open_periods: Columns) -> tuple[Floats, float]:
         """The objective at these prices, and the unit of the priorities' weights.
 
-        Where a continuous market is open, imbalance is made to cost more than trading there.
+        Imbalance costs its spread against each period's `latest_price` too, or a trade could be undone through
+        it. Where a continuous market is open, it is made to cost more than trading there.
         """
         gain, unit = self.program.gain.copy(), largest_price(self.markets, self.assets, values)
         stored_value = self.assets.stored_value(float(values["dam_price"].mean()))
         gain[: len(stored_value)] += stored_value
         for columns, eur in self._flows.earnings(self.markets.payments(values, self.day)):
             gain[columns] += eur
+        for columns, side in ((self.short, 1), (self.long, -1)):
+            gain[columns] -= np.maximum(side * (latest_price - values["dam_price"]), 0) * self.day.period_hours
         for name, is_open in open_periods.items():
             trade, tie = self.trades[name], _TIE_WEIGHT * self.day.period_hours
             sold, bought = [gain[side] for side in self._flows.sides.get(f"{name}_mw", ())] or (0.0, 0.0)

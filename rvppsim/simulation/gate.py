@@ -116,7 +116,7 @@ class Gate:
     def _from_given_bands(self, day: Day) -> SampleSource:
         study = self.study
         bands = {series.name: study.given_bands[1][series.name] for series in study.series}
-        follows = {name: np.zeros(len(day)) for name in study.columns.intraday_prices}
+        follows = {name: np.ones(len(day)) for name in study.columns.intraday_prices}
         later = study.columns.later_forecasts
         return SampleSource(
             day, study.series, bands, known=self._known(day), follows_day_ahead=follows, later_forecasts=later
@@ -151,7 +151,13 @@ class Gate:
         """
         study, periods = self.study, len(self.fine_day)
         if study.has_bands:
-            return {name: resample(bands.reference, periods) for name, bands in study.given_bands[1].items()}
+            forecast = {name: resample(bands.reference, periods) for name, bands in study.given_bands[1].items()}
+            for name in study.columns.intraday_prices:
+                forecast |= {
+                    name: np.full(periods, np.nan),
+                    name + DIFFERENCE_SUFFIX: forecast[name] - forecast["dam_price"],
+                }
+            return forecast
         past, window_days = self._fine_past, study.uncertainty.window_days
         forecast = self._known(self.fine_day)
         for name in (series.name for series in study.series):

@@ -22,7 +22,10 @@ class Outlook:
 
 @dataclass(frozen=True)
 class Handover:
-    """`left` is the real state at midnight. `kept_promises` has an entry for each real day so far."""
+    """`left` is the real state at midnight, or the last plan's for a state that follows it.
+
+    `kept_promises` has an entry for each real day so far.
+    """
 
     left: States
     outlooks: tuple[Outlook, ...]
@@ -32,9 +35,11 @@ class Handover:
     def first(cls, initial: States) -> "Handover":
         return cls(initial, (Outlook(0, initial, initial),))
 
-    def skipped(self, planned: States | None = None) -> "Handover":
+    def skipped(self, portfolio: Portfolio, planned: States | None = None) -> "Handover":
         """After a day that was not run, which leaves the real state as it was."""
-        return replace(self, outlooks=(Outlook(0, planned or self.outlooks[-1].planned, self.left),))
+        planned = planned or self.outlooks[-1].planned
+        left = opening_from(portfolio, planned, self.left, exact=True)
+        return replace(self, left=left, outlooks=(Outlook(0, planned, left),))
 
     def at(self, minute: int) -> Outlook:
         """The latest outlook that was known at this minute of the coming day. From midnight, that is the real state."""

@@ -1,6 +1,7 @@
 """One real gate: the user's accepted volumes and measured state stand in for the clock's own."""
 
 import datetime as dt
+import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -15,7 +16,7 @@ from rvppsim.optimization.search import Hints
 from rvppsim.simulation.desk import Desk
 from rvppsim.simulation.gate import Gate
 from rvppsim.simulation.handover import opening_from
-from rvppsim.strategies.base import Strategy
+from rvppsim.strategies.base import Strategy, setting_of
 from rvppsim.strategies.bid import Bid
 from rvppsim.strategies.formulation import Formulation
 from rvppsim.strategies.problem import BidProblem
@@ -41,6 +42,8 @@ def measured_states(portfolio: Portfolio, given: Mapping[str, float]) -> Measure
         if key not in known and key not in short:
             raise InputError(f"A state was given for '{key}', which no asset has. {suggest(key, known)}")
         asset, name, state = known.get(key) or short[key]
+        if not isinstance(value, numbers.Real):
+            raise InputError(f"The state '{key}' is {value!r}. Give a number.")
         if not state.minimum <= value <= state.maximum:
             raise InputError(
                 f"The state '{key}' is {value:g}, outside its limits of {state.minimum:g} to {state.maximum:g}. "
@@ -68,7 +71,12 @@ class LiveGate:
         if not self.position:
             return desk.bid(strategy, source, self.opening, standing)
         # Automatic budgets, and any state that the first bid chooses, come from the first gate.
-        first = desk.bid(strategy.replace(price_steps=None), source, self.opening, standing)
+        first = desk.bid(
+            strategy.replace(price_steps=None) if setting_of(strategy, "price_steps") else strategy,
+            source,
+            self.opening,
+            standing,
+        )
         if not strategy.is_yardstick:
             source = at_later_gate(source, self.cleared, self.forecasts, self.elapsed.periods if self.elapsed else 0)
         standing = Standing(self.position, first.planned_opening, self.accepted, first, self.elapsed)
@@ -93,6 +101,8 @@ def live_gate(
         plan = _carried_forward(study, desk, day, known.on(day, position, brings=position), measured, gate.minute)
         is_traded = np.any([auction.most_mw(day) > 0 for auction in gate.auctions.values()], axis=0)
         elapsed = Elapsed(int(is_traded.argmax()) if is_traded.any() else len(day), plan)
+        if not day.minutes_until(gate.minute) // day.period_minutes:
+            opening = {asset: own | measured.get(asset, {}) for asset, own in planned.items()}
         assumption = "The day so far is taken to have followed the plan that best serves the accepted volumes"
         assumption += ", up to the states that were given." if measured else ", since no measured state was given."
     elif measured and known.has(eve := Day(date - dt.timedelta(1), study.timezone, study.period_minutes)):
@@ -160,7 +170,7 @@ class _Known:
                         "period. Add it to the history, or as a column of the accepted volumes."
                     )
         names = [name for gate in markets.gates[1:brings] for name in gate.auctions]
-        later = [later_forecast(series.name, name) for name in names for series in self._study.portfolio.series]
+        later = [later_forecast(series.name, name) for name in names for series in self._study.series]
         return volumes, cleared, {column: columns[column] for column in later if column in columns}
 
     def _columns(self, day: Day) -> Columns:

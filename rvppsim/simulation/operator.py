@@ -4,7 +4,7 @@ import numpy as np
 
 from rvppsim.days import Columns, Floats
 from rvppsim.markets.intraday import IntradayMarket
-from rvppsim.markets.markets import Gate
+from rvppsim.markets.markets import CANCELLED_SUFFIX, Gate
 from rvppsim.optimization.compiled import off_plan
 from rvppsim.optimization.portfolio import Portfolio, States
 from rvppsim.simulation.book import Book
@@ -101,6 +101,9 @@ class Operator:
             name: np.concatenate([book.actual[name][:measured], book.expected[name][measured:]])
             for name in self._model.measured_columns
         }
+        for name in self._model.read_prices:
+            is_known = (np.arange(len(self._day)) < measured) & ~np.isnan(book.actual[name])
+            known[name] = np.where(is_known, book.actual[name], book.expected[name])
         self._take_measurements(book.expected | known, everything=is_opened or has_traded)
         self._replanner.replan(measured)
 
@@ -136,8 +139,12 @@ class Operator:
     def _open(self, real: States) -> None:
         planned = self.bid.planned_opening or self.bid.opening
         self._real, self._opening = real, opening_from(self._portfolio, planned, real, exact=True)
+        # A gate within the day before may have changed its commitments after this day's last gate had closed.
+        may_have_switched = self._book.markets.gates[-1].minute >= 0
         for one in self._model.assets.assets:
             for name, columns in one.openings.items():
+                if may_have_switched and real[one.asset.name][name] is not None:
+                    self._opening[one.asset.name][name] = real[one.asset.name][name]
                 value, aim = (states[one.asset.name][name] or 0.0 for states in (self._opening, planned))
                 self._replanner.fix(columns[1:], off_plan(value, aim)[1:])
 
@@ -154,10 +161,11 @@ class Operator:
         for market in book.markets.continuous:
             columns, (volume,) = model.trades[market.name], market.prices()
             is_open = (np.arange(len(taken)) >= self._traded[market.name]) & model.is_tradable[market.name] & ~taken
+            is_open &= book.expected.get(volume + CANCELLED_SUFFIX, 0) == 0
             replanner.fix(columns[~is_open], book.accepted[volume][~is_open])
             replanner.release(columns[is_open])
             open_periods[market.name], taken = is_open, taken | is_open
-        replanner.set_gains(*model.gains(book.expected, open_periods))
+        replanner.set_gains(*model.gains(book.expected, book.latest_energy_price(), open_periods))
 
     def _take_measurements(self, values: Columns, *, everything: bool) -> None:
         model, ahead = self._model, slice(self._done, None)

@@ -14,7 +14,7 @@ from rvppsim.simulation.clock import run_day
 from rvppsim.simulation.desk import HINDSIGHT, Desk, foreseen
 from rvppsim.simulation.dispatch_model import DispatchModels
 from rvppsim.simulation.gate import Reality
-from rvppsim.simulation.handover import Handover, planned_closing
+from rvppsim.simulation.handover import Handover, Outlook, opening_from, planned_closing
 from rvppsim.simulation.operator import Operator
 from rvppsim.simulation.outcome import Outcome
 from rvppsim.simulation.trader import SharedBids, Trader
@@ -92,7 +92,7 @@ class PathsTask:
                 lived = or_reason(functools.partial(live, today, sample, yesterday, record))
                 if isinstance(lived, str):
                     record.failures += [lived] * (lived not in record.failures)
-                    lived = yesterday.skipped()
+                    lived = yesterday.skipped(self.desk.portfolio)
                 handovers[sample] = lived
             records.append(record)
         return {"records": records, "handovers": list(handovers.values())}
@@ -109,7 +109,7 @@ class PathsTask:
     def _bid_only(self, today: DayInput, sample: int, yesterday: Handover, record: DayRecord) -> Handover:
         """Nobody knew at the gate that the day could not be settled. Its first gate is bid, and no state moves."""
         if self.strategy.is_yardstick:
-            return yesterday.skipped()
+            return yesterday.skipped(self.desk.portfolio)
         markets = self.desk.markets
         book = Book.before_any_gate(markets, self.desk.portfolio, today.day)
         bid = self._trader(today).bid(
@@ -117,7 +117,7 @@ class PathsTask:
         )
         book.offer(markets.gates[0], bid)
         self._note_bids(record, sample, book)
-        return yesterday.skipped(planned_closing(self.desk.portfolio, bid))
+        return yesterday.skipped(self.desk.portfolio, planned_closing(self.desk.portfolio, bid))
 
     def _live(self, today: DayInput, sample: int, yesterday: Handover, record: DayRecord) -> Handover:
         desk, reality = self.desk, today.reality
@@ -145,7 +145,9 @@ class PathsTask:
         kept = yesterday.kept_promises
         if reality.actual is not None:
             kept = (*kept, bool(outcome.profit_eur >= book.bids[0].profit_eur - _CENT))
-        return Handover(outcome.closing, outlooks, kept)
+        planned = planned_closing(desk.portfolio, outcome.model.bid)
+        left = opening_from(desk.portfolio, planned, outcome.closing, exact=True)
+        return Handover(left, (*outlooks, Outlook(0, planned, left)), kept)
 
     def _note_bids(self, record: DayRecord, sample: int, book: Book) -> None:
         record.caveats += [bid.caveat for bid in book.bids if bid.caveat and bid.caveat not in record.caveats]

@@ -38,7 +38,7 @@ class Replanner:
         self._accepted_miss = 0.0
         self._relief = Relief.GOALS
         self._stale = True
-        self._pinned = np.zeros(0, dtype=bool)
+        self._pinned, self._fixed = np.zeros(0, dtype=bool), np.zeros(0)
         plan = np.zeros(len(model.priority))
         plan[model.modes] = model.planned_modes
         self._load(model.space, plan, np.full(len(plan), np.nan))

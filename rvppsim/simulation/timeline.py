@@ -52,7 +52,7 @@ def timeline(day: Day, markets: Markets, step_periods: int) -> list[Event]:
     for position, gate in enumerate(markets.gates):
         timed.append((min(gate.minute, 0) or day.minutes_until(gate.minute), GateCloses(position, gate.minute)))
     for market in markets.continuous:
-        blocks = market.blocks(day)
+        blocks = market.block_numbers(day)
         for first in np.flatnonzero(np.diff(blocks, prepend=-1) * (market.most_mw(day) > 0)).tolist():
             minute = first * day.period_minutes - (market.lead_minutes or 0)
             end = int(np.searchsorted(blocks, blocks[first], side="right"))

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 from pydantic import Field
 
@@ -35,6 +35,11 @@ class Strategy(Settings):
 
     def check(self, band_counts: Mapping[str, int | None], day: Day) -> None:
         """Raise `InputError` if the settings do not suit these series. A count of None is not known yet."""
+
+
+def setting_of(strategy: Strategy, key: str) -> Any:
+    """One of the keys that every strategy has, unless a subclass had its own of that name first."""
+    return strategy._built_in(key, "bid")
 
 
 class Deterministic(Strategy):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rvppsim.days import Columns, Floats, Indices
+from rvppsim.markets.markets import CANCELLED_SUFFIX
 from rvppsim.markets.money import Flows, Terms, renamed
 from rvppsim.markets.position import Shortfalls, largest_price, tie_to_assets
 from rvppsim.optimization.backend import Solution, Status
@@ -70,7 +71,10 @@ class Formulation:
         sold: dict[str, Terms] = {
             kind: [(volumes[name], 1.0) for name in self.markets.volumes_of(kind)] for kind in ("energy", *DIRECTIONS)
         }
-        shares = self.markets.calls_mw(dict.fromkeys(self.markets.volumes, np.ones(len(self.day))), copy.values)
+        no_calls = dict.fromkeys(ACTIVATION_SHARES, np.zeros(len(self.day)))
+        shares = self.markets.calls_mw(
+            dict.fromkeys(self.markets.volumes, np.ones(len(self.day))), no_calls | copy.values
+        )
         calls: dict[str, Terms] = {
             way: [(volumes[f"reserve_{way}_mw"], shares[way])] if shares[way].any() else [] for way in DIRECTIONS
         }
@@ -83,19 +87,24 @@ class Formulation:
             self._penalise(columns, RESERVE_WEIGHT * self._unit * hours)
             if not (self.standing.gate or self._is_given):
                 program.upper[columns] = 0
-        if pays_imbalance:
-            self._bar_speculation(short, copy.values, volumes)
-        else:
-            for columns in (short.long, short.short):
-                self._penalise(columns, _IMBALANCE_WEIGHT * self._unit * hours)
-                program.upper[columns] = np.inf if self.standing.gate else 0
-            self._barred.append(short)
+        # Imbalance that a later gate cannot trade away is not worth avoiding at any cost.
+        is_paid = np.full(len(self.day), pays_imbalance) | (self.untradable() & bool(self.standing.gate))
+        self._bar_speculation(short, copy.values, volumes, is_paid)
+        for columns in (short.long, short.short) if not pays_imbalance else ():
+            self._penalise(columns, _IMBALANCE_WEIGHT * self._unit * hours * ~is_paid)
+            program.upper[columns] = np.inf if self.standing.gate else 0
+        self._barred += [short] * (not pays_imbalance)
         if self.standing.elapsed is not None:
             gone = slice(self.standing.elapsed.periods)
             _drop(program, short.rows[:, gone].ravel())
             for columns in (short.long, short.short, *short.of_reserve):
                 program.upper[columns[gone]] = 0
         return flows
+
+    def untradable(self) -> np.ndarray:
+        """By period: whether no auction that is still open takes any volume of energy."""
+        upper = [self.program.upper[self.volumes[name]] for name in self.markets.volumes_of("energy")]
+        return np.isinf(upper).sum(axis=0) == 0
 
     def revenue(self) -> tuple[Indices, Floats]:
         """The volumes' columns, and what each earns in the objective as it now stands."""
@@ -162,7 +171,8 @@ class Formulation:
         for gate in self.markets.gates[self.standing.gate :]:
             for auction in gate.auctions.values():
                 for name in auction.prices():
-                    most_mw[name] = auction.most_mw(self.day)
+                    is_cancelled = self.problem.source.known.get(name + CANCELLED_SUFFIX, 0) > 0
+                    most_mw[name] = np.where(is_cancelled, 0.0, auction.most_mw(self.day))
                     if "energy" in self.markets.delivers[name]:
                         most_mw[name] = np.where(unserved, most_mw[name], 0.0)
                         unserved &= most_mw[name] == 0
@@ -178,16 +188,23 @@ class Formulation:
                 self.program.fix(volumes[name], self.standing.accepted[name])
         return volumes
 
-    def _bar_speculation(self, short: Shortfalls, values: Columns, volumes: dict[str, Indices]) -> None:
-        """Imbalance must cost its spread against the market that is open, as well as against the day-ahead one."""
-        ahead = np.zeros(len(self.day))
-        for name in self.markets.volumes_of("energy"):
-            is_open = self.program.lower[volumes[name]] < self.program.upper[volumes[name]]
-            ahead += is_open * (values[self.markets.prices[name].name] - values["dam_price"])
+    def _bar_speculation(
+        self, short: Shortfalls, values: Columns, volumes: dict[str, Indices], is_paid: np.ndarray
+    ) -> None:
+        """Imbalance must cost its spread against the auction that is open, or else the last, besides day-ahead."""
+        latest = values["dam_price"]
+        for position, gate in enumerate(self.markets.gates):
+            for auction in gate.auctions.values():
+                for name, price in auction.prices().items():
+                    if "energy" in self.markets.delivers[name]:
+                        is_open = self.program.lower[volumes[name]] < self.program.upper[volumes[name]]
+                        has_traded = (position < self.standing.gate) & (auction.most_mw(self.day) > 0)
+                        latest = np.where(is_open | has_traded, values[price.name], latest)
+        ahead = latest - values["dam_price"]
         long_price, short_price = self.markets.imbalance.expected_prices(values["dam_price"])
         floor = np.maximum(_LEAST_SPREAD - (short_price - long_price) / 2, 0)
         for columns, side in ((short.short, 1), (short.long, -1)):
-            self._penalise(columns, (np.maximum(side * ahead, 0) + floor) * self.day.period_hours)
+            self._penalise(columns, (np.maximum(side * ahead, 0) + floor) * self.day.period_hours * is_paid)
 
     def _penalise(self, columns: Indices, weight: Floats | float) -> None:
         self.program.gain[columns] -= weight * self.chance

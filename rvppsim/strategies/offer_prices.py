@@ -22,9 +22,12 @@ def with_offer_prices(problem: BidProblem, bid: Bid) -> Bid:
 
     The promise then counts that price where the offer is accepted, and the other earnings where it is not.
     """
+    # Only the first gate promises, and it does so for the later ones too.
+    gates = problem.markets.gates[problem.standing.gate :][: 1 if problem.standing.gate else None]
     markets = {
         volume: auction
-        for auction in problem.markets.gates[problem.standing.gate].auctions.values()
+        for gate in gates
+        for auction in gate.auctions.values()
         if isinstance(auction, CapacityMarket) and auction.pays_as_bid
         for volume in auction.prices()
         if volume not in bid.offer_prices

@@ -24,7 +24,7 @@ class Replay(Strategy):
     """Offers the volumes of a table, and runs the plan that serves them best.
 
     `file` is a path or a DataFrame, with times and a column for each volume, such as `dam_mw` and
-    `reserve_up_mw`. A market without a column gets no offer. A column such as `reserve_up_offer_price`
+    `reserve_up_mw`. An auction without a column gets no offer. A column such as `reserve_up_offer_price`
     gives the prices for a market that pays as bid. `options` says how to read an unusual file.
     """
 
@@ -51,7 +51,9 @@ class Replay(Strategy):
                     if (table[column].isna() & (given > 0)).any():
                         raise MissingDataError(f"{self._source} has an offer with no '{column}' on {day.date}.")
                     prices[name] = table[column].fillna(0).to_numpy(float)
-        return replace(problem.solve(volumes=volumes), offer_prices=prices)
+        bid = problem.solve(volumes=volumes)
+        caveat = "its continuous trades are those of dispatch, and not of its file." * bool(markets.continuous)
+        return replace(bid, offer_prices=prices, caveat=bid.caveat or caveat)
 
     def table(self, markets: Markets, day: Day) -> pd.DataFrame:
         """The file on the periods of a study. It is read once."""

@@ -40,13 +40,16 @@ def robust_bid(
     outputs = [series for series in problem.portfolio.series if not _only_prices(problem, series, bands, references)]
     worst = worst_outputs(outputs, bands, budgets)
     bid = Formulation(problem, [references | {name: case.values for name, case in worst.items()}], given)
-    in_solve = [one for one in outputs if one.name in budgets and problem.solver.formulation == "big_m"]
+    is_big_m = problem.solver.formulation == "big_m" and problem.standing.elapsed is None
+    in_solve = [one for one in outputs if one.name in budgets and is_big_m]
     for series in in_solve:
         big_m.choose_in_solve(
             bid.program, bid.model, series, bands[series.name], budgets[series.name], worst[series.name].values
         )
 
     flows = bid.serve(bid.copies[0], pays_imbalance=bool(given))
+    if not given:
+        _keep_reserve_from_adding_imbalance(bid, flows)
     problem.markets.add_to_bid(bid.program, flows, bid.copies[0].values, problem.day)
     own_term = None if extend is None else add_extension(bid.program, extend, bid.model, bid.volumes, problem.day)
 
@@ -80,6 +83,25 @@ def worst_outputs(
     """The periods in which each output or demand deviates. That does not depend on the bid."""
     dam_price = bands["dam_price"].reference
     return {one.name: worst_energy(bands[one.name], one, budgets.get(one.name, ()), dam_price) for one in outputs}
+
+
+def _keep_reserve_from_adding_imbalance(bid: Formulation, flows: Flows) -> None:
+    """Where energy can no longer be traded, new reserve may leave no more imbalance than there is without it."""
+    problem, untradable = bid.problem, bid.untradable()
+    capacity = [
+        name
+        for name in problem.markets.gates[problem.standing.gate].volumes
+        if "energy" not in problem.markets.delivers[name]
+    ]
+    if not (problem.standing.gate and capacity and untradable.any()):
+        return
+    without = Formulation(problem, [bid.copies[0].values], dict.fromkeys(capacity, np.zeros(len(problem.day))))
+    own = without.serve(without.copies[0], pays_imbalance=False)
+    problem.markets.add_to_bid(without.program, own, without.copies[0].values, problem.day)
+    x = without.search(Hints()).x
+    assert x is not None
+    for columns, allowed in zip(flows.sides["imbalance_mw"], own.sides["imbalance_mw"], strict=True):
+        bid.program.upper[columns[untradable]] = np.maximum(x[allowed[untradable]], 0)
 
 
 def price_losses(bid: Formulation, flows: Flows, name: str, bands: Bands) -> list[list[Loss]]:

@@ -47,7 +47,7 @@ class StudyColumns:
         """Each column that a later gate may bring, and the series that it forecasts, in the order of the gates."""
         markets = [name for gate in self.markets.gates[1:] for name in gate.auctions]
         markets += [market.name for market in self.markets.continuous]
-        return {later_forecast(one.name, name): one.name for name in markets for one in self.portfolio.series}
+        return {later_forecast(one.name, name): one.name for name in markets for one in self.series}
 
     @cached_property
     def of_later_gates(self) -> list[str]:

@@ -30,7 +30,7 @@ from rvppsim.markets.reserve import ReserveMarket
 from rvppsim.optimization.portfolio import Grid, Portfolio
 from rvppsim.optimization.solver import Solver
 from rvppsim.settings import Settings
-from rvppsim.strategies.base import Deterministic, Strategy
+from rvppsim.strategies.base import Deterministic, Strategy, setting_of
 from rvppsim.strategies.replay import Replay
 from rvppsim.study.columns import StudyColumns
 from rvppsim.study.inputs import check_history, load_bands, name_of
@@ -120,7 +120,7 @@ class Study(Settings):
             try:
                 if self.has_bands and strategy.uncertainty is not None:
                     raise InputError("it makes its own bands, which takes a history. Remove its 'uncertainty'.")
-                if strategy.price_steps and not self.dispatch.replan:
+                if setting_of(strategy, "price_steps") and not self.dispatch.replan:
                     raise InputError("a curve's volumes differ from the schedule. Remove [dispatch] replan = false.")
                 if isinstance(strategy, Replay):
                     strategy.table(self.markets, Day(day.date, self.timezone, self.period_minutes))

@@ -15,6 +15,10 @@ def at_later_gate(source: SampleSource, cleared: Columns, forecasts: Columns, el
     Bands move to a newer forecast, and narrow by as much as its past errors were smaller.
     """
     bands, errors = dict(source.bands), dict(source.errors)
+    if "dam_price" in cleared:
+        moved = np.nan_to_num(cleared["dam_price"] - bands["dam_price"].reference)
+        for name, follows in source.follows_day_ahead.items():
+            bands[name] = bands[name].around(bands[name].reference + moved * follows)
     for column, values in forecasts.items():
         name, issued = source.later_forecasts[column], ~np.isnan(values)
         width = 1.0
@@ -24,10 +28,6 @@ def at_later_gate(source: SampleSource, cleared: Columns, forecasts: Columns, el
             errors |= {other: errors[other] - moved for other in own if other in errors}
             width = min(_size(errors[name][:, issued]) / _size(before[:, issued]), 1.0)
         bands[name] = bands[name].around(np.where(issued, values, bands[name].reference), np.where(issued, width, 1))
-    if "dam_price" in cleared:
-        moved = np.nan_to_num(cleared["dam_price"] - bands["dam_price"].reference)
-        for name, follows in source.follows_day_ahead.items():
-            bands[name] = bands[name].around(bands[name].reference + moved * follows)
     is_ahead = np.arange(len(source.day)) >= elapsed_periods
     for series in source.series:
         own_bands, is_open = bands[series.name], is_ahead * (series.name not in cleared)

@@ -78,7 +78,8 @@ class WithinBands(Sampler):
         for name, bands in source.bands.items():
             levels = resample(np.array([*bands.low[::-1], bands.reference, *bands.high]), len(source.day))
             values[name] = _between_levels(levels, rng.random(len(source.day)))
-        return values
+        moved = values["dam_price"] - source.references()["dam_price"]
+        return values | {name: values[name] + moved * follows for name, follows in source.follows_day_ahead.items()}
 
 
 def _between_levels(levels: Floats, share: Floats) -> Floats:

@@ -8,7 +8,7 @@ import rvppsim as rv
 from examples.symmetric_reserve import SymmetricReserve
 from rvppsim.data.synthetic import with_intraday_auctions
 from rvppsim.strategies.offer_prices import best_offers
-from tests.builders import AUTUMN, SPRING, backtest_by_hand, history_study, hours, study_by_hand
+from tests.builders import AUTUMN, SPRING, backtest_by_hand, history_study, hours, one_day, study_by_hand
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvppsim.RvppsimWarning")
 
@@ -229,3 +229,75 @@ def test_markets_that_bought_reserve_share_a_shortfall():
 def test_markets_that_do_not_fit_are_refused(settings, words):
     with pytest.raises(rv.InputError, match=words):
         study_by_hand([WIND], [WIND_FAILS], **settings())
+
+
+@pytest.mark.parametrize("market", [IDA, LATE], ids=["auction", "continuous"])
+@pytest.mark.parametrize("strategy", [rv.Deterministic, rv.PerfectForesight])
+def test_dispatch_does_not_undo_an_intraday_sale_through_imbalance(market, strategy):
+    # It costs 80 to make, and being short would be expected to cost only 67.5.
+    unit = UNIT.replace(cost_eur_per_mwh=80)
+    row = first_row([unit], {"dam_price": 50, "ida_price": 100}, intraday=[market], strategies=[strategy(name="s")])
+    assert (row.profit_eur, row.short_mwh) == approx((240 * 20, 0))
+
+
+@pytest.mark.parametrize(
+    ("markets", "bought_mwh"),
+    [
+        ({"intraday": [IDA.replace(max_mw=4)]}, 96),
+        ({"intraday": [IDA.replace(delivery_from="12:00")]}, 120),
+        ({"reserve": rv.ReserveMarket(gate="D-1 16:00")}, 0),
+    ],
+)
+def test_a_later_gate_starts_no_dear_unit_against_imbalance_that_it_cannot_trade(markets, bought_mwh):
+    dear = rv.Hydro(name="dear", capacity_mw=10, min_power_mw=5, cost_eur_per_mwh=300)
+    day = WIND_FAILS | {"wind_forecast_reserve": 6} | ({"reserve_up_price": 0} if "reserve" in markets else {})
+    row = first_row([WIND, dear], day, **markets)
+    assert row.profit_eur == approx(24 * 640 - bought_mwh * 44 - (240 - bought_mwh) * 56)
+
+
+def test_reserve_after_day_ahead_is_not_sold_by_planning_imbalance():
+    day = {
+        "dam_price": 60,
+        "reserve_up_price": 500,
+        "reserve_up_price_forecast": 1,
+        "reserve_up_price_forecast_reserve": 500,
+    }
+    row = first_row([UNIT], day, reserve=rv.ReserveMarket(gate="D-1 16:00"))
+    assert (row.reserve_up_mwh, row.profit_eur) == approx((0, 240 * 30))
+
+
+def test_a_later_forecast_of_a_price_reaches_its_gate():
+    day = {"dam_price": 10, "dam_price_forecast": 60, "dam_price_forecast_day_ahead": 10, "reserve_up_price": 0}
+    assert first_row([UNIT], day, reserve=rv.ReserveMarket(gate="D-1 09:00")).profit_eur == approx(0)
+
+
+@pytest.mark.parametrize("market", [IDA, LATE], ids=["auction", "continuous"])
+def test_a_yardstick_plans_no_trade_in_periods_that_have_no_price(market):
+    day = {"dam_price": 50, "ida_price": hours(np.nan, {20: 55}), "ida_price_forecast": 50}
+    battery = BATTERY.replace(cost_eur_per_mwh=1)
+    assert first_row(
+        [battery], day, intraday=[market], strategies=[rv.PerfectForesight(name="s")]
+    ).profit_eur == approx(0)
+
+
+def test_a_unit_that_an_afternoon_gate_stopped_pays_for_its_start_after_midnight():
+    unit = UNIT.replace(min_power_mw=10, start_cost_eur=100)
+    days = [{"dam_price": 60, "ida_price": hours(60, {23: -200})}, {"dam_price": 60, "ida_price": 60}]
+    results = backtest_by_hand([unit], days, intraday=[IDA.replace(gate="D 14:00")]).results
+    assert results["operating_cost_eur"][1] == approx(-240 * 30 - 100)
+
+
+def test_the_promise_is_the_same_whenever_reserve_that_pays_as_bid_closes():
+    days = [{"dam_price": 20, "reserve_up_price": price, "reserve_up_price_forecast": 30} for price in (20, 40) * 3]
+    window = rv.ForecastErrors(window_days=5, min_days=2)
+    for gate in ("D-1 09:00", "D-1 16:00"):
+        study = study_by_hand(
+            [UNIT], days, reserve=rv.ReserveMarket(gate=gate, pricing="pay_as_bid"), uncertainty=window
+        )
+        assert rv.bid(study).summary["profit_eur"][0] == approx(240 * 20)
+
+
+def test_an_intraday_price_follows_day_ahead_in_draws_within_bands():
+    bands = {"dam_price": 50, "dam_price_low_1": 10, "dam_price_high_1": 90, "ida_price": 53}
+    periods = rv.evaluate(one_day([UNIT], bands, intraday=[IDA]), samples=2).periods
+    assert (periods["ida_price"] - periods["dam_price"]).to_numpy() == approx(3)

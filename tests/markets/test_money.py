@@ -132,3 +132,24 @@ def test_a_down_call_that_leaves_the_portfolio_long_gains_nothing():
     called = settled(study, **actual, activation_down_share=hours(0, {7: 1}))
     # The 5 MWh are bought back at the long price of 32.5, and not at −300.
     assert (called.undelivered_call_mwh, called.activation_eur) == approx((5, -5 * 32.5))
+
+
+def test_a_subclass_that_had_todays_names_first_keeps_their_meaning():
+    class Old(rv.DayAheadMarket):
+        gate: str = "noon"
+        blocks: int = 3
+
+        def payments(self, delivery):
+            return {"imbalance_cost_eur": -float(self.blocks)}
+
+        def settle(self, delivery):
+            return super().settle(delivery) | self.payments(delivery)
+
+    class Stepped(rv.Strategy):
+        price_steps: float = 0.5
+
+        def bid(self, problem):
+            return problem.solve({"wind": self.price_steps * problem.bands["wind"].reference})
+
+    row = settled(one_day([WIND], {"dam_price": 50, "wind": 4}, day_ahead=Old(), strategies=[Stepped(name="s")]))
+    assert (row.day_ahead_eur, row.market_imbalance_cost_eur) == approx((48 * 50, -3))

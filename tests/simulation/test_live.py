@@ -67,6 +67,7 @@ def test_a_gate_within_the_day_trades_from_the_measured_state():
     [
         ({"gate": "idaa"}, "Did you mean 'ida'"),
         ({"gate": "ida"}, "lacks its 'dam_mw'.*--accepted"),
+        ({"gate": "ida", "accepted": day_table(dam_mw=9000)}, "Give volumes in MW"),
         ({"state": {"lak": 1}}, "no asset has"),
         ({"state": {"lake": 101}}, "outside its limits"),
     ],
@@ -107,3 +108,9 @@ def test_a_markets_rules_make_a_study_that_runs(market, command, tmp_path):
     result = rv.backtest(quick, "2025-07-20", "2025-07-20", strategies=["deterministic"])
     assert len(study.markets.gates) == 5 and result.run["synthetic"]
     assert result.results["ida3_sold_mwh"][0] > 0
+
+
+def test_a_gate_at_midnight_opens_with_the_measured_state():
+    study = study_by_hand([LAKE], [EVENING], intraday=[rv.IntradayMarket(name="ida", gate="D 00:00")])
+    offers = rv.bid(study, gate="ida", accepted=day_table(dam_mw=hours(0, {20: 40, 21: 10})), state={"lake": 35}).bids
+    assert offers["ida_mw"].sum() == approx(-15)

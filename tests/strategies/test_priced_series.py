@@ -136,3 +136,18 @@ def test_big_m_refuses_a_series_that_its_asset_scales():
     }
     with pytest.raises(rv.InputError, match="scales or"):
         promised(one_day([wind], {"dam_price": 50, "wind": 8, "wind_low_1": 4}, **settings))
+
+
+@pytest.mark.parametrize("timing", [{"lead_minutes": 60}, {"gate": "D 10:00"}, {"gate": "D-1 15:00"}])
+def test_an_asset_that_reads_an_intraday_price_is_settled_at_the_real_one(timing):
+    class Indexed(rv.Asset):
+        def reads(self):
+            return ["ida_price"]
+
+        def build(self, block, day):
+            return rv.Operation([0.0] * len(day.periods), day.total(lambda t: day.input("ida_price")[t]))
+
+    day, market = {"dam_price": 50, "ida_price": 80, "ida_price_forecast": 20}, rv.IntradayMarket(name="ida", **timing)
+    assert backtest_by_hand([Indexed(name="a", capacity_mw=1)], [day], intraday=[market]).results["profit_eur"][
+        0
+    ] == approx(-24 * 80)
