@@ -15,8 +15,8 @@ from joblib.externals.loky import get_reusable_executor
 import rvppsim as rv
 from experiments.benchmark.inputs import Inputs, timed
 from experiments.benchmark.rebuilt_dispatch import AlsoRebuilt
+from rvppsim.simulation.day_inputs import DayInputs
 from rvppsim.simulation.desk import Desk
-from rvppsim.simulation.gate import Gate
 from rvppsim.simulation.single_bid import run_bid
 
 _STRATEGY = ["mbro_balanced"]
@@ -25,7 +25,7 @@ _COPIES = 10
 
 def against_rebuilding(inputs: Inputs) -> None:
     study = inputs.history()
-    gate = Gate(study, inputs.last_day - dt.timedelta(61))
+    gate = DayInputs(study, inputs.last_day - dt.timedelta(61))
     bid = Desk.of(study, "fast").bid(study.select(_STRATEGY)[0], gate.source(), study.portfolio.initial_states())
     samples = [gate.sampled(0).sample(number) for number in range(2)]
 

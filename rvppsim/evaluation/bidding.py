@@ -19,8 +19,8 @@ from rvppsim.results import bid_tables, narrative
 from rvppsim.results.assumptions import bid_assumptions, forecasts_used, gate_assumptions
 from rvppsim.results.results import BidResult
 from rvppsim.simulation.book import offers_of
+from rvppsim.simulation.day_inputs import DayInputs
 from rvppsim.simulation.desk import Desk
-from rvppsim.simulation.gate import Gate
 from rvppsim.simulation.live import LiveGate
 from rvppsim.strategies.base import Strategy
 from rvppsim.strategies.bid import Bid
@@ -41,13 +41,13 @@ def place_bids(
     scheduler: str | None,
     progress: bool,
 ) -> BidResult:
-    gate, sources = Gate(study, date), {}
+    inputs, sources = DayInputs(study, date), {}
     for strategy in strategies:
         if not strategy.is_yardstick:
-            sources[strategy.name] = gate.source(strategy.uncertainty)
+            sources[strategy.name] = inputs.source(strategy.uncertainty)
             continue
         try:
-            sources[strategy.name] = desk.foresee(gate.recorded_day(), gate.fine_day)
+            sources[strategy.name] = desk.foresee(inputs.recorded_day(), inputs.fine_day)
         except MissingDataError as error:
             message = f"'{strategy.name}' is left out, because it bids on the day itself. {error}"
             if all(other.is_yardstick for other in strategies):
@@ -75,7 +75,7 @@ def place_bids(
                 stacklevel=2,
             )
     closing = study.markets.gates[live.position]
-    nothing = {name: np.zeros(len(gate.day)) for name in study.markets.volumes}
+    nothing = {name: np.zeros(len(inputs.day)) for name in study.markets.volumes}
     summary = bid_tables.summary_table(bids)
     timed_out = bool(summary["hit_time_limit"].any())
     origins = {

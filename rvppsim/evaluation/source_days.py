@@ -9,7 +9,7 @@ import numpy as np
 from rvppsim.days import Floats
 from rvppsim.evaluation.walk import Plan
 from rvppsim.results.intervals import SourceDays
-from rvppsim.simulation.gate import Gate
+from rvppsim.simulation.day_inputs import DayInputs
 from rvppsim.uncertainty.sample_source import SampleSource
 from rvppsim.uncertainty.samplers import Bootstrap, Scenarios
 
@@ -23,7 +23,7 @@ def source_days_of(plan: Plan, days: Sequence[str]) -> SourceDays | None:
         return _of_scenarios(sampler, len(days), plan.samples)
     if not sampler.uses_past_days:
         return None
-    drawn = (Gate(plan.study, dt.date.fromisoformat(day)).sampled(plan.seed).source for day in days)
+    drawn = (DayInputs(plan.study, dt.date.fromisoformat(day)).sampled(plan.seed).source for day in days)
     sources = (source for source in drawn if source is not None)
     if type(sampler).draw is Bootstrap.draw:
         origins = np.array([_days_drawn(source, plan.seed, plan.samples) for source in sources])

@@ -22,7 +22,7 @@ from rvppsim.results.folder import ResultFolder
 from rvppsim.results.intervals import SourceDays
 from rvppsim.results.provenance import describe_sweep
 from rvppsim.results.results import EvaluationResult, SweepResult, currency_of
-from rvppsim.simulation.gate import Gate
+from rvppsim.simulation.day_inputs import DayInputs
 
 _SAMPLES_CHECKED = 5
 
@@ -132,7 +132,7 @@ class Sweep:
 
 def _draw_alike(one: Plan, other: Plan, day: str) -> bool:
     """On the series that both studies state alike: another capacity cuts the same draw elsewhere."""
-    realities = [Gate(plan.study, dt.date.fromisoformat(day)).sampled(plan.seed) for plan in (one, other)]
+    realities = [DayInputs(plan.study, dt.date.fromisoformat(day)).sampled(plan.seed) for plan in (one, other)]
     shared = [series.name for series in one.study.series if series in other.study.series]
     for number in range(_SAMPLES_CHECKED):
         ours, theirs = (reality.sample(number)[0] for reality in realities)

@@ -18,10 +18,10 @@ from rvppsim.evaluation.progress import progress_bar
 from rvppsim.evaluation.workers import Runner, Task, workers
 from rvppsim.results.folder import ResultFolder
 from rvppsim.results.ledger import TRACED_PATHS, Ledger
+from rvppsim.simulation.day_inputs import DayInputs, Reality
 from rvppsim.simulation.desk import Desk
-from rvppsim.simulation.gate import Gate, Reality
 from rvppsim.simulation.handover import Handover
-from rvppsim.simulation.paths import DayInput, PathsTask, first_bid
+from rvppsim.simulation.paths import PathsTask, TaskDay, first_bid
 from rvppsim.strategies.base import Strategy
 from rvppsim.strategies.bid import Bid
 from rvppsim.study.study import Study
@@ -52,8 +52,8 @@ class PreparedDay:
     reality: Reality | None
     first_bids: dict[str, Bid | str] = field(default_factory=dict)
 
-    def for_strategy(self, name: str) -> DayInput:
-        return DayInput(self.day, self.sources.get(name), self.reality, self.first_bids.get(name))
+    def for_strategy(self, name: str) -> TaskDay:
+        return TaskDay(self.day, self.sources.get(name), self.reality, self.first_bids.get(name))
 
 
 @dataclass(frozen=True)
@@ -72,15 +72,15 @@ def walk(plan: Plan, folder: ResultFolder | None, *, jobs: int, scheduler: str |
 
 def prepare(plan: Plan, date: dt.date, ledger: Ledger) -> PreparedDay:
     """A day's bands for each strategy, and what its bids will meet."""
-    gate = Gate(plan.study, date)
-    sources = gate.sources_for([strategy for strategy in plan.strategies if not strategy.is_yardstick])
+    inputs = DayInputs(plan.study, date)
+    sources = inputs.sources_for([strategy for strategy in plan.strategies if not strategy.is_yardstick])
     reality = None
     try:
-        reality = gate.sampled(plan.seed) if plan.samples else gate.happened(plan.actual)
+        reality = inputs.sampled(plan.seed) if plan.samples else inputs.happened(plan.actual)
     except MissingDataError as error:
         ledger.skip(date.isoformat(), None, str(error))
-    ledger.add_day(gate, sources, reality)
-    return PreparedDay(gate.day, sources, reality)
+    ledger.add_day(inputs, sources, reality)
+    return PreparedDay(inputs.day, sources, reality)
 
 
 def part_name(strategy: str, first_date: dt.date, first_sample: int, *, one_day: bool) -> str:
@@ -177,7 +177,7 @@ class _Walk:
                 yield _Job(name, len(days) * len(batch), resume, functools.partial(self._take, strategy, batch))
 
     def _rest_of_chunk(
-        self, strategy: Strategy, days: Sequence[DayInput], batch: Sequence[int], saved: Any
+        self, strategy: Strategy, days: Sequence[TaskDay], batch: Sequence[int], saved: Any
     ) -> Task | None:
         """A saved chunk is short if an earlier run ended inside it."""
         done = len(saved["records"]) if saved else 0

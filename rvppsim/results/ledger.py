@@ -12,7 +12,7 @@ from rvppsim.days import Columns, Floats, resample
 from rvppsim.results import bid_tables
 from rvppsim.results.floor import floors_eur
 from rvppsim.results.period_tables import period_tables
-from rvppsim.simulation.gate import Gate, Reality
+from rvppsim.simulation.day_inputs import DayInputs, Reality
 from rvppsim.simulation.outcome import ASSET_COLUMNS, PORTFOLIO
 from rvppsim.simulation.paths import DayRecord
 from rvppsim.strategies.base import Strategy
@@ -59,7 +59,7 @@ class Ledger:
     def skip(self, day: str, strategy: str | None, reason: str) -> None:
         self._skips.add((day, strategy or "", reason))
 
-    def add_day(self, gate: Gate, sources: Mapping[str, SampleSource | str], reality: Reality | None) -> None:
+    def add_day(self, inputs: DayInputs, sources: Mapping[str, SampleSource | str], reality: Reality | None) -> None:
         if reality is not None:
             self.recorded_columns |= reality.sample(0)[0].keys()
             if reality.source is not None and self._study.active_sampler.uses_past_days:
@@ -69,8 +69,8 @@ class Ledger:
                 self.cancelled_days[market.name] += bool((blank & (market.most_mw(reality.day) > 0)).any())
         happened = None if reality is None else reality.actual
         if happened is None:
-            happened = {} if self._study.has_bands else self._study.recorded.on(gate.day.date)
-        happened = {name: resample(values, len(gate.day)) for name, values in happened.items()}
+            happened = {} if self._study.has_bands else self._study.recorded.on(inputs.day.date)
+        happened = {name: resample(values, len(inputs.day)) for name, values in happened.items()}
         usable = {name: source for name, source in sources.items() if not isinstance(source, str)}
         if self._one_day:
             self._sources, self._happened = usable, happened
@@ -78,7 +78,7 @@ class Ledger:
             for series, bands in source.bands.items():
                 self.origins[name][series][bands.origin] += 1
             for row in bid_tables.coverage_rows(source, happened):
-                self._coverage.append({"strategy": name, "day": gate.day.date.isoformat(), **row})
+                self._coverage.append({"strategy": name, "day": inputs.day.date.isoformat(), **row})
 
     def add_records(self, strategy: str, first_sample: int, records: Sequence[DayRecord]) -> None:
         for record in records:

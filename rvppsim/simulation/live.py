@@ -13,8 +13,8 @@ from rvppsim.errors import InputError, suggest
 from rvppsim.optimization.compiler import compiled
 from rvppsim.optimization.portfolio import Portfolio, States
 from rvppsim.optimization.search import Hints
+from rvppsim.simulation.day_inputs import DayInputs
 from rvppsim.simulation.desk import Desk
-from rvppsim.simulation.gate import Gate
 from rvppsim.simulation.handover import opening_from
 from rvppsim.strategies.base import Strategy, setting_of
 from rvppsim.strategies.bid import Bid
@@ -188,7 +188,7 @@ def _carried_forward(
     """The day's plan, which passes through the measured states at this minute. Nothing more is traded in it."""
     volumes, cleared, forecasts = known
     periods = day.minutes_until(minute) // day.period_minutes
-    source = at_later_gate(Gate(study, day.date).source(), cleared, forecasts, 0)
+    source = at_later_gate(DayInputs(study, day.date).source(), cleared, forecasts, 0)
     values = source.references()
     happened = {} if study.has_bands else study.recorded_for_bids.on(day.date)
     for name in happened.keys() & {series.name for series in study.portfolio.series}:

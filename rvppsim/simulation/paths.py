@@ -11,9 +11,9 @@ from rvppsim.days import Columns, Day, Floats, resample
 from rvppsim.errors import InputError, MissingDataError, SolveError, explain_fault
 from rvppsim.simulation.book import Book
 from rvppsim.simulation.clock import run_day
+from rvppsim.simulation.day_inputs import Reality
 from rvppsim.simulation.desk import HINDSIGHT, Desk, foreseen
 from rvppsim.simulation.dispatch_model import DispatchModels
-from rvppsim.simulation.gate import Reality
 from rvppsim.simulation.handover import Handover, Outlook, opening_from, planned_closing
 from rvppsim.simulation.operator import Operator
 from rvppsim.simulation.outcome import Outcome
@@ -27,7 +27,7 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class DayInput:
+class TaskDay:
     """`source` is what the strategy's first gate knew, or why it has nothing. Without a `reality` it is only bid."""
 
     day: Day
@@ -76,7 +76,7 @@ class PathsTask:
 
     desk: Desk
     strategy: Strategy
-    days: Sequence[DayInput]
+    days: Sequence[TaskDay]
     handovers: Mapping[int, Handover]
     weights: Mapping[int, int]
     traced: Sequence[int]
@@ -97,7 +97,7 @@ class PathsTask:
             records.append(record)
         return {"records": records, "handovers": list(handovers.values())}
 
-    def _trader(self, today: DayInput) -> Trader:
+    def _trader(self, today: TaskDay) -> Trader:
         for known in (today.source, today.first_bid):
             if isinstance(known, str):
                 raise MissingDataError(known)
@@ -106,7 +106,7 @@ class PathsTask:
             self.desk, self.strategy, today.source, _shared(self.walk, self.strategy.name)[0], today.first_bid
         )
 
-    def _bid_only(self, today: DayInput, sample: int, yesterday: Handover, record: DayRecord) -> Handover:
+    def _bid_only(self, today: TaskDay, sample: int, yesterday: Handover, record: DayRecord) -> Handover:
         """Nobody knew at the gate that the day could not be settled. Its first gate is bid, and no state moves."""
         if self.strategy.is_yardstick:
             return yesterday.skipped(self.desk.portfolio)
@@ -119,7 +119,7 @@ class PathsTask:
         self._note_bids(record, sample, book)
         return yesterday.skipped(self.desk.portfolio, planned_closing(self.desk.portfolio, bid))
 
-    def _live(self, today: DayInput, sample: int, yesterday: Handover, record: DayRecord) -> Handover:
+    def _live(self, today: TaskDay, sample: int, yesterday: Handover, record: DayRecord) -> Handover:
         desk, reality = self.desk, today.reality
         assert reality is not None
         actual, forecast = reality.sample(sample)

@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pytest import approx
@@ -103,7 +104,10 @@ def test_its_state_crosses_midnight():
 
 
 def test_a_call_on_it_is_delivered():
-    study = one_day([Electrolyser(**SETTINGS)], {"dam_price": 50, "reserve_up_price": hours(-1, {3: 9}), "offtake": 8})
+    # It takes 10 MW for 19 hours, and 2 in the dearest hour that it needs. That one has room to make the call up.
+    price = 50 + np.arange(24) / 10
+    asset = Electrolyser(**SETTINGS, tank_mwh=400)
+    study = one_day([asset], {"dam_price": price, "reserve_up_price": hours(-1, {3: 9}), "offtake": 8})
     row = settled(study, activation_up_share=1)
     assert (row.called_up_mwh, row.missing_reserve_mwh, row.short_mwh) == approx((2, 0, 2))
 

@@ -47,7 +47,7 @@ def forecast_within(values: Columns, fallback: Columns) -> Columns:
     return {name: np.where(np.isnan(own[name]), other, own[name]) for name, other in fallback.items()}
 
 
-class Gate:
+class DayInputs:
     """One day of a study, seen from its first gate. Only `recorded_day` and what is known in advance read the day."""
 
     def __init__(self, study: Study, date: dt.date) -> None:
