@@ -109,7 +109,9 @@ class _Search:
         if relaxed.reduced_gains is not None:
             rounding = Rounding(self.program, self._resolve)
             best = _better(best, rounding.dive(relaxed.x, self._reduced(self.hints.committed)))
-            best = rounding.flip(best, relaxed, _NEGLIGIBLE * self._revenue_eur(relaxed))
+            # Over many scenarios, flips take most of the time for a thousandth of the revenue.
+            if len(self.thresholds) or self.rows <= _LARGE_ROWS:
+                best = rounding.flip(best, relaxed, _NEGLIGIBLE * self._revenue_eur(relaxed))
         if best.x is None and len(self.thresholds):
             best = self._with_thresholds_of(relaxed.x, best)
         return best
