@@ -34,13 +34,15 @@ ARGUMENTS = {
 }
 COMMANDS = {
     "demo": "--out --overwrite --jobs",
-    "init": "",
-    "bid": f"--day {FLAGS}",
+    "init": "--market",
+    "bid": f"--day --gate --accepted --state {FLAGS}",
     "evaluate": f"--day --samples --seed --actual {FLAGS}",
     "backtest": f"--from --to --samples --seed {FLAGS}",
     "sweep": f"--set --from --to --samples --seed {FLAGS}",
     "tune": f"--from --to --objective {FLAGS}",
-    "read": "--column --timezone --area --auction --unit --scale --encoding --decimal --date-order --sheet",
+    "replay": "--strategy --day --sample --out",
+    "read": "--column --timezone --area --auction --unit --scale --encoding --decimal --date-order --sheet "
+    "--time-column --time-marks --where --time-format --period-column --cumulative --blank-values",
     "download": "--from --to --out --overwrite --period-minutes --reserve-unit --cache",
 }
 

@@ -41,7 +41,7 @@ class Battery(Asset):
 
     goals: ClassVar[tuple[str, ...]] = ("closing",)
     remedies: ClassVar[Mapping[str, str]] = {
-        "closing": "Bring final_energy_mwh nearer to initial_energy_mwh.",
+        "closing": 'Set final_energy_mwh nearer to the level at which the day opens, or to "free".',
         "charge_floor": "Lower min_charge_mw.",
         "discharge_floor": "Lower min_discharge_mw.",
         "charge_ceiling": "Raise the charge rating.",

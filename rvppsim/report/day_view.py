@@ -77,7 +77,9 @@ class DayView:
 
     def _note(self) -> Html:
         paths, samples = len({sample for _, sample in self.cases}), self._lineup.summary["samples"].max()
-        note = f"Only the first {paths} of {samples:,} samples can be opened here. " * int(paths < samples)
+        note = ""
+        if paths < samples:
+            note = f"The first {paths} of {samples:,} samples can be opened here, and any other with rvppsim replay. "
         note += f"To keep this page small, {self._left_out:,} better days are only in the tables." * bool(
             self._left_out
         )
