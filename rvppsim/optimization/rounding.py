@@ -14,7 +14,7 @@ Resolve = Callable[[Indices, Floats], Solution]
 
 _TOLERANCE = 1e-6
 _DIVE_SHARE = 0.3
-_MAX_DIVE_STEPS = 80
+_MAX_DIVE_STEPS = 200
 _MAX_FLIPS = 30
 
 

@@ -39,12 +39,14 @@ class Hints:
 
     `revenue` is columns and what each earns. A loss is measured against it, or else against the profit.
     A fast search returns a guess that has a bid as it is, unless `keeps_guess` is off.
+    Without `searches_on`, it settles for a bid that may be far from its bound.
     """
 
     thresholds: Indices = field(default_factory=_NONE.copy)
     committed: Indices = field(default_factory=_NONE.copy)
     guess: Floats | None = None
     keeps_guess: bool = True
+    searches_on: bool = True
     revenue: tuple[Indices, Floats] | None = None
 
 
@@ -97,7 +99,7 @@ class _Search:
             best = self._branch(best, Effort(self.solver.gap))
         if best.x is not None and np.isinf(self.bound) and not self.timed_out:
             self._relaxation()
-        if not is_fast or best.x is None:
+        if not is_fast or best.x is None or not self.hints.searches_on:
             return self._result(best)
         return self._search_on_if_far(best)
 

@@ -46,7 +46,9 @@ def bid_with_confidence(
         }
         return {**chosen, **fixed}
 
-    quick = replace(problem, solver=problem.solver.replace(solve="fast"))
+    quick = replace(
+        problem, solver=problem.solver.replace(solve="fast"), standing=replace(problem.standing, is_trial=True)
+    )
 
     def attempt(hours: float, like: Bid | None = None) -> Bid | None:
         """None if the worst case leaves no bid at all, as it can behind a grid limit."""

@@ -170,7 +170,7 @@ def _hints(bid: Formulation, thresholds: Sequence[Indices], like: Bid | None) ->
     assets = bid.model.assets
     committed = [one.variables[name] for one in assets for name in sorted(one.committed)]
     guess = None if like is None else bid.problem.guess_from(like, len(bid.program.gain), [bid.copies[0].columns])
-    return Hints(_joined(thresholds), _joined(committed), guess)
+    return Hints(_joined(thresholds), _joined(committed), guess, searches_on=not bid.problem.standing.is_trial)
 
 
 def _joined(columns: Sequence[Indices]) -> Indices:

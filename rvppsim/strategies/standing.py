@@ -21,7 +21,7 @@ class Standing:
 
     `gate` counts the day's gates from 0. `planned` is what the last plan closed with. `accepted` has the
     volumes traded so far, and `earlier` is the bid of the gate before. `kept_promises` says for each real
-    day that has been settled whether the promise held.
+    day that has been settled whether the promise held. A trial is a bid that is never offered.
     """
 
     gate: int = 0
@@ -32,4 +32,5 @@ class Standing:
     expects_calls: bool = True
     knows_the_day: bool = False
     is_one_of_many_days: bool = False
+    is_trial: bool = False
     kept_promises: tuple[bool, ...] = ()
