@@ -2,6 +2,7 @@
 
 A trial bid is run against today with each past day's errors. The promise that would have been kept
 often enough is a low quantile of those profits, and the budgets are the smallest that promise no more.
+No budget guards against calls, so the budgets are sized with calls as expected, and that risk comes off the promise.
 In a backtest on real days, each broken promise lowers the later ones, and each kept one raises them a little.
 """
 
@@ -17,7 +18,9 @@ from rvppsim.limits import MAX_SCENARIOS
 from rvppsim.strategies.bid import Bid
 from rvppsim.strategies.problem import BidProblem, Budgets
 from rvppsim.uncertainty.budgets import hours_to_periods
+from rvppsim.uncertainty.sample_source import ACTIVATION_PRICES, ACTIVATION_SHARES
 
+_CALLS = (*ACTIVATION_SHARES, *ACTIVATION_PRICES)
 _DRAWS_FROM_BANDS = 99
 _TRIAL_HOURS = 8.0
 _MOST_TRIES = 7
@@ -59,10 +62,13 @@ def bid_with_confidence(
 
     guarded = attempt(_TRIAL_HOURS)
     trial = guarded or quick.solve(budgets=budgets(0))
-    profits = problem.simulate(trial, problem.scenarios(MAX_SCENARIOS if problem.source.dates else _DRAWS_FROM_BANDS))
-    target_eur = (
-        _low_quantile(profits, 1 - confidence) - _caution(problem.standing.kept_promises, confidence) * profits.std()
-    )
+    days = problem.scenarios(MAX_SCENARIOS if problem.source.dates else _DRAWS_FROM_BANDS)
+    caution = _caution(problem.standing.kept_promises, confidence)
+    safe_eur, spread_eur = _safe_profit(problem.simulate(trial, days), confidence, caution)
+    target_eur, has_calls = safe_eur, any(name in problem.source.usual_calls for name in ACTIVATION_SHARES)
+    if has_calls:
+        usual = [problem.source.completed({name: day[name] for name in day if name not in _CALLS}) for day in days]
+        target_eur, spread_eur = _safe_profit(problem.simulate(trial, usual), confidence, caution)
 
     # Search on log(1 + hours), up to the size that puts every period in the outermost band.
     most_hours = max((24 * sum(split) / split[-1] / _OUTPUT_WEIGHT for split in shares.values()), default=0.0)
@@ -72,14 +78,24 @@ def bid_with_confidence(
         return math.nan if bid is None else bid.profit_eur
 
     start = (0.0 if guarded is None else math.log1p(_TRIAL_HOURS), trial.profit_eur)
-    size, reached = _least_size(promise_eur, start, math.log1p(most_hours), target_eur, _CLOSE_ENOUGH * profits.std())
+    size, reached = _least_size(promise_eur, start, math.log1p(most_hours), target_eur, _CLOSE_ENOUGH * spread_eur)
     bid = problem.solve(budgets=budgets(math.expm1(size)))
     caveat = ""
-    if (1 - confidence) * (len(profits) + 1) < 1 - 1e-9:
+    if (1 - confidence) * (len(days) + 1) < 1 - 1e-9:
         caveat = f"too few past days support a confidence of {confidence:g}. Raise window_days, or ask for less."
     elif not reached and bid.profit_eur > target_eur:
-        caveat = f"no budget makes a promise that holds at {confidence:g}. Widen the bands' levels, or ask for less."
-    return replace(bid, caveat=f"{caveat} {bid.caveat}".strip())
+        caveat = (
+            f"no budget makes a promise that holds at {confidence:g}, so the rest was taken off the promise. "
+            "Widen the bands' levels, or ask for less."
+        )
+    excess_eur = max(bid.profit_eur - safe_eur, 0.0) if has_calls or not reached else 0.0
+    return replace(
+        bid,
+        profit_eur=bid.profit_eur - excess_eur,
+        robust_cost_eur=bid.robust_cost_eur + excess_eur,
+        bound_eur=bid.bound_eur - excess_eur,
+        caveat=f"{caveat} {bid.caveat}".strip(),
+    )
 
 
 def _least_size(
@@ -116,9 +132,13 @@ def _caution(kept_promises: Sequence[bool], confidence: float) -> float:
     return caution
 
 
-def _low_quantile(profits: Floats, share: float) -> float:
-    """A new day falls below the k-th lowest of n with chance k / (n + 1)."""
-    return float(np.quantile(profits, share, method="weibull"))
+def _safe_profit(profits: Floats, confidence: float, caution: float) -> tuple[float, float]:
+    """The profit to aim for, and the standard deviation of the lower half, which price spikes do not inflate.
+
+    A new day falls below the k-th lowest of n with chance k / (n + 1).
+    """
+    spread_eur = math.sqrt(2 * np.mean(np.minimum(profits - np.median(profits), 0) ** 2))
+    return float(np.quantile(profits, 1 - confidence, method="weibull")) - caution * spread_eur, spread_eur
 
 
 def _split(hours: float, shares: Sequence[float]) -> list[float]:

@@ -1,5 +1,6 @@
 """What automatic budgets and a user's scenarios say when the evidence runs out."""
 
+import pandas as pd
 import pytest
 
 import rvppsim as rv
@@ -32,6 +33,30 @@ def test_a_worst_case_beyond_the_grid_limit_does_not_lose_the_bid():
     )
     with pytest.warns(rv.RvppsimWarning, match="no budget makes a promise"):
         assert rv.bid(study).bids["dam_mw"].tolist() == pytest.approx([-4] * 24)
+
+
+def test_the_risk_of_calls_comes_off_the_promise():
+    # Only calls vary. Of 19 past days, 10 % lies at the second worst, on which the share is 0.7.
+    certain = {
+        "dam_price": 50,
+        "wind": 10,
+        "reserve_up_price": 0,
+        "reserve_down_price": 60,
+        "activation_down_price": 80,
+    }
+    shares = [0.1] * 17 + [0.9, 0.7, 0.1, 0.1]
+    days = [
+        day_table(f"2025-10-{day:02}", **certain, activation_up_share=0, activation_down_share=share)
+        for day, share in enumerate(shares, 1)
+    ]
+    study = history_study(
+        pd.concat(days),
+        assets=[WIND.replace(reserve_down_share=0.1)],
+        strategies=[rv.Deterministic(name="plain"), rv.MBRO(name="auto", budgets="auto")],
+    )
+    plain, careful = rv.bid(study, "2025-10-21").summary["profit_eur"]
+    assert careful == pytest.approx(24 * (500 + 5 * (60 - 80 * 0.7)))
+    assert plain > careful + 4000
 
 
 def scenario_study(period_minutes=60):
