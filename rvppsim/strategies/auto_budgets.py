@@ -68,7 +68,8 @@ def bid_with_confidence(
     target_eur, has_calls = safe_eur, any(name in problem.source.usual_calls for name in ACTIVATION_SHARES)
     if has_calls:
         usual = [problem.source.completed({name: day[name] for name in day if name not in _CALLS}) for day in days]
-        target_eur, spread_eur = _safe_profit(problem.simulate(trial, usual), confidence, caution)
+        # Misses then move only the promise. Larger budgets would lean the bid on calls, and so cause more.
+        target_eur, spread_eur = _safe_profit(problem.simulate(trial, usual), confidence, caution=0.0)
 
     # Search on log(1 + hours), up to the size that puts every period in the outermost band.
     most_hours = max((24 * sum(split) / split[-1] / _OUTPUT_WEIGHT for split in shares.values()), default=0.0)
