@@ -14,7 +14,10 @@ import pandas as pd
 import rvppsim as rv
 from examples.electrolyser import Electrolyser
 from examples.ev_fleet import EVFleet, synthetic_plugged_share
+from examples.gas_chp import GasCHP
+from examples.heat_pump import HeatPump
 from examples.pumped_hydro import PumpedHydro
+from examples.solar_tower import SolarTower
 from experiments.benchmark.inputs import Inputs
 
 _EXACT_SECONDS = 30
@@ -69,14 +72,17 @@ def random_assets(random: np.random.Generator) -> list[rv.Asset]:
             min_load_share=pick(0.1, 0.4),
             **reserve(0, 0.5),
         ),
+        GasCHP(name="chp", capacity_mw=20, heat_eur_per_mwh=45, min_power_share=pick(0.4, 0.7), **reserve(0, 0.3)),
+        SolarTower(name="tower", capacity_mw=50, field_mw=100, tank_mwh=pick(100, 350), **reserve(0, 0.3)),
     ]
     steady = [
         rv.Solar(name="pv", capacity_mw=50, cost_eur_per_mwh=10, **reserve(0, 0.05)),
         rv.Wind(name="wind", capacity_mw=50, cost_eur_per_mwh=15, **reserve(0, 0.05)),
         rv.Demand(name="demand", capacity_mw=50, min_daily_energy_mwh=pick(0, 750)),
         EVFleet(name="vans", capacity_mw=_FLEET_MW, energy_mwh=50, driving_mw=3.5, **reserve(0, 0.5)),
+        HeatPump(name="heat_pump", capacity_mw=8, heat_mw=12, tank_mwh=80, **reserve(0, 0.5)),
     ]
-    chosen = random.choice(len(switched), pick(1, 1, 2), replace=False, p=[0.4, 0.3, 0.15, 0.15])
+    chosen = random.choice(len(switched), pick(1, 1, 2), replace=False, p=[0.35, 0.25, 0.1, 0.1, 0.1, 0.1])
     return [switched[k] for k in chosen] + [steady[k] for k in random.permutation(len(steady))[: random.integers(4)]]
 
 
@@ -107,10 +113,17 @@ def random_case(inputs: Inputs, history: pd.DataFrame, seed: int) -> tuple[rv.St
 
 
 def prices_and_output(inputs: Inputs) -> pd.DataFrame:
-    """The benchmark's history, with a synthetic series for the fleet."""
+    """The benchmark's history, with synthetic series for the examples' assets."""
     history = inputs.history().recorded.frame.copy()
     history["vans"] = _FLEET_MW * synthetic_plugged_share(history.index)
-    return history
+    random, hour = np.random.default_rng(0), history.index.hour.to_numpy()
+    day, dates = pd.factorize(history.index.date)
+    return history.assign(
+        tower=2 * history["pv"],
+        gas_price=random.normal(35, 4, len(dates))[day],
+        heat_demand=np.where((hour >= 6) & (hour < 22), 18.0, 8.0),
+        cop=3 + 0.5 * np.cos((hour - 15) * np.pi / 12) + random.normal(0, 0.2, len(dates))[day],
+    )
 
 
 def _compare(study: rv.Study, date: dt.date) -> dict[str, object]:
