@@ -1,15 +1,20 @@
 """Processor time against the first release, which is taken from the git history.
 
-The two run at the same time, one on each core, so whatever disturbs the machine disturbs both.
+The two run at the same time, one on each core, and the quicker one repeats until the other is done. So whatever
+disturbs the machine disturbs both. Both are compiled first, as an installation is.
 """
 
+import compileall
 import io
 import os
+import shutil
+import statistics
 import subprocess
 import sys
 import tarfile
 import tempfile
-from collections.abc import Sequence
+import threading
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -19,7 +24,8 @@ from experiments.benchmark.inputs import Inputs
 RELEASE = "7b27387"
 _ROOT = Path(__file__).parents[2]
 _FIRST_DAY = "2025-11-01"
-_COMMAND_REPEATS = 7
+_REPEATS = {"a copula sample": 3, "a bid with automatic budgets": 3, "a bid with reserve blocks": 3}
+_COMMAND_REPEATS = 9
 
 
 def against_release(inputs: Inputs) -> None:
@@ -27,16 +33,36 @@ def against_release(inputs: Inputs) -> None:
     if archive.returncode or inputs.cases is None:
         print("Skipped: it needs the git history and RVPPSIM_REFERENCE_DATA.")
         return
-    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(2) as pool:
+    with tempfile.TemporaryDirectory() as folder:
+        roots = then, now = Path(folder, "then"), Path(folder, "now")
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extractall(folder, filter="data")
-        roots = (Path(folder), _ROOT)
+            files.extractall(then, filter="data")
+        shutil.copytree(_ROOT / "rvppsim", now / "rvppsim")
+        compileall.compile_dir(folder, quiet=1)
         for name in timed_work.WORK:
-            command = [timed_work.__file__, name, str(inputs.cases / "spain_2025"), _FIRST_DAY]
-            _print_row(name, [float(text) for text, _ in pool.map(_run, roots, [command] * 2)])
-        study = str(inputs.cases / "energy_only" / "study.toml")
-        times = [list(pool.map(_run, roots, [["-m", "rvppsim", "bid", study]] * 2)) for _ in range(_COMMAND_REPEATS)]
-        _print_row("the bid command", [min(seconds for _, seconds in own) for own in zip(*times, strict=True)])
+            work = [timed_work.__file__, name, str(inputs.cases / "spain_2025"), _FIRST_DAY]
+            _compare(name, roots, lambda root, work=work: float(_run(root, work)[0]), _REPEATS.get(name, 1))
+        command = ["-m", "rvppsim", "bid", str(inputs.cases / "energy_only" / "study.toml")]
+        _compare("the bid command", roots, lambda root: _run(root, command)[1], _COMMAND_REPEATS)
+
+
+def _compare(name: str, roots: Sequence[Path], seconds_under: Callable[[Path], float], repeats: int) -> None:
+    seconds: dict[Path, list[float]] = {root: [] for root in roots}
+    enough = threading.Event()
+
+    def repeat(root: Path) -> None:
+        try:
+            while not enough.is_set():
+                seconds[root].append(seconds_under(root))
+                if min(map(len, seconds.values())) >= repeats:
+                    return
+        finally:
+            enough.set()
+
+    with ThreadPoolExecutor(len(roots)) as pool:
+        list(pool.map(repeat, roots))
+    then, now = (statistics.median(own) for own in seconds.values())
+    print(f"{name}: {then:.3g} s in the release, {now:.3g} s now, {then / now:.2f} times faster", flush=True)
 
 
 def _run(root: Path, arguments: Sequence[str]) -> tuple[str, float]:
@@ -53,8 +79,3 @@ def _run(root: Path, arguments: Sequence[str]) -> tuple[str, float]:
     if status:
         raise SystemExit(f"{' '.join(arguments)} failed under {root}.")
     return text, usage.ru_utime + usage.ru_stime
-
-
-def _print_row(name: str, seconds: Sequence[float]) -> None:
-    then, now = seconds
-    print(f"{name}: {then:.3g} s in the release, {now:.3g} s now, {then / now:.2f} times faster", flush=True)
