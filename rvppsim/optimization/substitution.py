@@ -16,6 +16,8 @@ _PASSES = 2
 _TOLERANCE = 1e-9
 # A column in more rows than this would fill them with its definition.
 _MOST_ROWS = 6
+# The same, if its equation must stay to hold its bounds.
+_FEW_ROWS = 3
 _HUGE = 1e30
 
 
@@ -51,7 +53,7 @@ def substitute(reduction: Reduction, keep: Indices, period_of: Indices) -> Subst
     found = Substitution.of(reduction)
     is_kept = np.zeros(len(period_of), dtype=bool)
     is_kept[keep] = True
-    # A column that saves its row too goes first. One that stands in no other row can only save itself.
+    # A column that saves its row too goes first.
     for saves_row in (True,) * _PASSES + (False,):
         rows, columns, is_implied = _definitions(found.program, is_kept[found.kept], period_of[found.kept], saves_row)
         if len(rows):
@@ -87,7 +89,9 @@ def _definitions(
     )
     uses = np.bincount(column, minlength=len(is_kept))[column]
     is_sound = (np.abs(value) >= 0.1) & (np.abs(value) <= 10)
-    worth = np.flatnonzero(usable & is_sound & (((uses == 1) & (not saves_row)) | (is_implied & (uses <= _MOST_ROWS))))
+    worth = np.flatnonzero(
+        usable & is_sound & (((uses <= _FEW_ROWS) & (not saves_row)) | (is_implied & (uses <= _MOST_ROWS)))
+    )
     worth = worth[np.lexsort((uses[worth], ~is_implied[worth]))]
 
     # No definition may hold a column that another defines.

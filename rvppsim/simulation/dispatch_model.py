@@ -58,11 +58,13 @@ class DispatchModel:
         # What a missed priority costs, in units of the largest price.
         self._priority: list[tuple[Indices, Floats | float]] = []
         planned_integers = np.zeros(len(self.program.gain))
+        departures = [np.empty((2, 0), dtype=np.intp)]
         for position, one in enumerate(self.assets.assets):
             self._follow_plan(one, bid, planned_integers)
-            departures = self._prefer_schedule(one, bid, position / len(self.assets.assets))
-            if keep_schedule:
-                self._priority.append((departures, STEP * day.period_hours))
+            departures.append(self._prefer_schedule(one, bid, position / len(self.assets.assets)))
+        self._departures = np.hstack(departures)
+        if keep_schedule:
+            self._priority.append((self._departures, STEP * day.period_hours))
         self._add_positions(bid, shares)
         # Asking for a quantity makes its columns.
         self._flows.earnings(Payment("", quantity, 0.0) for quantity in sorted(quantities))
@@ -90,7 +92,9 @@ class DispatchModel:
         self._constants, products = np.concatenate(constants), self.assets.products
         changing = np.concatenate([self._constants, *self.trades.values(), products.results, products.variables])
         smaller = substitute(reduce(self.program, keep=changing), changing, self.period_of)
-        self.space = Space(smaller, self.period_of, self.priority, self.modes, self._constants, products)
+        self.space = Space(
+            smaller, self.period_of, self.priority, self.modes, self._constants, products, self._departures
+        )
 
     def gains(self, values: Columns, latest_price: Floats, open_periods: Columns) -> tuple[Floats, float]:
         """The objective at these prices, and the unit of the priorities' weights.
@@ -130,7 +134,7 @@ class DispatchModel:
             np.pad(self.period_of, (0, len(weights)), constant_values=NO_PERIOD),
             np.append(self.priority, weights),
         )
-        space = Space(columns, period_of, priority, self.modes, self._constants, self.assets.products)
+        space = Space(columns, period_of, priority, self.modes, self._constants, self.assets.products, self._departures)
         return space, weights, np.array(reliefs)
 
     def _follow_plan(self, one: CompiledAsset, bid: Bid, planned_integers: Floats) -> None:
@@ -143,7 +147,7 @@ class DispatchModel:
             self.program.fix(columns[0], (bid.planned_opening or bid.opening)[one.asset.name][name] or 0.0)
 
     def _prefer_schedule(self, one: CompiledAsset, bid: Bid, rank: float) -> Indices:
-        """Break ties towards the plan, then earlier periods and assets. Returns the departures from it."""
+        """Break ties towards the plan, then earlier periods and assets. Returns the departures up and down."""
         schedule = {name: resample(mw, len(self.day)) for name, mw in bid.schedule[one.asset.name].items()}
         weight = _TIE_WEIGHT * self.day.period_hours * (1 + self._lateness + rank / 3)
         planned_mw, power = schedule["power_mw"] - one.power_mw.constant, one.power_mw.matrix
@@ -157,7 +161,7 @@ class DispatchModel:
             unplanned = schedule[f"reserve_{way}_mw"] == 0
             self.program.gain[one.flows[f"reserve_{way}_mw"]] -= weight * np.where(unplanned, 0.5, 0.05)
             self.program.gain[one.flows[f"called_{way}_mw"]] -= weight * 0.1
-        return np.concatenate([above, below])
+        return np.array([above, below])
 
     def _add_positions(self, bid: Bid, shares: tuple[str, ...]) -> None:
         program, periods, hours = self.program, len(self.day), self.day.period_hours

@@ -5,13 +5,14 @@ import numpy as np
 from rvppsim.days import Floats, Indices
 from rvppsim.optimization.compiled import Products
 from rvppsim.optimization.highs import Basis
+from rvppsim.optimization.remainder import Remainder
 from rvppsim.optimization.substitution import Substitution
 
 _TOLERANCE = 1e-7
 
 
 class Space:
-    """`period_of`, `priority`, `modes`, `constants` and `products` come in the model's own columns."""
+    """All but `columns` come in the model's own columns. `departures` is those above the plan, and those below."""
 
     def __init__(
         self,
@@ -21,6 +22,7 @@ class Space:
         modes: Indices,
         constants: Indices,
         products: Products,
+        departures: Indices,
     ) -> None:
         self.columns = columns
         program, position, size = columns.program, columns.position, len(columns.kept)
@@ -29,12 +31,29 @@ class Space:
         self.priority, self.priority_offset = columns.gains(priority), float(priority @ columns.offset)
         self.products = Products(position[products.results], position[products.inputs], position[products.variables])
         self.is_factor = np.isin(np.arange(size), self.products.variables)
-        self.is_constant = np.isin(np.arange(size), position[constants]) & ~self.is_factor
+        is_constant = np.isin(np.arange(size), position[constants]) & ~self.is_factor
+        tied, parts = program.copy(), position[departures]
+        self.product_rows = self.products.tie(tied, np.ones(len(products.inputs)))
+        self.remainder = Remainder(tied, is_constant, parts[:, (parts >= 0).all(axis=0)], len(self.product_rows))
         self.modes = position[modes][position[modes] >= 0]
         self.mode_periods = np.minimum(self.last_period[self.modes], period_of.max(initial=0))
-        self.mode_entries = program.matrix[:, self.modes].tocoo()
-        rows = self.mode_entries.row
-        self.entry_rows = program.matrix[rows]
-        self.entry_lower, self.entry_upper = program.row_lower[rows] - _TOLERANCE, program.row_upper[rows] + _TOLERANCE
+        entries = program.matrix[:, self.modes].tocoo()
+        self._entry_modes, self._entry_values, self._entry_rows = entries.col, entries.data, program.matrix[entries.row]
+        self._entry_lower = program.row_lower[entries.row] - _TOLERANCE
+        self._entry_upper = program.row_upper[entries.row] + _TOLERANCE
+        self._in_order = np.argsort(self.last_period, kind="stable")
+        self._starts = np.searchsorted(self.last_period[self._in_order], np.arange(period_of.max(initial=0) + 2))
         # Where each day's first solve starts, if a rough run has left one.
         self.basis: Basis = None
+
+    def columns_of(self, first_period: int, end_period: int) -> Indices:
+        return self._in_order[self._starts[first_period] : self._starts[end_period]]
+
+    def breaks_a_row(self, y: Floats, move: Floats | None = None) -> np.ndarray:
+        """For each mode: whether one of its rows is broken at `y`, after that mode alone has made its `move`."""
+        activity = self._entry_rows @ y
+        if move is not None:
+            activity += self._entry_values * move[self._entry_modes]
+        breaks = np.zeros(len(self.modes), dtype=bool)
+        breaks[self._entry_modes[(activity < self._entry_lower) | (activity > self._entry_upper)]] = True
+        return breaks

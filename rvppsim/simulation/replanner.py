@@ -101,13 +101,14 @@ class Replanner:
     def freeze(self, end_period: int) -> None:
         """Settle the plan for good, up to this period."""
         space = self._space
-        is_final = space.last_period < end_period
-        now = is_final & (space.last_period >= self._first_period) & np.isnan(self._fixed)
-        self._fixed[now] = self._plan[now]
+        now = space.columns_of(self._first_period, end_period)
+        held = self._fixed[now]
+        self._fixed[now] = np.where(np.isnan(held), self._plan[now], held)
+        self._is_final[now] = ~space.is_factor[now]
         self._pinned &= space.mode_periods >= end_period
         self._first_period = end_period
         if self._lp is not None:
-            self._lp.make_constant(is_final & ~space.is_factor & ~np.isnan(self._fixed))
+            self._lp.make_constant(self._is_final)
 
     def _best_plan(self) -> Floats | None:
         plan = self._pin_until_whole(self._solve())
@@ -159,19 +160,13 @@ class Replanner:
         fractional = (np.abs(values - values.round()) > 1e-9) & np.isnan(self._fixed[modes])
         if not fractional.any():
             return y, fractional
-        entries = space.mode_entries
-
-        def breaks_a_row(activity: Floats) -> np.ndarray:
-            broken = (activity < space.entry_lower) | (activity > space.entry_upper)
-            return np.bincount(entries.col, broken, minlength=len(values)) > 0
-
         down, up = np.floor(values), np.ceil(values)
         preferred = np.minimum(np.maximum(self._plan[modes], down), up)
-        keeps = ~breaks_a_row(space.entry_rows @ y + entries.data * (preferred - values)[entries.col])
+        chosen = np.where(space.breaks_a_row(y, preferred - values), down + up - preferred, preferred)
         whole = y.copy()
-        whole[modes] = np.where(fractional, np.where(keeps, preferred, down + up - preferred), values)
+        whole[modes] = np.where(fractional, chosen, values)
         has_effect = (self._gain[modes] != 0) | space.is_factor[modes]
-        return whole, fractional & (breaks_a_row(space.entry_rows @ whole) | has_effect)
+        return whole, fractional & (space.breaks_a_row(whole) | has_effect)
 
     def _search_modes(self, start: Floats | None) -> Floats | None:
         found = Highs(self._current_program(), relax=False).solve(_NO_LIMIT if start is None else _SHORT_SEARCH, start)
@@ -203,32 +198,27 @@ class Replanner:
         # What no caller sets, such as the inputs of periods that were past when the model was made.
         program = space.columns.program
         self._fixed = np.where(np.isnan(self._fixed) & (program.lower == program.upper), program.lower, self._fixed)
+        self._is_final = (space.last_period < self._first_period) & ~np.isnan(self._fixed) & ~space.is_factor
         self._gain = space.columns.gains(self._full_gain)
         self._pinned = np.zeros(len(space.modes), dtype=bool)
         self._lp: ShrinkingLp | None = None
 
     def _current_program(self) -> Program:
-        program = self._with_products()
-        held = np.flatnonzero(~np.isnan(self._fixed))
-        program.fix(held, self._fixed[held])
-        return program
-
-    def _with_products(self) -> Program:
         program, products = self._space.columns.program.copy(), self._space.products
         program.gain = self._gain
         products.tie(program, self._fixed[products.inputs])
+        held = np.flatnonzero(~np.isnan(self._fixed))
+        program.fix(held, self._fixed[held])
         return program
 
     def _solve(self) -> Floats | None:
         space, products = self._space, self._space.products
         if self._lp is None:
-            self._lp = ShrinkingLp(self._with_products(), space.is_constant, space.basis)
-            self._factors = self._fixed[products.inputs]
-        elif len(products.inputs):
+            self._lp, self._factors = ShrinkingLp(space.remainder, space.basis), np.ones(len(products.inputs))
+        if len(products.inputs):
             factors = self._fixed[products.inputs]
             changed = np.flatnonzero(factors != self._factors)
-            rows = len(space.columns.program.row_lower) + changed
-            self._lp.set_coefficients(rows, products.variables[changed], -factors[changed])
+            self._lp.set_coefficients(space.product_rows[changed], products.variables[changed], -factors[changed])
             self._factors = factors
         found = self._lp.solve(self._fixed, self._gain)
         if self._rough and space.basis is None and self._relief is Relief.GOALS and found is not None:

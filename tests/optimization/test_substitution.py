@@ -8,6 +8,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from rvppsim.optimization.program import Program
 from rvppsim.optimization.reduction import reduce
+from rvppsim.optimization.remainder import Remainder
 from rvppsim.optimization.shrinking import ShrinkingLp
 from rvppsim.optimization.substitution import substitute
 
@@ -39,7 +40,8 @@ def store_with_totals(rng):
 
 def optimum(program):
     rows = LinearConstraint(program.matrix, program.row_lower, program.row_upper)
-    return -milp(-program.gain, constraints=rows, bounds=Bounds(program.lower, program.upper)).fun
+    least = milp(-program.gain, constraints=rows, bounds=Bounds(program.lower, program.upper)).fun
+    return None if least is None else -least
 
 
 @settings(max_examples=6)
@@ -50,7 +52,7 @@ def test_every_step_has_the_optimum_of_the_full_program_solved_from_nothing(seed
     period_of = np.arange(len(program.gain)) % PERIODS
     small = substitute(reduce(program, keep=ceiling), ceiling, period_of)
     assert len(small.kept) <= len(program.gain) - 2 * PERIODS
-    solver = ShrinkingLp(small.program, np.isin(small.kept, ceiling))
+    solver = ShrinkingLp(Remainder(small.program, np.isin(small.kept, ceiling), np.empty((2, 0), dtype=int)))
     fixed, full = np.full(len(small.kept), np.nan), program.copy()
     for first in range(0, PERIODS, 20):
         values = rng.uniform(0, 9, PERIODS - first)
@@ -63,3 +65,33 @@ def test_every_step_has_the_optimum_of_the_full_program_solved_from_nothing(seed
         fixed = np.where(is_past[small.kept], y, fixed)
         full.fix(np.flatnonzero(is_past), x[is_past])
         solver.make_constant(is_past[small.kept])
+
+
+@settings(max_examples=150)
+@given(st.integers(0, 10**6))
+def test_rows_that_become_bounds_keep_the_optimum_and_the_infeasibility(seed):
+    """Departures up and down from a plan, between limits of any sign and scale, and sometimes held."""
+    rng, count = np.random.default_rng(seed), 3
+    program, price = Program(), rng.uniform(-9, 9, count)
+    above = program.add_variables(count, upper=rng.choice([3, np.inf]), gain=price - 1)
+    below = program.add_variables(count, upper=rng.choice([2, 6]), gain=-price - 1)
+    limits = program.add_variables(2 * count, lower=-np.inf)
+    scale, sign = rng.choice([0.01, 0.5, 1, 4]), rng.choice([-1, 1])
+    program.add_rows([(above, scale), (below, -scale), (limits[:count], -scale)], upper=0)
+    side = {"lower" if sign > 0 else "upper": 0}
+    program.add_rows([(above, 1.0 * sign), (below, -1.0 * sign), (limits[count:], -1.0 * sign)], **side)
+    program.add_rows([(above[:1], 1.0), (below[:1], -1.0), (above[1:2], 1.0), (below[1:2], -1.0)], upper=4)
+    program.add_rows([(limits[:1], 1.0)], upper=4.5)
+    solver = ShrinkingLp(Remainder(program, np.isin(np.arange(4 * count), limits), np.array([above, below])))
+    for _ in range(4):
+        fixed, full = np.full(4 * count, np.nan), program.copy()
+        fixed[limits[:count]] = rng.uniform(-3, 5, count)
+        fixed[limits[count:]] = fixed[limits[:count]] - rng.uniform(-0.2, 5, count)
+        if rng.random() < 0.4:
+            departure = rng.uniform(-2, 3)
+            fixed[[above[0], below[0]]] = max(departure, 0), max(-departure, 0)
+        held = np.flatnonzero(~np.isnan(fixed))
+        full.fix(held, fixed[held])
+        x, best = solver.solve(fixed, program.gain), optimum(full)
+        assert (x is None) == (best is None)
+        assert x is None or (full.worst_violation(x) < 1e-6 and program.value(x) == approx(best, abs=1e-6))
