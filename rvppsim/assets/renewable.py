@@ -43,7 +43,7 @@ class Wind(MeteredAsset):
         return [self._column_series("fall", highest_mw=self.capacity_mw)]
 
     def inputs(self, series: Columns, opening: Mapping[str, float], day: Day) -> Columns:
-        available_mw = np.clip(self._column_mw(series), 0, self.capacity_mw)
+        available_mw = np.minimum(np.maximum(self._column_mw(series), 0.0), self.capacity_mw)
         return {self.name: available_mw, f"{self.name} minimum": np.minimum(available_mw, self.min_power_mw)}
 
     def build(self, block: pyo.Block, day: AssetDay) -> Operation:

@@ -148,11 +148,12 @@ class Highs:
 
     def _run(self) -> highspy.HighsModelStatus:
         self._highs.run()
-        if self._highs.getModelStatus() in (_Model.kNotset, _Model.kUnknown, _Model.kSolveError):
-            # Either the thread count changed within this process, or a warm basis went bad.
-            highspy.Highs.resetGlobalScheduler(True)
-            self._highs.clearSolver()
-            self._highs.run()
+        if (status := self._highs.getModelStatus()) not in (_Model.kNotset, _Model.kUnknown, _Model.kSolveError):
+            return status
+        # Either the thread count changed within this process, or a warm basis went bad.
+        highspy.Highs.resetGlobalScheduler(True)
+        self._highs.clearSolver()
+        self._highs.run()
         return self._highs.getModelStatus()
 
 

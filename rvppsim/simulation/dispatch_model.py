@@ -25,6 +25,8 @@ from rvppsim.strategies.standing import Elapsed
 
 # In EUR/MWh: too small to outweigh any real price difference.
 _TIE_WEIGHT = 1e-3
+# Smaller still. Modes that lean to the plan's value seldom need pinning to it, which takes a solve.
+MODE_LEAN_EUR = 3e-6
 # A task's week, and one for a path that has its own bid.
 _MODELS_KEPT = 8
 
@@ -82,6 +84,8 @@ class DispatchModel:
 
         self.modes = np.flatnonzero(self.program.integer & (self.program.lower < self.program.upper))
         self.planned_modes = planned_integers[self.modes]
+        for bound, lean_eur in ((self.program.upper, MODE_LEAN_EUR), (self.program.lower, -MODE_LEAN_EUR)):
+            self.program.gain[self.modes] += lean_eur * (self.planned_modes == bound[self.modes])
         self.priority = np.zeros(len(self.program.gain))
         for columns, weight in self._priority:
             self.priority[columns] = weight

@@ -38,7 +38,9 @@ class Space:
         self.modes = position[modes][position[modes] >= 0]
         self.mode_periods = np.minimum(self.last_period[self.modes], period_of.max(initial=0))
         entries = program.matrix[:, self.modes].tocoo()
-        self._entry_modes, self._entry_values, self._entry_rows = entries.col, entries.data, program.matrix[entries.row]
+        self._entry_modes, self._entry_values, rows = entries.col, entries.data, program.matrix[entries.row]
+        # At this size, most of a sparse product's time would go on calling it.
+        self._row_columns, self._row_values, self._row_starts = rows.indices, rows.data, rows.indptr[:-1]
         self._entry_lower = program.row_lower[entries.row] - _TOLERANCE
         self._entry_upper = program.row_upper[entries.row] + _TOLERANCE
         self._in_order = np.argsort(self.last_period, kind="stable")
@@ -51,7 +53,7 @@ class Space:
 
     def breaks_a_row(self, y: Floats, move: Floats | None = None) -> np.ndarray:
         """For each mode: whether one of its rows is broken at `y`, after that mode alone has made its `move`."""
-        activity = self._entry_rows @ y
+        activity = np.add.reduceat(self._row_values * y[self._row_columns], self._row_starts)
         if move is not None:
             activity += self._entry_values * move[self._entry_modes]
         breaks = np.zeros(len(self.modes), dtype=bool)

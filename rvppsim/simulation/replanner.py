@@ -9,7 +9,7 @@ from rvppsim.optimization.highs import Highs
 from rvppsim.optimization.priorities import Relief
 from rvppsim.optimization.program import Program
 from rvppsim.optimization.shrinking import ShrinkingLp
-from rvppsim.simulation.dispatch_model import DispatchModel
+from rvppsim.simulation.dispatch_model import MODE_LEAN_EUR, DispatchModel
 from rvppsim.simulation.dispatch_space import Space
 
 _TOLERANCE = 1e-6
@@ -79,7 +79,8 @@ class Replanner:
     def set_gains(self, gain: Floats, priority_unit: float) -> None:
         if (self._full_gain[: len(gain)] != gain).any():
             self._full_gain[: len(gain)], self._priority_unit = gain, priority_unit
-            self._gain, self._stale = self._space.columns.gains(self._full_gain), True
+            self._take_gains()
+            self._stale = True
 
     def replan(self, end_period: int) -> None:
         """Find the best plan for the rest of the day. Modes up to `end_period` will be final, so are chosen anew."""
@@ -157,7 +158,7 @@ class Replanner:
         """`y` with whole modes, keeping the last plan's where it fits, and the modes that fit no value."""
         space, modes = self._space, self._space.modes
         values = y[modes]
-        fractional = (np.abs(values - values.round()) > 1e-9) & np.isnan(self._fixed[modes])
+        fractional = (np.abs(values - np.rint(values)) > 1e-9) & np.isnan(self._fixed[modes])
         if not fractional.any():
             return y, fractional
         down, up = np.floor(values), np.ceil(values)
@@ -165,8 +166,7 @@ class Replanner:
         chosen = np.where(space.breaks_a_row(y, preferred - values), down + up - preferred, preferred)
         whole = y.copy()
         whole[modes] = np.where(fractional, chosen, values)
-        has_effect = (self._gain[modes] != 0) | space.is_factor[modes]
-        return whole, fractional & (space.breaks_a_row(whole) | has_effect)
+        return whole, fractional & (space.breaks_a_row(whole) | self._has_effect)
 
     def _search_modes(self, start: Floats | None) -> Floats | None:
         found = Highs(self._current_program(), relax=False).solve(_NO_LIMIT if start is None else _SHORT_SEARCH, start)
@@ -199,9 +199,14 @@ class Replanner:
         program = space.columns.program
         self._fixed = np.where(np.isnan(self._fixed) & (program.lower == program.upper), program.lower, self._fixed)
         self._is_final = (space.last_period < self._first_period) & ~np.isnan(self._fixed) & ~space.is_factor
-        self._gain = space.columns.gains(self._full_gain)
+        self._take_gains()
         self._pinned = np.zeros(len(space.modes), dtype=bool)
         self._lp: ShrinkingLp | None = None
+
+    def _take_gains(self) -> None:
+        space = self._space
+        self._gain = space.columns.gains(self._full_gain)
+        self._has_effect = (np.abs(self._gain[space.modes]) > 2 * MODE_LEAN_EUR) | space.is_factor[space.modes]
 
     def _current_program(self) -> Program:
         program, products = self._space.columns.program.copy(), self._space.products
