@@ -24,7 +24,7 @@ from experiments.benchmark.inputs import Inputs
 RELEASE = "7b27387"
 _ROOT = Path(__file__).parents[2]
 _FIRST_DAY = "2025-11-01"
-_REPEATS = {"a copula sample": 3, "a bid with automatic budgets": 3, "a bid with reserve blocks": 3}
+_REPEATS = {"a copula sample": 5, "a bid with automatic budgets": 3, "a bid with reserve blocks": 3}
 _COMMAND_REPEATS = 9
 
 
