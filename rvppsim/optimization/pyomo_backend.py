@@ -39,6 +39,8 @@ _NO_SOLUTION = (
 )
 # How the free editions of CPLEX, Gurobi and Xpress refuse a model.
 _TOO_LARGE = re.compile(r"size limits exceeded|too large for size-limited|too many rows and columns", re.IGNORECASE)
+# A solver with a coarse clock, such as Xpress, can stop a moment before its time is up.
+_CLOCK_SLACK_SECONDS = 0.05
 
 
 def to_pyomo(program: Program) -> pyo.ConcreteModel:
@@ -99,7 +101,8 @@ class PyomoSession:
             slack = effort.gap * abs(objective) / (1 - effort.gap) if is_mip else 0.0
             return Solution(Status.SOLVED, x, objective, objective + slack)
         # Some interfaces call a limit "other" or "error", so the clock tells which limit it was.
-        timed_out = condition == TerminationCondition.maxTimeLimit or time.monotonic() - started >= effort.seconds
+        left_seconds = effort.seconds - (time.monotonic() - started)
+        timed_out = condition == TerminationCondition.maxTimeLimit or left_seconds <= _CLOCK_SLACK_SECONDS
         if not timed_out and not (is_mip and effort.nodes is not None):
             raise SolveError(
                 f"The solver '{self._name}' stopped with '{condition}' before it found the best bid or showed that "

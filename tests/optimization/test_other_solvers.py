@@ -1,6 +1,7 @@
 """MOSEK, as far as it goes without a licence, and Pyomo's solvers by name."""
 
 import shutil
+from types import SimpleNamespace
 
 import highspy
 import numpy as np
@@ -10,6 +11,7 @@ from pytest import approx
 from scipy import sparse
 
 import rvppsim as rv
+from rvppsim.optimization import pyomo_backend
 from rvppsim.optimization.backend import Effort, Status
 from rvppsim.optimization.mosek_backend import build_task
 from rvppsim.optimization.program import Program
@@ -165,6 +167,24 @@ def test_each_limit_stops_a_search(name):
         assert found.status is Status.SOLVED and program.worst_violation(found.x) < 1e-4
         assert found.bound >= 1000
     assert session.solve(Effort(gap=0, seconds=0.1), relax=False).status is Status.TIME_LIMIT
+
+
+def stopped_without_a_reason(monkeypatch, after_seconds):
+    """A solve with a limit of 10 s, through an interface that calls every stop "other"."""
+    session = pyomo_backend.PyomoSession(market_split(2), 1, "appsi_highs")
+    stop = SimpleNamespace(solver=SimpleNamespace(termination_condition=pyo.TerminationCondition.other), solution=[])
+    monkeypatch.setattr(session, "_run", lambda *_: stop)
+    monkeypatch.setattr(pyomo_backend, "time", SimpleNamespace(monotonic=iter([0, after_seconds]).__next__))
+    return session.solve(Effort(seconds=10), relax=False)
+
+
+def test_a_stop_just_short_of_the_time_limit_is_the_time_limit(monkeypatch):
+    assert stopped_without_a_reason(monkeypatch, 9.98).status is Status.TIME_LIMIT
+
+
+def test_a_stop_long_before_the_time_limit_is_an_error(monkeypatch):
+    with pytest.raises(rv.SolveError, match="stopped with 'other'"):
+        stopped_without_a_reason(monkeypatch, 9)
 
 
 def test_one_thread_reaches_a_solver_that_would_take_every_core(monkeypatch):
