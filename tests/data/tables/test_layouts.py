@@ -314,7 +314,9 @@ def test_containers(read, kind):
     check(read(CONTAINERS[kind]()), "2025-01-15", 60, [1.5, 2])
 
 
-@pytest.mark.parametrize("content", [gzip.compress(PLAIN.encode())[:-9], b"\xd0\xcf\x11\xe0 cut short"])
+@pytest.mark.parametrize(
+    "content", [gzip.compress(PLAIN.encode(), mtime=0)[:-9], b"\xd0\xcf\x11\xe0 cut short"], ids=["gz", "xls"]
+)
 def test_damaged_containers(read, content):
     with pytest.raises(InputError, match="damaged"):
         read(content)
