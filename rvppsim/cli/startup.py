@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import importlib.util
 import sys
 
 _OBJECTS_AT_START = 500_000
@@ -20,8 +21,20 @@ def start_quickly() -> None:
         gc.set_threshold(_OBJECTS_AT_START)
         gc.callbacks.append(start_collecting)
         atexit.register(gc.freeze)
+    # scipy reads every name in numpy, which would import its Fortran tools.
+    _load_on_use("numpy", "f2py")
     # Pyomo follows any import of scipy with half a second of scipy.stats, which scipy loads on use anyway.
     from pyomo.common.dependencies import scipy_available
 
     if hasattr(scipy_available, "_callback"):
         scipy_available._callback = None
+
+
+def _load_on_use(package: str, name: str) -> None:
+    if f"{package}.{name}" in sys.modules:
+        return
+    if (spec := importlib.util.find_spec(f"{package}.{name}")) and spec.loader:
+        spec.loader = importlib.util.LazyLoader(spec.loader)
+        sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+        setattr(sys.modules[package], name, module)
