@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
 
 import rvppsim as rv
 from experiments.common import Experiment, paper_strategies, run
@@ -48,7 +47,7 @@ def main() -> None:
     )
 
 
-def _figure(fine: dict[str, pd.DataFrame], hourly: dict[str, pd.DataFrame], volume: str, label: str) -> go.Figure:
+def _figure(fine: dict[str, pd.DataFrame], hourly: dict[str, pd.DataFrame], volume: str, label: str) -> style.Drawing:
     times = next(iter(fine.values()))["time"]
     looks = style.strategy_looks(["15 minutes", "hourly"]).values()
     choices = {

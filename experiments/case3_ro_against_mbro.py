@@ -1,7 +1,6 @@
 """The paper's Case 3: RO against MBRO, with their worst cases, volumes and promises."""
 
 import pandas as pd
-import plotly.graph_objects as go
 
 from experiments.common import PRESETS, Experiment, paper_strategies, run
 from rvppsim.report import style
@@ -40,7 +39,7 @@ def main() -> None:
     )
 
 
-def _figure(table: pd.DataFrame, column: str, title: str, caption: str, unit: str) -> go.Figure:
+def _figure(table: pd.DataFrame, column: str, title: str, caption: str, unit: str) -> style.Drawing:
     of = dict(list(table.groupby("strategy")))
     any_one = of["ro_balanced"]
     clock = style.clock_labels(any_one["time"])

@@ -10,6 +10,7 @@ import plotly.graph_objects as go
 
 import rvppsim as rv
 from rvppsim.report.page import build_page
+from rvppsim.report.style import Drawing
 from rvppsim.writing import csv_text
 
 EXAMPLE_DAY = "2025-12-01"
@@ -62,7 +63,11 @@ class Experiment:
         )
 
     def publish(
-        self, title: str, sentences: Sequence[str], tables: Mapping[str, pd.DataFrame], figures: Iterable[go.Figure]
+        self,
+        title: str,
+        sentences: Sequence[str],
+        tables: Mapping[str, pd.DataFrame],
+        figures: Iterable[go.Figure | Drawing],
     ) -> None:
         """Print the tables, and write them as CSV files and as a page."""
         synthetic = self.study.data.synthetic

@@ -4,7 +4,6 @@ A study with a history is backtested. One with only bands is evaluated on draws 
 """
 
 import pandas as pd
-import plotly.graph_objects as go
 
 import rvppsim as rv
 from experiments.common import Experiment, paper_strategies, run
@@ -50,7 +49,7 @@ def main() -> None:
     )
 
 
-def _figure(by_spread: pd.DataFrame) -> go.Figure:
+def _figure(by_spread: pd.DataFrame) -> style.Drawing:
     lead = by_spread - by_spread.loc["deterministic"]
     traces = [
         look.line("spread × %{x}: %{y:,.0f} EUR")

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
 
 from rvppsim.report.lineup import Lineup
 from rvppsim.report.style import (
     INK,
     MAIN_PRICES,
+    Drawing,
     Look,
     Spec,
     clock_axis,
@@ -40,7 +40,7 @@ def _beside_target(percent: float, target: float) -> str:
     return "" if np.isnan(percent) else f"<b>{percent:.0f} %</b>" + f"<br>aim {target:.0f} %" * (not np.isnan(target))
 
 
-def coverage(lineup: Lineup, result: EvaluationResult) -> go.Figure:
+def coverage(lineup: Lineup, result: EvaluationResult) -> Drawing:
     table = result.coverage.reindex(columns=["strategy", "series", "band", "share_inside", "target_share"])
     series = list(table["series"].unique())
     choices = {}
@@ -83,7 +83,7 @@ def coverage(lineup: Lineup, result: EvaluationResult) -> go.Figure:
     )
 
 
-def bands(lineup: Lineup, result: BidResult) -> dict[str, go.Figure]:
+def bands(lineup: Lineup, result: BidResult) -> dict[str, Drawing]:
     """A figure for the main prices, then for the largest other series, then for further prices."""
     table = result.bands[~result.bands["strategy"].isin(result.run["yardsticks"])]
     if table.empty:
@@ -104,7 +104,7 @@ def bands(lineup: Lineup, result: BidResult) -> dict[str, go.Figure]:
     return found
 
 
-def _series_figure(series: str, unit: str, parts: list[tuple[Look, pd.DataFrame]], worst: pd.DataFrame) -> go.Figure:
+def _series_figure(series: str, unit: str, parts: list[tuple[Look, pd.DataFrame]], worst: pd.DataFrame) -> Drawing:
     times = parts[0][1]["time"]
     clock = pd.Series(clock_labels(times), index=times)
     reading = f"%{{x}}: %{{y:,.2f}} {escape(unit)}"

@@ -4,11 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
 
 from rvppsim.days import Floats
 from rvppsim.report.lineup import Lineup
-from rvppsim.report.style import DAY_MS, INK, day_axis, make_figure, value_axis
+from rvppsim.report.style import DAY_MS, INK, Drawing, day_axis, make_figure, value_axis
 from rvppsim.results import breakdown
 from rvppsim.results.results import EvaluationResult
 
@@ -22,7 +21,7 @@ def mean_by_day(profits_eur: Floats) -> Floats:
     return pd.DataFrame(profits_eur).mean(axis=1).to_numpy()
 
 
-def daily(lineup: Lineup, days: list[str], profits_eur: Mapping[str, Floats], can_open: bool) -> go.Figure:
+def daily(lineup: Lineup, days: list[str], profits_eur: Mapping[str, Floats], can_open: bool) -> Drawing:
     """A skipped day is a gap in the line."""
     offsets = (pd.to_datetime(days) - pd.Timestamp(days[0])).days.to_numpy()
     is_long, traces = len(days) > _LONG_RUN_DAYS, []

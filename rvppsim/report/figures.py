@@ -1,9 +1,12 @@
 """Which figures a result gets."""
 
+from __future__ import annotations
+
 import plotly.graph_objects as go
 
 from rvppsim.report import band_figures, day_figures, profit_figures, risk_figures, schedule_figures, sweep_figures
 from rvppsim.report.lineup import Lineup
+from rvppsim.report.style import Drawing
 from rvppsim.results import breakdown
 from rvppsim.results.results import BidResult, EvaluationResult, SweepResult, TuneResult
 from rvppsim.results.statistics import compared_days, profits_by_strategy
@@ -30,8 +33,12 @@ def figures(result: BidResult | SweepResult) -> dict[str, go.Figure]:
     | bids:<market>                             | one day, and offers in a further market      |
     | curve, gains                              | a sweep, which has no others                 |
     """
+    return {name: go.Figure(drawing) for name, drawing in drawings(result).items()}
+
+
+def drawings(result: BidResult | SweepResult) -> dict[str, Drawing]:
     if isinstance(result, SweepResult):
-        return sweep_figures.figures(result)
+        return sweep_figures.drawings(result)
     lineup = Lineup.of(result)
     found = _of_evaluation(lineup, result) if isinstance(result, EvaluationResult) else _of_bids(lineup)
     arguments = result.run["arguments"]
@@ -40,7 +47,7 @@ def figures(result: BidResult | SweepResult) -> dict[str, go.Figure]:
     return found
 
 
-def _of_bids(lineup: Lineup) -> dict[str, go.Figure]:
+def _of_bids(lineup: Lineup) -> dict[str, Drawing]:
     # A bid's summary states costs as positive amounts.
     signs = {"revenue_eur": 1, "operating_cost_eur": -1, "robust_cost_eur": -1, "stored_energy_eur": 1}
     items_eur = breakdown.labelled(lineup.summary[list(signs)].mul(list(signs.values())))
@@ -50,7 +57,7 @@ def _of_bids(lineup: Lineup) -> dict[str, go.Figure]:
     }
 
 
-def _of_evaluation(lineup: Lineup, result: EvaluationResult) -> dict[str, go.Figure]:
+def _of_evaluation(lineup: Lineup, result: EvaluationResult) -> dict[str, Drawing]:
     profits_eur, days = profits_by_strategy(result.results), compared_days(result.results)
     outcomes = profits_eur[lineup.leader.name].size
     cases = "days" if outcomes == len(days) else "samples"

@@ -1,5 +1,6 @@
 """Pieces of HTML. Every function here escapes the text that it is given, and takes markup only as `Html`."""
 
+import base64
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
@@ -8,11 +9,10 @@ from typing import Any, NewType
 
 import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
 from plotly.io.json import to_json_plotly
 from plotly.offline import get_plotlyjs
 
-from rvppsim.report.style import TITLE_HEIGHT_PX, unescape
+from rvppsim.report.style import TITLE_HEIGHT_PX, Drawing, unescape
 
 Html = NewType("Html", str)
 
@@ -81,16 +81,16 @@ def _swatch(cell: str, colours: Mapping[str, str]) -> Html:
     return Html(f'<i class="swatch" style="background:{escape(colours[cell])}"></i>' if cell in colours else "")
 
 
-def figure(drawing: go.Figure) -> Html:
+def figure(drawing: Drawing) -> Html:
     """The title, caption and menu move from the drawing to the page, where they can wrap on a phone."""
-    spec = drawing.to_plotly_json()
-    layout = spec["layout"]
+    layout = dict(drawing["layout"])
     heading = layout.pop("title", {})
     title, caption = unescape(heading.get("text", "")), unescape(heading.get("subtitle", {}).get("text", ""))
     layout["height"] = layout.get("height", _DEFAULT_HEIGHT_PX) - TITLE_HEIGHT_PX
     layout["margin"] = layout.get("margin", {}) | {"t": 12}
     buttons = [button for menu in layout.pop("updatemenus", []) for button in menu["buttons"]]
-    spec["choices"] = [button["args"][0] for button in buttons]
+    traces = [{key: _packed(value) for key, value in trace.items()} for trace in drawing["data"]]
+    spec = {"data": traces, "layout": layout, "choices": [button["args"][0] for button in buttons]}
     plot = f'<div class="plot" role="img" aria-label="{escape(title)}" style="min-height:{layout["height"]}px"></div>'
     # No text can end the script element once it has no "<".
     data = to_json_plotly(spec).replace("<", "\\u003c")
@@ -99,12 +99,25 @@ def figure(drawing: go.Figure) -> Html:
     return element("figure", [element("figcaption", caption_parts), Html(plot), script])
 
 
+def _packed(value: Any) -> Any:
+    """Floats as a typed array of plotly.js, which is shorter than their digits."""
+    if (
+        isinstance(value, np.ndarray | pd.Series)
+        and value.dtype in (np.float32, np.float64)
+        and value.ndim == 1
+        and len(value)
+    ):
+        kind = f"f{value.dtype.itemsize}"
+        return {"dtype": kind, "bdata": base64.b64encode(np.asarray(value, f"<{kind}").tobytes()).decode()}
+    return value
+
+
 def _menu(buttons: list[dict[str, Any]]) -> Html:
     options = element("select", (text("option", unescape(button["label"])) for button in buttons))
     return element("label", [text("span", "Showing"), options]) if buttons else Html("")
 
 
-def grid(drawings: Iterable[go.Figure]) -> Html:
+def grid(drawings: Iterable[Drawing]) -> Html:
     """Figures side by side where there is room."""
     parts = [figure(drawing) for drawing in drawings]
     return element("div", parts, "grid") if parts else Html("")

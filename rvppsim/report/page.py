@@ -1,5 +1,7 @@
 """report.html: what it says, and in which order."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
@@ -9,9 +11,10 @@ import plotly.graph_objects as go
 from rvppsim.report import markup, tables
 from rvppsim.report.day_figures import worst_cases
 from rvppsim.report.day_view import DayView
-from rvppsim.report.figures import figures
+from rvppsim.report.figures import drawings
 from rvppsim.report.lineup import Lineup
 from rvppsim.report.markup import Html, element, folded, grid, section, text
+from rvppsim.report.style import Drawing
 from rvppsim.results import breakdown
 from rvppsim.results.narrative import counted, ranked_choices
 from rvppsim.results.results import BidResult, EvaluationResult, Result, SweepResult, TuneResult, currency_of
@@ -27,7 +30,7 @@ def build_page(
     title: str,
     sentences: Sequence[str] = (),
     tables: Mapping[str, pd.DataFrame] | None = None,
-    figures: Iterable[go.Figure] = (),
+    figures: Iterable[go.Figure | Drawing] = (),
     *,
     assumptions: Sequence[str] = (),
     synthetic: bool = False,
@@ -40,7 +43,7 @@ def build_page(
         _header("rvppsim", title, synthetic),
         _sentences(sentences),
         *(section(heading, [markup.table(table)]) for heading, table in (tables or {}).items()),
-        section("Figures", [grid(figures)]),
+        section("Figures", [grid(go.Figure(figure).to_plotly_json() for figure in figures)]),
         section("Assumptions", [markup.bullets(assumptions)] if assumptions else []),
     ]
     return markup.document(title, parts)
@@ -50,7 +53,7 @@ def render_page(result: BidResult | SweepResult) -> str:
     """The whole report of a result, as one HTML file that works offline."""
     if isinstance(result, SweepResult):
         return _sweep_page(result)
-    lineup, drawn, subject = Lineup.of(result), figures(result), _subject(result)
+    lineup, drawn, subject = Lineup.of(result), drawings(result), _subject(result)
     colours = {name: look.colour for look in lineup.looks for name in (look.name, look.title)}
 
     def take(*names: str) -> Html:
@@ -86,7 +89,7 @@ def render_page(result: BidResult | SweepResult) -> str:
 
 
 def _sweep_page(result: SweepResult) -> str:
-    drawn, subject, currency = figures(result), _subject(result), currency_of(result.run)
+    drawn, subject, currency = drawings(result), _subject(result), currency_of(result.run)
     best_first = ranked_choices(result.summary, result.run["yardsticks"])["strategy"]
     names, pairs = list(dict.fromkeys([*best_first, *result.summary["strategy"]])), result.comparisons
     summaries = _by_strategy("Variants", tables.variants(result), names, lambda own: own.drop(columns="strategy"))

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
 
 from rvppsim.days import Floats
 from rvppsim.report.day_figures import mean_by_day
 from rvppsim.report.lineup import Lineup
 from rvppsim.report.style import (
     INK,
+    MARGIN_PX,
     PART_COLOURS,
     STRATEGY_COLOURS,
+    Drawing,
     Spec,
     amount,
     day_axis,
@@ -55,7 +56,7 @@ def _amounts(lineup: Lineup) -> Spec:
     width_px = 12 + 9 * max(map(len, texts))
     place = {"xref": "paper", "x": 1, "xanchor": "right", "xshift": width_px, "showarrow": False}
     annotations = [{"text": f"<b>{text}</b>", "y": row, **place} for row, text in enumerate(texts)]
-    return {"annotations": annotations, "margin_r": width_px}
+    return {"annotations": annotations, "margin": MARGIN_PX | {"r": width_px}}
 
 
 def row_marks(name: str, lineup: Lineup, column: str, symbol: str = "diamond") -> Spec:
@@ -75,7 +76,7 @@ def _whiskers(mean: float, low: float, high: float, colour: str) -> Spec:
     return {"array": [high - mean], "arrayminus": [mean - low], "color": colour, "thickness": 1.5, "width": 5}
 
 
-def promised(lineup: Lineup) -> go.Figure:
+def promised(lineup: Lineup) -> Drawing:
     return make_figure(
         "Promised profit",
         "Each bar is what a bid earns in the case that its strategy planned for, not what it will earn.",
@@ -89,7 +90,7 @@ def promised(lineup: Lineup) -> go.Figure:
     )
 
 
-def promised_and_realized(lineup: Lineup) -> go.Figure:
+def promised_and_realized(lineup: Lineup) -> Drawing:
     bars, reading = _bars(lineup), "Bars are realized"
     if lineup.summary["profit_low_eur"].notna().any():
         reading += f", with their {INTERVAL}"
@@ -128,7 +129,7 @@ def paired_dot(name: str, pair: Any, row: int, colour: str, currency: str) -> Sp
     }
 
 
-def differences(lineup: Lineup, comparisons: pd.DataFrame) -> go.Figure:
+def differences(lineup: Lineup, comparisons: pd.DataFrame) -> Drawing:
     """The leader against each other strategy that could be bid."""
     pairs = comparisons[comparisons["strategy"] == lineup.leader.name].set_index("other")
     rivals = [look for look in lineup.looks if look.name in pairs.index and not look.is_yardstick]
@@ -148,7 +149,7 @@ def differences(lineup: Lineup, comparisons: pd.DataFrame) -> go.Figure:
     )
 
 
-def by_item(lineup: Lineup, items_eur: pd.DataFrame, unit: str) -> go.Figure:
+def by_item(lineup: Lineup, items_eur: pd.DataFrame, unit: str) -> Drawing:
     """`items_eur` has the lineup's rows and a column for each item's label, in which income is positive."""
     traces = [
         {
@@ -175,7 +176,7 @@ def by_item(lineup: Lineup, items_eur: pd.DataFrame, unit: str) -> go.Figure:
     )
 
 
-def cumulative(lineup: Lineup, days: list[str], profits_eur: Mapping[str, Floats]) -> go.Figure:
+def cumulative(lineup: Lineup, days: list[str], profits_eur: Mapping[str, Floats]) -> Drawing:
     return _running_totals(
         "Cumulative profit",
         "Each line adds up a strategy's daily profit, averaged over samples if there are any.",
@@ -186,7 +187,7 @@ def cumulative(lineup: Lineup, days: list[str], profits_eur: Mapping[str, Floats
     )
 
 
-def cumulative_gap(lineup: Lineup, days: list[str], profits_eur: Mapping[str, Floats]) -> go.Figure:
+def cumulative_gap(lineup: Lineup, days: list[str], profits_eur: Mapping[str, Floats]) -> Drawing:
     leading_eur = profits_eur[lineup.leader.name]
     return _running_totals(
         f"Cumulative profit against '{lineup.leader.name}'",
@@ -200,7 +201,7 @@ def cumulative_gap(lineup: Lineup, days: list[str], profits_eur: Mapping[str, Fl
 
 def _running_totals(
     title: str, caption: str, quantity: str, lineup: Lineup, days: list[str], amounts_eur: Mapping[str, Floats]
-) -> go.Figure:
+) -> Drawing:
     drawn = np.linspace(0, len(days) - 1, min(len(days), _MAX_DAYS_DRAWN)).round().astype(int)
     traces = [
         lineup.line(look, f"%{{x|%d %b %Y}}: {lineup.amount('y')}")

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
 
 from rvppsim.days import Floats
 from rvppsim.report.lineup import Lineup
@@ -12,6 +11,7 @@ from rvppsim.report.profit_figures import row_marks
 from rvppsim.report.style import (
     GREY,
     INK,
+    Drawing,
     Spec,
     held,
     hover,
@@ -27,7 +27,7 @@ TAIL = f"worst {TAIL_SHARE * 100:.0f} %"
 _MAX_STEPS = 200
 
 
-def distribution(lineup: Lineup, profits_eur: Mapping[str, Floats], cases: str) -> go.Figure:
+def distribution(lineup: Lineup, profits_eur: Mapping[str, Floats], cases: str) -> Drawing:
     traces = []
     for row, look in enumerate(lineup.looks):
         levels = np.nanpercentile(profits_eur[look.name], [5, 25, 50, 75, 95])
@@ -59,7 +59,7 @@ def distribution(lineup: Lineup, profits_eur: Mapping[str, Floats], cases: str) 
     )
 
 
-def tails(lineup: Lineup, profits_eur: Mapping[str, Floats], cases: str) -> go.Figure:
+def tails(lineup: Lineup, profits_eur: Mapping[str, Floats], cases: str) -> Drawing:
     traces = []
     for look in lineup.looks:
         ordered = np.sort(profits_eur[look.name][np.isfinite(profits_eur[look.name])])
@@ -77,7 +77,7 @@ def tails(lineup: Lineup, profits_eur: Mapping[str, Floats], cases: str) -> go.F
     )
 
 
-def frontier(lineup: Lineup, tuned: pd.DataFrame | None) -> go.Figure:
+def frontier(lineup: Lineup, tuned: pd.DataFrame | None) -> Drawing:
     """`tuned` is the frontier table of a tuning."""
     traces: list[Spec] = [
         {
@@ -121,7 +121,7 @@ def _guide(name: str, points: pd.DataFrame) -> Spec:
     return {"type": "scatter", "name": name, "hoverinfo": "skip", "showlegend": False, **place}
 
 
-def imbalance(lineup: Lineup, table: pd.DataFrame) -> go.Figure:
+def imbalance(lineup: Lineup, table: pd.DataFrame) -> Drawing:
     traces = [
         lineup.line(look, f"%{{customdata:.2f}} MWh {side} in the hour from %{{x}}:00", "hv")
         | {

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
 
 from rvppsim.report.lineup import Lineup
 from rvppsim.report.style import (
     INK,
     PART_COLOURS,
+    Drawing,
     Spec,
     clock_axis,
     held,
@@ -28,7 +28,7 @@ _RESERVE = {"reserve_up_mw": 1, "reserve_down_mw": -1}
 _READING = "%{x}: %{y:,.2f} MW"
 
 
-def schedules(lineup: Lineup, result: BidResult) -> dict[str, go.Figure]:
+def schedules(lineup: Lineup, result: BidResult) -> dict[str, Drawing]:
     """A market is drawn only if some strategy offers something there, so a single gate shows its own offers."""
     if result.bids.empty:  # In format 1, a yardstick kept no bid.
         return {}
@@ -69,7 +69,7 @@ def _signed(trace: Spec, rows: pd.DataFrame, columns: Signed, xaxis: Spec) -> li
     ]
 
 
-def _bids(title: str, caption: str, lineup: Lineup, result: BidResult, columns: Signed) -> go.Figure:
+def _bids(title: str, caption: str, lineup: Lineup, result: BidResult, columns: Signed) -> Drawing:
     xaxis = _time_axis(result)
     traces = [
         trace
@@ -79,7 +79,7 @@ def _bids(title: str, caption: str, lineup: Lineup, result: BidResult, columns: 
     return make_figure(title, caption + lineup.hidden_note, traces, xaxis, value_axis("Bid (MW)"))
 
 
-def _stack(title: str, caption: str, lineup: Lineup, result: BidResult, columns: Signed, bid: Signed) -> go.Figure:
+def _stack(title: str, caption: str, lineup: Lineup, result: BidResult, columns: Signed, bid: Signed) -> Drawing:
     xaxis, schedule, choices = _time_axis(result), _small_assets_merged(result.schedule), {}
     colours = dict(zip(schedule["asset"].unique(), PART_COLOURS, strict=False))
     for look, own in lineup.split(schedule):

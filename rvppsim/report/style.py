@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
 
-# A plotly trace or axis as a dict, which plotly validates once where it validates an object twice.
+# A plotly trace or axis, and a whole figure, in plotly.js's own JSON form. Python shorthands such as
+# `marker_color` do not work in them. Making plotly's objects would take a tenth of `rvppsim bid`.
 Spec = dict[str, Any]
+Drawing = dict[str, Any]
 
 INK = "#1c2530"
 GREY = "#76808c"
@@ -24,6 +25,7 @@ STRATEGY_COLOURS = (
 # Lighter colours, mostly Tol's, so that an asset or an item is not taken for a strategy.
 PART_COLOURS = ("#eedd88", "#77aadd", "#44bb99", "#ee8866", "#ffaabb", "#99ddff", "#bbcc33", "#9988bb", "#cccccc")
 TITLE_HEIGHT_PX = 100
+MARGIN_PX = {"l": 8, "r": 16, "t": TITLE_HEIGHT_PX, "b": 8}
 DAY_MS = 86_400_000
 
 _SYMBOLS = ("circle", "square", "triangle-up", "cross", "triangle-down", "x", "pentagon", "hexagram", "bowtie")
@@ -202,18 +204,18 @@ def day_axis(days: Sequence[str]) -> Spec:
 
 def make_figure(
     title: str, caption: str, traces: Sequence[Spec], xaxis: Spec, yaxis: Spec, height_px: int = 320, **layout: Any
-) -> go.Figure:
+) -> Drawing:
     """A figure in the shared look. `caption` says how to read it, and both it and `title` are plain text."""
     lines = "<br>".join(map(escape, textwrap.wrap(caption, 110, break_on_hyphens=False, break_long_words=False)))
     shared = {
         "template": TEMPLATE,
         "title": {"text": escape(title), "subtitle": {"text": lines}},
         "height": height_px + TITLE_HEIGHT_PX,
-        "margin": {"l": 8, "r": 16, "t": TITLE_HEIGHT_PX, "b": 8},
+        "margin": MARGIN_PX,
         "legend": {"tracegroupgap": 0, "traceorder": "normal"},
         "showlegend": True,
     }
-    return go.Figure(list(traces), shared | {"xaxis": xaxis, "yaxis": yaxis} | layout)
+    return {"data": list(traces), "layout": shared | {"xaxis": xaxis, "yaxis": yaxis} | layout}
 
 
 def with_menu(choices: Mapping[str, Sequence[Spec]]) -> tuple[list[Spec], list[Spec]]:

@@ -1,12 +1,12 @@
 """How profit moves with the keys of a sweep."""
 
 import pandas as pd
-import plotly.graph_objects as go
 
 from rvppsim.report.profit_figures import INTERVAL, paired_dot
 from rvppsim.report.style import (
     DASHES,
     INK,
+    Drawing,
     Look,
     Spec,
     amount,
@@ -24,7 +24,7 @@ from rvppsim.results.statistics import gains_over_first
 _MAX_LINES = 8
 
 
-def figures(result: SweepResult) -> dict[str, go.Figure]:
+def drawings(result: SweepResult) -> dict[str, Drawing]:
     rows = gains_over_first(result.summary, result.comparisons)
     looks = strategy_looks(result.run["strategies"], result.run["yardsticks"])
     best_first = rows.sort_values(["is_yardstick", "profit_eur"], ascending=[True, False])["strategy"].unique()
@@ -35,7 +35,7 @@ def figures(result: SweepResult) -> dict[str, go.Figure]:
     return found
 
 
-def _curve(result: SweepResult, parts: list[tuple[Look, pd.DataFrame]]) -> go.Figure:
+def _curve(result: SweepResult, parts: list[tuple[Look, pd.DataFrame]]) -> Drawing:
     """Along the first key that takes several numbers, with a line for each strategy and setting of the others."""
     summary, currency = result.summary, currency_of(result.run)
     keys = list(dict.fromkeys(key for values in result.variants.values() for key in values))
@@ -77,7 +77,7 @@ def _points(rows: pd.DataFrame, along: str, every: pd.Series, look: Look, *, is_
     }
 
 
-def _gains(result: SweepResult, parts: list[tuple[Look, pd.DataFrame]]) -> go.Figure:
+def _gains(result: SweepResult, parts: list[tuple[Look, pd.DataFrame]]) -> Drawing:
     (first, *names), currency = result.variants, currency_of(result.run)
     choices = {
         look.title: [

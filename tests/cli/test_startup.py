@@ -19,4 +19,5 @@ def test_one_plain_bid_loads_none_of_the_slow_packages_that_it_does_not_use(tmp_
     loaded = set(printed.rpartition("loaded:")[2].split())
     assert "highspy" in loaded
     slow = {"scipy.stats", "scipy.optimize", "scipy.signal", "scipy.special", "joblib", "pyomo.environ"}
+    slow |= {"plotly.basedatatypes", "numpy.f2py.rules"}
     assert sorted(loaded & slow) == []

@@ -1,12 +1,17 @@
 """Figures show what the result's tables hold."""
 
+import base64
 import dataclasses
+import json
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import rvppsim as rv
+from rvppsim.report import markup
+from rvppsim.report.figures import drawings
 from rvppsim.report.page import render_page
 from rvppsim.report.style import label, strategy_looks
 from rvppsim.results import statistics
@@ -46,6 +51,26 @@ def test_each_kind_of_result_gets_the_figures_that_apply(backtested, long_day, h
         "energy_bids",
     }
     assert ">nan" not in render_page(one_outcome).partition("<script>")[0]
+
+
+def as_the_browser_reads(drawing):
+    def unpacked(part):
+        if "bdata" not in part:
+            return part
+        numbers = np.frombuffer(base64.b64decode(part["bdata"]), part["dtype"])
+        shape = json.loads(f"[{part.get('shape', -1)}]")
+        return np.where(np.isfinite(numbers), numbers, None).reshape(shape).tolist()
+
+    return json.loads(re.search(r'json">(.*)</script>', markup.figure(drawing))[1], object_hook=unpacked)
+
+
+@pytest.mark.parametrize("kind", ["backtested", "long_day", "tuned", "hostile", "crowded", "swept"])
+def test_the_page_draws_what_plotly_validates(kind, request):
+    result = request.getfixturevalue(kind)
+    result = result[0] if kind == "hostile" else result
+    validated = rv.figures(result)
+    for name, drawing in drawings(result).items():
+        assert as_the_browser_reads(drawing) == as_the_browser_reads(validated[name].to_plotly_json()), name
 
 
 def test_a_yardstick_alone_gets_a_page_with_its_bids(history):
