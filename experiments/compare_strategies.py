@@ -4,7 +4,7 @@ import pandas as pd
 
 import rvppsim as rv
 from experiments.common import Experiment, run
-from rvppsim.results.statistics import mean_interval, profits_by_strategy
+from rvppsim.results.verdicts.statistics import mean_interval, profits_by_strategy
 
 _BASE = "deterministic"
 

@@ -6,8 +6,8 @@ from typing import ClassVar
 import pyomo.environ as pyo
 
 from rvppsim.days import Floats
-from rvppsim.optimization.backend import with_fixed
-from rvppsim.optimization.pyomo_backend import to_pyomo
+from rvppsim.optimization.solvers.backend import with_fixed
+from rvppsim.optimization.solvers.pyomo_backend import to_pyomo
 from rvppsim.simulation.replanner import Replanner
 
 

@@ -16,7 +16,7 @@ import rvppsim as rv
 from experiments.benchmark.inputs import Inputs, timed
 from experiments.benchmark.rebuilt_dispatch import AlsoRebuilt
 from rvppsim.simulation.day_inputs import DayInputs
-from rvppsim.simulation.desk import Desk
+from rvppsim.simulation.setup import Setup
 from rvppsim.simulation.single_bid import run_bid
 
 _STRATEGY = ["mbro_balanced"]
@@ -26,7 +26,7 @@ _COPIES = 10
 def against_rebuilding(inputs: Inputs) -> None:
     study = inputs.history()
     gate = DayInputs(study, inputs.last_day - dt.timedelta(61))
-    bid = Desk.of(study, "fast").bid(study.select(_STRATEGY)[0], gate.source(), study.portfolio.initial_states())
+    bid = Setup.of(study, "fast").bid(study.select(_STRATEGY)[0], gate.source(), study.portfolio.initial_states())
     samples = [gate.sampled(0).sample(number) for number in range(2)]
 
     def settle() -> None:

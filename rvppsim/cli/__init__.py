@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import rvppsim
-from rvppsim.cli import data, replay, runs, sweep
+from rvppsim.cli import backtest, bid, compare, data, demo, init, replay
 from rvppsim.cli.options import Command, Group
 from rvppsim.cli.startup import start_quickly
 from rvppsim.errors import RvppsimError
@@ -30,19 +30,9 @@ def _root(
     start_quickly()
 
 
-for _command in (
-    runs.demo,
-    runs.init,
-    runs.bid,
-    runs.evaluate,
-    runs.backtest,
-    runs.tune,
-    sweep.sweep,
-    replay.replay,
-    data.read,
-    data.download,
-):
-    app.command(cls=Command)(_command)
+for _module in (demo, init, bid, backtest, compare, replay, data):
+    for _command in _module.COMMANDS:
+        app.command(cls=Command)(_command)
 
 
 def main() -> None:

@@ -67,3 +67,6 @@ def download(
         )
     write_atomically(out, csv_text(history.reset_index()))
     print(f"Wrote {out}: {len(history):,} periods of {', '.join(history.columns)}.")
+
+
+COMMANDS = (read, download)

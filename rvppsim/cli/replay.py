@@ -32,3 +32,6 @@ def replay(
     for path, text in texts.items():
         write_atomically(path, text)
     print(f"The day's profit was {replayed.profit_eur:,.2f}, as stored. Wrote {' and '.join(map(str, texts))}.")
+
+
+COMMANDS = (replay,)

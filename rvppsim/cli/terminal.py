@@ -10,8 +10,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from rvppsim.results import breakdown, narrative, statistics
 from rvppsim.results.results import EvaluationResult, Result, SweepResult, TuneResult, currency_of
+from rvppsim.results.verdicts import breakdown, narrative, statistics
 
 # In a file or a pipe, nothing should wrap.
 _PIPED_WIDTH = 140

@@ -21,9 +21,9 @@ from rvppsim.evaluation.asset_trial import (
     Trial,
     maximise,
 )
-from rvppsim.optimization.highs import threads_released
-from rvppsim.optimization.portfolio import Grid, Portfolio
-from rvppsim.optimization.program import NO_PERIOD
+from rvppsim.optimization.model.portfolio import Grid, Portfolio
+from rvppsim.optimization.programs.program import NO_PERIOD
+from rvppsim.optimization.solvers.highs import threads_released
 from rvppsim.simulation.single_bid import run_bid
 from rvppsim.study.study import Dispatch
 

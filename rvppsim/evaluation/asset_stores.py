@@ -8,7 +8,7 @@ import numpy as np
 from rvppsim.assets.base import Asset
 from rvppsim.days import Floats, Indices
 from rvppsim.evaluation.asset_trial import Trial, maximise
-from rvppsim.optimization.program import NO_PERIOD
+from rvppsim.optimization.programs.program import NO_PERIOD
 
 
 def carry_over(trial: Trial) -> Iterator[str]:

@@ -12,12 +12,12 @@ from rvppsim.markets.day_ahead import DayAheadMarket
 from rvppsim.markets.imbalance import ImbalanceMarket
 from rvppsim.markets.markets import Markets
 from rvppsim.markets.reserve import ReserveMarket
-from rvppsim.optimization.backend import Effort, Solution
-from rvppsim.optimization.compiler import compiled
-from rvppsim.optimization.highs import Highs
-from rvppsim.optimization.portfolio import Portfolio, States
-from rvppsim.optimization.program import Program
-from rvppsim.optimization.solver import Solver
+from rvppsim.optimization.model.compiler import compiled
+from rvppsim.optimization.model.portfolio import Portfolio, States
+from rvppsim.optimization.programs.program import Program
+from rvppsim.optimization.solvers.backend import Effort, Solution
+from rvppsim.optimization.solvers.highs import Highs
+from rvppsim.optimization.solvers.solver import Solver
 from rvppsim.strategies.bid import Bid
 from rvppsim.strategies.problem import BidProblem
 from rvppsim.uncertainty.bands import Bands, UncertainSeries

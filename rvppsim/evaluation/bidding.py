@@ -15,13 +15,14 @@ from rvppsim.data.assemble import load_table
 from rvppsim.errors import InputError, MissingDataError, RvppsimError, RvppsimWarning, explain_fault
 from rvppsim.evaluation.progress import progress_bar
 from rvppsim.evaluation.workers import workers
-from rvppsim.results import bid_tables, narrative
-from rvppsim.results.assumptions import bid_assumptions, forecasts_used, gate_assumptions
 from rvppsim.results.results import BidResult
+from rvppsim.results.tables import bid_tables
+from rvppsim.results.verdicts import narrative
+from rvppsim.results.verdicts.assumptions import bid_assumptions, forecasts_used, gate_assumptions
 from rvppsim.simulation.book import offers_of
 from rvppsim.simulation.day_inputs import DayInputs
-from rvppsim.simulation.desk import Desk
 from rvppsim.simulation.live import LiveGate
+from rvppsim.simulation.setup import Setup
 from rvppsim.strategies.base import Strategy
 from rvppsim.strategies.bid import Bid
 from rvppsim.study.inputs import name_of
@@ -31,7 +32,7 @@ from rvppsim.uncertainty.sample_source import SampleSource
 
 def place_bids(
     study: Study,
-    desk: Desk,
+    setup: Setup,
     strategies: Sequence[Strategy],
     date: dt.date,
     live: LiveGate,
@@ -47,14 +48,14 @@ def place_bids(
             sources[strategy.name] = inputs.source(strategy.uncertainty)
             continue
         try:
-            sources[strategy.name] = desk.foresee(inputs.recorded_day(), inputs.fine_day)
+            sources[strategy.name] = setup.foresee(inputs.recorded_day(), inputs.fine_day)
         except MissingDataError as error:
             message = f"'{strategy.name}' is left out, because it bids on the day itself. {error}"
             if all(other.is_yardstick for other in strategies):
                 raise MissingDataError(message) from None
             warnings.warn(message, RvppsimWarning, stacklevel=2)
     tasks = [
-        (one.name, functools.partial(_bid, live, desk, one, sources[one.name]))
+        (one.name, functools.partial(_bid, live, setup, one, sources[one.name]))
         for one in strategies
         if one.name in sources
     ]
@@ -93,7 +94,7 @@ def place_bids(
         "assumptions": [
             *(f"'{name}': {bid.caveat}" for name, bid in bids.items() if bid.caveat),
             *gate_assumptions(study, live),
-            *bid_assumptions(study, strategies, desk.solver, timed_out, origins),
+            *bid_assumptions(study, strategies, setup.solver, timed_out, origins),
         ],
     }
     happened = {} if study.has_bands else study.recorded_for_bids.on(date)
@@ -108,9 +109,9 @@ def place_bids(
     )
 
 
-def _bid(live: LiveGate, desk: Desk, strategy: Strategy, source: SampleSource) -> Bid:
+def _bid(live: LiveGate, setup: Setup, strategy: Strategy, source: SampleSource) -> Bid:
     try:
-        return live.bid(desk, strategy, source)
+        return live.bid(setup, strategy, source)
     except RvppsimError:
         raise
     except Exception as error:

@@ -8,14 +8,14 @@ from pathlib import Path
 import pandas as pd
 
 from rvppsim.errors import InputError, suggest
+from rvppsim.evaluation.runs import dates_between
 from rvppsim.evaluation.walk import CHUNK_DAYS, PATHS_PER_TASK, Plan, part_name, prepare
-from rvppsim.optimization.solver import Solver
-from rvppsim.results.archive import ARCHIVE_FILE, Archive
-from rvppsim.results.ledger import Ledger
-from rvppsim.results.period_tables import period_tables
-from rvppsim.results.provenance import describe_run, difference_from
-from rvppsim.results.storage import load_result
-from rvppsim.simulation.desk import Desk
+from rvppsim.optimization.solvers.solver import Solver
+from rvppsim.results.folders.archive import ARCHIVE_FILE, Archive
+from rvppsim.results.folders.provenance import describe_run, difference_from
+from rvppsim.results.folders.storage import load_result
+from rvppsim.results.tables.ledger import Ledger
+from rvppsim.results.tables.period_tables import period_tables
 from rvppsim.simulation.handover import Handover
 from rvppsim.simulation.paths import PathsTask
 from rvppsim.study.study import Study
@@ -64,11 +64,13 @@ def replay(folder: Path, study: Study, strategy: str, date: dt.date, sample: int
         before = part_name(strategy, start - dt.timedelta(CHUNK_DAYS), sample - sample % PATHS_PER_TASK, one_day=False)
         handover = Archive(folder).load(before)["handovers"][sample % PATHS_PER_TASK]
     dates = [start + dt.timedelta(offset) for offset in range((date - start).days + 1)]
-    desk = Desk.of(study, "fast", (dt.date.fromisoformat(arguments["last_day"]) - first).days + 1)
-    plan = Plan(study, desk, study.select(strategy), dates, arguments["samples"], arguments["seed"])
+    last = dt.date.fromisoformat(arguments["last_day"])
+    plan = Plan(
+        study, study.select(strategy), dates_between(study, first, last), arguments["samples"], arguments["seed"]
+    )
     ledger = Ledger(study, plan.strategies, dates)
     days = [prepare(plan, one, ledger).for_strategy(strategy) for one in dates]
-    task = PathsTask(plan.desk, plan.strategies[0], days, {sample: handover}, {sample: 1}, [sample], uuid.uuid4().hex)
+    task = PathsTask(plan.strategies[0], days, {sample: handover}, {sample: 1}, [sample], uuid.uuid4().hex)
     record = task()["records"][-1]
     if not record.rows or abs(record.rows[0][0] - rows["profit_eur"].iloc[0]) > _CENT:
         raise InputError(

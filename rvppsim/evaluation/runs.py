@@ -13,17 +13,17 @@ from rvppsim.errors import InputError, MissingDataError, RvppsimError, RvppsimWa
 from rvppsim.evaluation.source_days import source_days_of
 from rvppsim.evaluation.walk import Plan
 from rvppsim.limits import MAX_DAYS, MAX_RESULT_ROWS, MAX_SAMPLES, check_limit
-from rvppsim.results import breakdown, narrative, statistics
-from rvppsim.results.assumptions import (
+from rvppsim.results.results import EvaluationResult, currency_of
+from rvppsim.results.tables.coverage import with_targets
+from rvppsim.results.tables.ledger import Ledger
+from rvppsim.results.verdicts import breakdown, narrative, statistics
+from rvppsim.results.verdicts.assumptions import (
     bid_assumptions,
     evaluation_assumptions,
     forecasts_used,
     learning_assumptions,
     market_assumptions,
 )
-from rvppsim.results.coverage import with_targets
-from rvppsim.results.ledger import Ledger
-from rvppsim.results.results import EvaluationResult, currency_of
 from rvppsim.study.study import Study
 from rvppsim.uncertainty.samplers import Scenarios
 
@@ -61,7 +61,7 @@ def check_plan(plan: Plan) -> None:
     rows = len(plan.dates) * len(plan.strategies) * (plan.samples or 1)
     check_limit("Days × strategies × samples", rows, MAX_RESULT_ROWS, "Split the run, or ask for fewer samples.")
     check_dates(plan.study, plan.dates)
-    plan.desk.solver.check_usable()
+    plan.solver.check_usable()
 
 
 def check_dates(study: Study, dates: Sequence[dt.date]) -> None:
@@ -108,7 +108,7 @@ def conclude(plan: Plan, ledger: Ledger, run: dict[str, Any]) -> EvaluationResul
     tables["coverage"] = with_targets(tables["coverage"], plan.study, plan.strategies)
     tables["asset_summary"] = breakdown.summarize_assets(tables["assets"], results)
     assumptions = bid_assumptions(
-        plan.study, plan.strategies, plan.desk.solver, bool(ledger.time_limit_gaps_eur), ledger.origins
+        plan.study, plan.strategies, plan.solver, bool(ledger.time_limit_gaps_eur), ledger.origins
     )
     assumptions += learning_assumptions(plan.strategies, sampled=bool(plan.samples), one_day=len(plan.dates) == 1)
     assumptions += market_assumptions(plan.study, ledger.cancelled_days, sampled=bool(plan.samples))

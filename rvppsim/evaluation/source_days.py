@@ -8,7 +8,7 @@ import numpy as np
 
 from rvppsim.days import Floats
 from rvppsim.evaluation.walk import Plan
-from rvppsim.results.intervals import SourceDays
+from rvppsim.results.verdicts.intervals import SourceDays
 from rvppsim.simulation.day_inputs import DayInputs
 from rvppsim.uncertainty.sample_source import SampleSource
 from rvppsim.uncertainty.samplers import Bootstrap, Scenarios

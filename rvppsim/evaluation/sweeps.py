@@ -17,11 +17,11 @@ from rvppsim.evaluation.source_days import source_days_of
 from rvppsim.evaluation.variants import Variant, text_of
 from rvppsim.evaluation.walk import Plan, walk
 from rvppsim.limits import MAX_RESULT_ROWS, check_limit
-from rvppsim.results import breakdown, narrative, statistics
-from rvppsim.results.folder import ResultFolder
-from rvppsim.results.intervals import SourceDays
-from rvppsim.results.provenance import describe_sweep
+from rvppsim.results.folders.folder import ResultFolder
+from rvppsim.results.folders.provenance import describe_sweep
 from rvppsim.results.results import EvaluationResult, SweepResult, currency_of
+from rvppsim.results.verdicts import breakdown, narrative, statistics
+from rvppsim.results.verdicts.intervals import SourceDays
 from rvppsim.simulation.day_inputs import DayInputs
 
 _SAMPLES_CHECKED = 5

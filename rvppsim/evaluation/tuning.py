@@ -10,9 +10,9 @@ import pandas as pd
 
 from rvppsim.days import Floats
 from rvppsim.errors import InputError, suggest
-from rvppsim.results import narrative, statistics
-from rvppsim.results.intervals import mean_interval
 from rvppsim.results.results import EvaluationResult, TuneResult, currency_of
+from rvppsim.results.verdicts import narrative, statistics
+from rvppsim.results.verdicts.intervals import mean_interval
 from rvppsim.strategies.base import Strategy
 from rvppsim.strategies.robust import MBRO, RO, RobustStrategy
 from rvppsim.study.file import METHODS

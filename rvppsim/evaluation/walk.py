@@ -16,12 +16,14 @@ from rvppsim.days import Columns, Day
 from rvppsim.errors import MissingDataError
 from rvppsim.evaluation.progress import progress_bar
 from rvppsim.evaluation.workers import Runner, Task, workers
-from rvppsim.results.folder import ResultFolder
-from rvppsim.results.ledger import TRACED_PATHS, Ledger
-from rvppsim.simulation.day_inputs import DayInputs, Reality
-from rvppsim.simulation.desk import Desk
+from rvppsim.optimization.solvers.solver import Solver
+from rvppsim.results.folders.folder import ResultFolder
+from rvppsim.results.tables.ledger import TRACED_PATHS, Ledger
+from rvppsim.simulation.day_inputs import DayInputs
 from rvppsim.simulation.handover import Handover
 from rvppsim.simulation.paths import PathsTask, TaskDay, first_bid
+from rvppsim.simulation.reality import Reality
+from rvppsim.simulation.setup import Setup
 from rvppsim.strategies.base import Strategy
 from rvppsim.strategies.bid import Bid
 from rvppsim.study.study import Study
@@ -37,23 +39,30 @@ class Plan:
     """What to run. Without `samples`, bids are settled against `actual` or else the recorded days."""
 
     study: Study
-    desk: Desk
     strategies: Sequence[Strategy]
     dates: Sequence[dt.date]
     samples: int | None = None
     seed: int = 0
     actual: Columns | None = None
 
+    @property
+    def solver(self) -> Solver:
+        return self.setup_on(self.dates[0]).solver
+
+    def setup_on(self, date: dt.date) -> Setup:
+        return Setup.of(self.study, "fast", len(self.dates))
+
 
 @dataclass
 class PreparedDay:
+    setup: Setup
     day: Day
     sources: dict[str, SampleSource | str]
     reality: Reality | None
     first_bids: dict[str, Bid | str] = field(default_factory=dict)
 
     def for_strategy(self, name: str) -> TaskDay:
-        return TaskDay(self.day, self.sources.get(name), self.reality, self.first_bids.get(name))
+        return TaskDay(self.setup, self.day, self.sources.get(name), self.reality, self.first_bids.get(name))
 
 
 @dataclass(frozen=True)
@@ -80,7 +89,7 @@ def prepare(plan: Plan, date: dt.date, ledger: Ledger) -> PreparedDay:
     except MissingDataError as error:
         ledger.skip(date.isoformat(), None, str(error))
     ledger.add_day(inputs, sources, reality)
-    return PreparedDay(inputs.day, sources, reality)
+    return PreparedDay(plan.setup_on(date), inputs.day, sources, reality)
 
 
 def part_name(strategy: str, first_date: dt.date, first_sample: int, *, one_day: bool) -> str:
@@ -101,7 +110,7 @@ class _Walk:
         chunks = [plan.dates[first : first + CHUNK_DAYS] for first in range(0, len(plan.dates), CHUNK_DAYS)]
         days = [prepare(plan, date, self.ledger) for date in chunks[0]]
         self.twins = self.ledger.twins = self._distinct_samples(days[0])
-        start = Handover.first(plan.desk.portfolio.initial_states())
+        start = Handover.first(plan.study.portfolio.initial_states())
         self.handovers = {one.name: dict.fromkeys(self.twins, start) for one in plan.strategies}
         tasks = len(plan.strategies) * -(-len(self.twins) // PATHS_PER_TASK)
         total = len(plan.dates) * len(plan.strategies) * len(self.twins)
@@ -155,7 +164,7 @@ class _Walk:
         """All paths reach the very first gate alike, so it is bid once, and not by each worker."""
         for strategy in self.plan.strategies if len(self.twins) > PATHS_PER_TASK else ():
             if isinstance(source := first.sources.get(strategy.name), SampleSource):
-                task = functools.partial(first_bid, self.plan.desk, strategy, source)
+                task = functools.partial(first_bid, first.setup, strategy, source)
 
                 def resume(saved: Any, task: Task = task) -> Task | None:
                     return None if saved else task
@@ -186,7 +195,7 @@ class _Walk:
         states = saved["handovers"] if saved else [self.handovers[strategy.name][sample] for sample in batch]
         weights = {sample: len(self.twins[sample]) for sample in batch}
         handovers, traced = dict(zip(batch, states, strict=True)), range(TRACED_PATHS)
-        return PathsTask(self.plan.desk, strategy, days[done:], handovers, weights, traced, self.identity, self.one_day)
+        return PathsTask(strategy, days[done:], handovers, weights, traced, self.identity, self.one_day)
 
     def _take(self, strategy: Strategy, batch: Sequence[int], saved: Any, new: Any) -> Any:
         whole = {

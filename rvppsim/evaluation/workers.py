@@ -10,7 +10,7 @@ from typing import Any
 import cloudpickle
 
 from rvppsim.errors import InputError, RvppsimError
-from rvppsim.optimization.highs import threads_released
+from rvppsim.optimization.solvers.highs import threads_released
 
 Task = Callable[[], Any]
 Runner = Callable[[Iterable[tuple[str, Task]]], Iterator[tuple[str, Any]]]

@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 from rvppsim.days import MINUTES_PER_DAY, Columns, Day, Floats, Indices, clock_minute, gate_minute
 from rvppsim.errors import InputError, RvppsimError, explain_fault
 from rvppsim.markets.money import Delivery, Flows, Payment
-from rvppsim.optimization.program import Program, Rule
+from rvppsim.optimization.programs.program import Program, Rule
 from rvppsim.settings import Settings
 from rvppsim.uncertainty.bands import UncertainSeries
 

@@ -3,7 +3,7 @@
 from rvppsim.days import Columns, Day
 from rvppsim.markets.base import Market
 from rvppsim.markets.money import Payment
-from rvppsim.optimization.portfolio import Grid
+from rvppsim.optimization.model.portfolio import Grid
 
 
 class GridFees(Market):

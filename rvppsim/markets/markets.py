@@ -14,8 +14,8 @@ from rvppsim.markets.imbalance import ImbalanceMarket
 from rvppsim.markets.intraday import IntradayMarket
 from rvppsim.markets.money import Delivery, Payment, part_of, renamed
 from rvppsim.markets.reserve import SIGNS, ReserveMarket, activation_prices
-from rvppsim.optimization.portfolio import DIRECTIONS
-from rvppsim.optimization.program import Program
+from rvppsim.optimization.model.portfolio import DIRECTIONS
+from rvppsim.optimization.programs.program import Program
 from rvppsim.uncertainty.bands import UncertainSeries
 from rvppsim.uncertainty.sample_source import ACTIVATION_PRICES, ACTIVATION_SHARES, IMBALANCE_PRICES
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from rvppsim.days import Columns, Day, Floats, Indices
 from rvppsim.errors import InputError, suggest
-from rvppsim.optimization.program import Program
+from rvppsim.optimization.programs.program import Program
 
 # Columns by period, each with its coefficient.
 Terms = list[tuple[Indices, Floats | float]]

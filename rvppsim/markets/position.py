@@ -8,8 +8,8 @@ from rvppsim.days import Columns, Indices
 from rvppsim.markets.markets import Markets
 from rvppsim.markets.money import Flows, Terms
 from rvppsim.markets.reserve import SIGNS
-from rvppsim.optimization.compiled import CompiledPortfolio
-from rvppsim.optimization.program import Program
+from rvppsim.optimization.model.compiled import CompiledPortfolio
+from rvppsim.optimization.programs.program import Program
 
 
 @dataclass(frozen=True)

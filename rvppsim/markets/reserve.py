@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from rvppsim.days import Columns, Day
 from rvppsim.markets.capacity import CapacityMarket
 from rvppsim.markets.money import Payment
-from rvppsim.optimization.portfolio import DIRECTIONS
+from rvppsim.optimization.model.portfolio import DIRECTIONS
 from rvppsim.uncertainty.bands import UncertainSeries
 
 SIGNS = {"up": 1.0, "down": -1.0}

@@ -8,8 +8,8 @@ import pandas as pd
 from rvppsim.days import Floats
 from rvppsim.report.lineup import Lineup
 from rvppsim.report.style import DAY_MS, INK, Drawing, day_axis, make_figure, value_axis
-from rvppsim.results import breakdown
 from rvppsim.results.results import EvaluationResult
+from rvppsim.results.verdicts import breakdown
 
 _WORST_DAYS = 5
 _MAX_LINES_OF_A_LONG_RUN = 2

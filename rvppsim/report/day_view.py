@@ -16,9 +16,9 @@ from rvppsim.report import day_panels
 from rvppsim.report.lineup import Lineup
 from rvppsim.report.markup import Html, element, text
 from rvppsim.report.style import TEMPLATE, clock_labels
-from rvppsim.results import breakdown
-from rvppsim.results.narrative import money
 from rvppsim.results.results import EvaluationResult
+from rvppsim.results.verdicts import breakdown
+from rvppsim.results.verdicts.narrative import money
 
 Case = tuple[str, int]
 # A year of seven strategies and five assets, at 15 minutes, has about 6 million.

@@ -7,9 +7,9 @@ import plotly.graph_objects as go
 from rvppsim.report import band_figures, day_figures, profit_figures, risk_figures, schedule_figures, sweep_figures
 from rvppsim.report.lineup import Lineup
 from rvppsim.report.style import Drawing
-from rvppsim.results import breakdown
 from rvppsim.results.results import BidResult, EvaluationResult, SweepResult, TuneResult
-from rvppsim.results.statistics import compared_days, profits_by_strategy
+from rvppsim.results.verdicts import breakdown
+from rvppsim.results.verdicts.statistics import compared_days, profits_by_strategy
 
 # Quartiles of fewer outcomes say nothing.
 _MIN_OUTCOMES = 5

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -11,14 +11,14 @@ import plotly.graph_objects as go
 from rvppsim.report import markup, tables
 from rvppsim.report.day_figures import worst_cases
 from rvppsim.report.day_view import DayView
+from rvppsim.report.earnings import asset_tables, by_strategy, market_tables
 from rvppsim.report.figures import drawings
 from rvppsim.report.lineup import Lineup
 from rvppsim.report.markup import Html, element, folded, grid, section, text
 from rvppsim.report.style import Drawing
-from rvppsim.results import breakdown
-from rvppsim.results.narrative import counted, ranked_choices
 from rvppsim.results.results import BidResult, EvaluationResult, Result, SweepResult, TuneResult, currency_of
-from rvppsim.results.statistics import IMBALANCE_COST
+from rvppsim.results.verdicts.narrative import counted, ranked_choices
+from rvppsim.results.verdicts.statistics import IMBALANCE_COST
 
 _KINDS = {"bid": "Bids", "evaluate": "Evaluation", "backtest": "Backtest", "tune": "Tuning", "sweep": "Sweep"}
 _MAX_SKIPS_SHOWN = 30
@@ -76,9 +76,9 @@ def render_page(result: BidResult | SweepResult) -> str:
         section("How did profit build up?", [take("cumulative", "cumulative_gap")]),
         section(
             "Where does the money come from?",
-            [take("items", "imbalance"), *_imbalance(result, lineup, colours), *_markets(result, lineup)],
+            [take("items", "imbalance"), *_imbalance(result, lineup, colours), *market_tables(result, lineup)],
         ),
-        section("What did each asset earn?", _assets(result, [look.name for look in lineup.looks])),
+        section("What did each asset earn?", asset_tables(result, [look.name for look in lineup.looks])),
         section("How uncertain was it?", [take("coverage"), _bands_note(result, len(bands)), take(*bands)]),
         section("What was bid?", [take(*offers), take("energy_schedule", "reserve_schedule")]),
         _skipped(result),
@@ -92,13 +92,13 @@ def _sweep_page(result: SweepResult) -> str:
     drawn, subject, currency = drawings(result), _subject(result), currency_of(result.run)
     best_first = ranked_choices(result.summary, result.run["yardsticks"])["strategy"]
     names, pairs = list(dict.fromkeys([*best_first, *result.summary["strategy"]])), result.comparisons
-    summaries = _by_strategy("Variants", tables.variants(result), names, lambda own: own.drop(columns="strategy"))
+    summaries = by_strategy("Variants", tables.variants(result), names, lambda own: own.drop(columns="strategy"))
     parts = [
         _header(subject, result.verdict[0], result.run["synthetic"]),
         element("div", [_sentences(result.verdict[1:]), markup.figure(drawn.pop("curve"))], "answer"),
         section("Summary", summaries),
         section("Is the gain real?", [grid(drawn.values()), _every_pair(pairs, currency, {})]),
-        section("What did each asset earn?", _assets(result, names)),
+        section("What did each asset earn?", asset_tables(result, names)),
         _skipped(result),
         section("Assumptions", [markup.bullets(result.assumptions)]),
         _provenance(result),
@@ -121,15 +121,6 @@ def _days(result: BidResult, lineup: Lineup, colours: Mapping[str, str]) -> tupl
     return way_in, element("div", [linked], "worst-days"), view.markup()
 
 
-def _by_strategy(
-    title: str, table: pd.DataFrame, names: Sequence[str], shown: Callable[[pd.DataFrame], pd.DataFrame]
-) -> list[Html]:
-    """The first strategy's rows, and each other one's folded away."""
-    rows = dict(iter(table.groupby("strategy")))
-    parts = [(f"{title} of '{name}'", markup.table(shown(rows[name]))) for name in names if name in rows]
-    return [text("h3", parts[0][0]), parts[0][1], *(folded(*part) for part in parts[1:])] if parts else []
-
-
 def _imbalance(result: BidResult, lineup: Lineup, colours: Mapping[str, str]) -> list[Html]:
     if not isinstance(result, EvaluationResult):
         return []
@@ -140,25 +131,6 @@ def _imbalance(result: BidResult, lineup: Lineup, colours: Mapping[str, str]) ->
     if IMBALANCE_COST not in result.summary:
         note = "This run kept imbalance only as gross payments, in which a surplus is income. That is not its cost."
     return [markup.table(tables.imbalance(lineup), colours), text("p", note, "note")]
-
-
-def _markets(result: BidResult, lineup: Lineup) -> list[Html]:
-    if not isinstance(result, EvaluationResult):
-        return []
-    table, names = breakdown.by_market(result.summary, result.run.get("markets", ())), list(lineup.summary["strategy"])
-    return _by_strategy("Markets", table, names, lambda own: tables.markets(own, lineup.currency))
-
-
-def _assets(result: Result, names: Sequence[str]) -> list[Html]:
-    if not isinstance(result, EvaluationResult | SweepResult) or result.asset_summary.empty:
-        return []
-    note = (
-        "The rows add up to the profit. Per MW and year stretches these days over a year, whatever their season. "
-        "The capture price is the day-ahead price, weighted by output."
-    )
-    currency = currency_of(result.run)
-    parts = _by_strategy("Assets", result.asset_summary, names, lambda own: tables.assets(own, currency))
-    return [text("p", note, "note"), *parts]
 
 
 def _subject(result: Result) -> str:

@@ -26,7 +26,7 @@ from rvppsim.report.style import (
     rows_height_px,
     value_axis,
 )
-from rvppsim.results.intervals import CONFIDENCE
+from rvppsim.results.verdicts.intervals import CONFIDENCE
 
 INTERVAL = f"{CONFIDENCE * 100:.0f} % interval"
 _MAX_DAYS_DRAWN = 400

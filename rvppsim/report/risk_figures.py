@@ -21,7 +21,7 @@ from rvppsim.report.style import (
     translucent,
     value_axis,
 )
-from rvppsim.results.statistics import TAIL_SHARE
+from rvppsim.results.verdicts.statistics import TAIL_SHARE
 
 TAIL = f"worst {TAIL_SHARE * 100:.0f} %"
 _MAX_STEPS = 200

@@ -19,7 +19,7 @@ from rvppsim.report.style import (
     with_menu,
 )
 from rvppsim.results.results import SweepResult, currency_of
-from rvppsim.results.statistics import gains_over_first
+from rvppsim.results.verdicts.statistics import gains_over_first
 
 _MAX_LINES = 8
 

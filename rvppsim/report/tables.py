@@ -6,7 +6,7 @@ from rvppsim.report.lineup import Lineup
 from rvppsim.report.profit_figures import INTERVAL
 from rvppsim.report.risk_figures import TAIL
 from rvppsim.results.results import EvaluationResult, Result, SweepResult, TuneResult, currency_of
-from rvppsim.results.statistics import IMBALANCE_COST, gains_over_first
+from rvppsim.results.verdicts.statistics import IMBALANCE_COST, gains_over_first
 
 
 def _whole(values: pd.Series) -> pd.Series:

@@ -8,7 +8,7 @@ from rvppsim.markets.base import Auction
 from rvppsim.markets.intraday import IntradayMarket
 from rvppsim.markets.markets import Gate, Markets
 from rvppsim.markets.money import renamed
-from rvppsim.optimization.portfolio import Portfolio
+from rvppsim.optimization.model.portfolio import Portfolio
 from rvppsim.strategies.bid import Bid
 from rvppsim.study.columns import later_forecast
 

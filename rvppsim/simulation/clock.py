@@ -35,6 +35,6 @@ def run_day(trader: Trader, operator: Operator, book: Book, yesterday: Handover)
             case StepEnds(periods):
                 operator.run(periods, yesterday.left)
             case TomorrowAsks(minute):
-                planned = planned_closing(trader.desk.portfolio, operator.bid)
+                planned = planned_closing(trader.setup.portfolio, operator.bid)
                 outlooks.append(Outlook(minute, planned, operator.expected_closing(yesterday.left)))
     return operator.settle(), tuple(outlooks)

@@ -2,14 +2,15 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from rvppsim.data.history import FORECAST_SUFFIX, Past
+from rvppsim.data.history import Past
 from rvppsim.days import Columns, Day, resample
 from rvppsim.errors import MissingDataError
 from rvppsim.simulation.book import DIFFERENCE_SUFFIX
+from rvppsim.simulation.reality import Reality
 from rvppsim.strategies.base import Strategy
 from rvppsim.study.inputs import complete_day
 from rvppsim.study.study import Study
@@ -18,33 +19,6 @@ from rvppsim.uncertainty.calibration import Calibration, LevelledCalibration, pe
 from rvppsim.uncertainty.intraday_prices import intraday_bands, recent_difference
 from rvppsim.uncertainty.quantiles import median_forecast
 from rvppsim.uncertainty.sample_source import ACTIVATION_SHARES, SampleSource, source_from_past, usual_calls
-from rvppsim.uncertainty.samplers import Sampler
-
-
-@dataclass(frozen=True)
-class Reality:
-    """The day that happened, or a way to draw days that might. `forecast` is what dispatch expects."""
-
-    day: Day
-    forecast: Columns
-    actual: Columns | None = None
-    source: SampleSource | None = None
-    sampler: Sampler | None = None
-    seed: int = 0
-
-    def sample(self, number: int) -> tuple[Columns, Columns]:
-        """One realization, and the forecast that goes with it."""
-        values = self.actual
-        if values is None:
-            assert self.sampler is not None and self.source is not None
-            values = self.sampler.sample(self.source, self.seed, number)
-        return values, forecast_within(values, self.forecast)
-
-
-def forecast_within(values: Columns, fallback: Columns) -> Columns:
-    """A day's own `*_forecast` columns, and the fallback wherever it has none."""
-    own = {name: values.get(name + FORECAST_SUFFIX, other) for name, other in fallback.items()}
-    return {name: np.where(np.isnan(own[name]), other, own[name]) for name, other in fallback.items()}
 
 
 class DayInputs:

@@ -12,13 +12,13 @@ from rvppsim.days import Columns, Day, Floats, Indices, resample
 from rvppsim.markets.markets import Markets
 from rvppsim.markets.money import Flows, Payment, Terms
 from rvppsim.markets.position import largest_price, tie_to_assets
-from rvppsim.optimization.compiled import CompiledAsset
-from rvppsim.optimization.compiler import compiled
-from rvppsim.optimization.portfolio import DIRECTIONS, Portfolio
-from rvppsim.optimization.priorities import GOAL_WEIGHT, RESERVE_WEIGHT, STEP, Relief, relief_of, weight_of
-from rvppsim.optimization.program import NO_PERIOD, Program
-from rvppsim.optimization.reduction import Reduction, reduce
-from rvppsim.optimization.substitution import Substitution, substitute
+from rvppsim.optimization.model.compiled import CompiledAsset
+from rvppsim.optimization.model.compiler import compiled
+from rvppsim.optimization.model.portfolio import DIRECTIONS, Portfolio
+from rvppsim.optimization.model.priorities import GOAL_WEIGHT, RESERVE_WEIGHT, STEP, Relief, relief_of, weight_of
+from rvppsim.optimization.programs.program import NO_PERIOD, Program
+from rvppsim.optimization.programs.reduction import Reduction, reduce
+from rvppsim.optimization.programs.substitution import Substitution, substitute
 from rvppsim.simulation.dispatch_space import Space
 from rvppsim.strategies.bid import Bid
 from rvppsim.strategies.standing import Elapsed

@@ -3,10 +3,10 @@
 import numpy as np
 
 from rvppsim.days import Floats, Indices
-from rvppsim.optimization.compiled import Products
-from rvppsim.optimization.highs import Basis
-from rvppsim.optimization.remainder import Remainder
-from rvppsim.optimization.substitution import Substitution
+from rvppsim.optimization.model.compiled import Products
+from rvppsim.optimization.programs.remainder import Remainder
+from rvppsim.optimization.programs.substitution import Substitution
+from rvppsim.optimization.solvers.highs import Basis
 
 _TOLERANCE = 1e-7
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rvppsim.optimization.portfolio import Portfolio, States
+from rvppsim.optimization.model.portfolio import Portfolio, States
 from rvppsim.strategies.bid import Bid
 
 # Solvers' noise must not set apart two paths that stand alike, and could share a bid.

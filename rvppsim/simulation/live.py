@@ -10,12 +10,12 @@ import pandas as pd
 
 from rvppsim.days import MINUTES_PER_DAY, Columns, Day, Floats
 from rvppsim.errors import InputError, suggest
-from rvppsim.optimization.compiler import compiled
-from rvppsim.optimization.portfolio import Portfolio, States
-from rvppsim.optimization.search import Hints
+from rvppsim.optimization.model.compiler import compiled
+from rvppsim.optimization.model.portfolio import Portfolio, States
+from rvppsim.optimization.solving.search import Hints
 from rvppsim.simulation.day_inputs import DayInputs
-from rvppsim.simulation.desk import Desk
 from rvppsim.simulation.handover import opening_from
+from rvppsim.simulation.setup import Setup
 from rvppsim.strategies.base import Strategy, setting_of
 from rvppsim.strategies.bid import Bid
 from rvppsim.strategies.formulation import Formulation
@@ -66,12 +66,12 @@ class LiveGate:
     elapsed: Elapsed | None
     assumption: str
 
-    def bid(self, desk: Desk, strategy: Strategy, source: SampleSource) -> Bid:
+    def bid(self, setup: Setup, strategy: Strategy, source: SampleSource) -> Bid:
         standing = Standing(planned=self.planned)
         if not self.position:
-            return desk.bid(strategy, source, self.opening, standing)
+            return setup.bid(strategy, source, self.opening, standing)
         # Automatic budgets, and any state that the first bid chooses, come from the first gate.
-        first = desk.bid(
+        first = setup.bid(
             strategy.replace(price_steps=None) if setting_of(strategy, "price_steps") else strategy,
             source,
             self.opening,
@@ -80,12 +80,12 @@ class LiveGate:
         if not strategy.is_yardstick:
             source = at_later_gate(source, self.cleared, self.forecasts, self.elapsed.periods if self.elapsed else 0)
         standing = Standing(self.position, first.planned_opening, self.accepted, first, self.elapsed)
-        return desk.bid(strategy, source, first.opening, standing)
+        return setup.bid(strategy, source, first.opening, standing)
 
 
 def live_gate(
     study: Study,
-    desk: Desk,
+    setup: Setup,
     date: dt.date,
     position: int,
     accepted: pd.DataFrame | None,
@@ -98,7 +98,7 @@ def live_gate(
     volumes, cleared, forecasts = known.on(day, position, brings=position + 1)
     elapsed, assumption = None, ""
     if gate.minute >= 0:
-        plan = _carried_forward(study, desk, day, known.on(day, position, brings=position), measured, gate.minute)
+        plan = _carried_forward(study, setup, day, known.on(day, position, brings=position), measured, gate.minute)
         is_traded = np.any([auction.most_mw(day) > 0 for auction in gate.auctions.values()], axis=0)
         elapsed = Elapsed(int(is_traded.argmax()) if is_traded.any() else len(day), plan)
         if not day.minutes_until(gate.minute) // day.period_minutes:
@@ -108,7 +108,7 @@ def live_gate(
     elif measured and known.has(eve := Day(date - dt.timedelta(1), study.timezone, study.period_minutes)):
         minute = MINUTES_PER_DAY + gate.minute
         closed = sum(earlier.minute <= minute for earlier in study.markets.gates)
-        plan = _carried_forward(study, desk, eve, known.on(eve, closed, brings=closed), measured, minute)
+        plan = _carried_forward(study, setup, eve, known.on(eve, closed, brings=closed), measured, minute)
         closing = compiled(study.portfolio, eve).closing_states(plan, planned, eve)
         planned = _with_followed(study.portfolio, planned, closing)
         opening = opening_from(study.portfolio, planned, closing)
@@ -183,7 +183,7 @@ class _Known:
 
 
 def _carried_forward(
-    study: Study, desk: Desk, day: Day, known: tuple[Columns, Columns, Columns], measured: Measured, minute: int
+    study: Study, setup: Setup, day: Day, known: tuple[Columns, Columns, Columns], measured: Measured, minute: int
 ) -> Floats:
     """The day's plan, which passes through the measured states at this minute. Nothing more is traded in it."""
     volumes, cleared, forecasts = known
@@ -199,9 +199,9 @@ def _carried_forward(
     opening = {asset: own | measured.get(asset, {}) for asset, own in initial.items()} if not periods else initial
     standing = Standing(len(study.markets.gates), initial, volumes)
     problem = BidProblem(
-        desk.portfolio,
-        desk.markets,
-        desk.solver.replace(solve="fast"),
+        setup.portfolio,
+        setup.markets,
+        setup.solver.replace(solve="fast"),
         source,
         opening,
         lambda *_: np.empty(0),

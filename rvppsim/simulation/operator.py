@@ -5,8 +5,8 @@ import numpy as np
 from rvppsim.days import Columns, Floats
 from rvppsim.markets.intraday import IntradayMarket
 from rvppsim.markets.markets import CANCELLED_SUFFIX, Gate
-from rvppsim.optimization.compiled import off_plan
-from rvppsim.optimization.portfolio import Portfolio, States
+from rvppsim.optimization.model.compiled import off_plan
+from rvppsim.optimization.model.portfolio import Portfolio, States
 from rvppsim.simulation.book import Book
 from rvppsim.simulation.dispatch_model import DispatchModel, DispatchModels
 from rvppsim.simulation.handover import opening_from

@@ -11,8 +11,8 @@ from rvppsim.days import Columns, Floats, resample
 from rvppsim.markets.markets import Markets, undelivered_calls_mw
 from rvppsim.markets.money import Delivery, renamed
 from rvppsim.markets.reserve import SIGNS, activation_prices
-from rvppsim.optimization.compiled import CompiledAsset
-from rvppsim.optimization.portfolio import States
+from rvppsim.optimization.model.compiled import CompiledAsset
+from rvppsim.optimization.model.portfolio import States
 from rvppsim.simulation.book import Book
 from rvppsim.simulation.dispatch_model import DispatchModel
 

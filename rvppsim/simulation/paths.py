@@ -11,12 +11,12 @@ from rvppsim.days import Columns, Day, Floats, resample
 from rvppsim.errors import InputError, MissingDataError, SolveError, explain_fault
 from rvppsim.simulation.book import Book
 from rvppsim.simulation.clock import run_day
-from rvppsim.simulation.day_inputs import Reality
-from rvppsim.simulation.desk import HINDSIGHT, Desk, foreseen
 from rvppsim.simulation.dispatch_model import DispatchModels
 from rvppsim.simulation.handover import Handover, Outlook, opening_from, planned_closing
 from rvppsim.simulation.operator import Operator
 from rvppsim.simulation.outcome import Outcome
+from rvppsim.simulation.reality import Reality
+from rvppsim.simulation.setup import HINDSIGHT, Setup, foreseen
 from rvppsim.simulation.trader import SharedBids, Trader
 from rvppsim.strategies.base import Strategy
 from rvppsim.strategies.bid import Bid, Curve
@@ -30,6 +30,7 @@ T = TypeVar("T")
 class TaskDay:
     """`source` is what the strategy's first gate knew, or why it has nothing. Without a `reality` it is only bid."""
 
+    setup: Setup
     day: Day
     source: SampleSource | str | None
     reality: Reality | None
@@ -74,7 +75,6 @@ def _shared(walk: str, strategy: str) -> tuple[SharedBids, DispatchModels]:
 class PathsTask:
     """`handovers` is by sample. `weights` says how many samples each stands for, and `traced` which to keep whole."""
 
-    desk: Desk
     strategy: Strategy
     days: Sequence[TaskDay]
     handovers: Mapping[int, Handover]
@@ -92,7 +92,7 @@ class PathsTask:
                 lived = or_reason(functools.partial(live, today, sample, yesterday, record))
                 if isinstance(lived, str):
                     record.failures += [lived] * (lived not in record.failures)
-                    lived = yesterday.skipped(self.desk.portfolio)
+                    lived = yesterday.skipped(today.setup.portfolio)
                 handovers[sample] = lived
             records.append(record)
         return {"records": records, "handovers": list(handovers.values())}
@@ -103,39 +103,39 @@ class PathsTask:
                 raise MissingDataError(known)
         assert isinstance(today.source, SampleSource) and not isinstance(today.first_bid, str)
         return Trader(
-            self.desk, self.strategy, today.source, _shared(self.walk, self.strategy.name)[0], today.first_bid
+            today.setup, self.strategy, today.source, _shared(self.walk, self.strategy.name)[0], today.first_bid
         )
 
     def _bid_only(self, today: TaskDay, sample: int, yesterday: Handover, record: DayRecord) -> Handover:
         """Nobody knew at the gate that the day could not be settled. Its first gate is bid, and no state moves."""
         if self.strategy.is_yardstick:
-            return yesterday.skipped(self.desk.portfolio)
-        markets = self.desk.markets
-        book = Book.before_any_gate(markets, self.desk.portfolio, today.day)
+            return yesterday.skipped(today.setup.portfolio)
+        markets = today.setup.markets
+        book = Book.before_any_gate(markets, today.setup.portfolio, today.day)
         bid = self._trader(today).bid(
             0, book, yesterday.at(markets.gates[0].minute), None, yesterday.kept_promises[:-1]
         )
         book.offer(markets.gates[0], bid)
         self._note_bids(record, sample, book)
-        return yesterday.skipped(self.desk.portfolio, planned_closing(self.desk.portfolio, bid))
+        return yesterday.skipped(today.setup.portfolio, planned_closing(today.setup.portfolio, bid))
 
     def _live(self, today: TaskDay, sample: int, yesterday: Handover, record: DayRecord) -> Handover:
-        desk, reality = self.desk, today.reality
+        setup, reality = today.setup, today.reality
         assert reality is not None
         actual, forecast = reality.sample(sample)
         if self.strategy.is_yardstick:
-            trader, dispatch = Trader(desk, self.strategy, desk.foresee(actual, reality.day)), HINDSIGHT
-            forecast = foreseen(desk.markets, actual)
+            trader, dispatch = Trader(setup, self.strategy, setup.foresee(actual, reality.day)), HINDSIGHT
+            forecast = foreseen(setup.markets, actual)
             # A later forecast has nothing to tell it.
             actual = {
-                name: one for name, one in actual.items() if "_forecast_" not in name or name in desk.known_columns
+                name: one for name, one in actual.items() if "_forecast_" not in name or name in setup.known_columns
             }
         else:
-            trader, dispatch = self._trader(today), desk.dispatch
-        book = Book(desk.markets, desk.portfolio, reality.day, actual, forecast)
+            trader, dispatch = self._trader(today), setup.dispatch
+        book = Book(setup.markets, setup.portfolio, reality.day, actual, forecast)
         rehearsal = reality.forecast if reality.actual is None and not self.strategy.is_yardstick else None
         operator = Operator(
-            desk.portfolio, dispatch, book, _shared(self.walk, self.strategy.name)[1], rehearsal=rehearsal
+            setup.portfolio, dispatch, book, _shared(self.walk, self.strategy.name)[1], rehearsal=rehearsal
         )
         try:
             outcome, outlooks = run_day(trader, operator, book, yesterday)
@@ -145,8 +145,8 @@ class PathsTask:
         kept = yesterday.kept_promises
         if reality.actual is not None:
             kept = (*kept, bool(outcome.profit_eur >= book.bids[0].profit_eur - _CENT))
-        planned = planned_closing(desk.portfolio, outcome.model.bid)
-        left = opening_from(desk.portfolio, planned, outcome.closing, exact=True)
+        planned = planned_closing(setup.portfolio, outcome.model.bid)
+        left = opening_from(setup.portfolio, planned, outcome.closing, exact=True)
         return Handover(left, (*outlooks, Outlook(0, planned, left)), kept)
 
     def _note_bids(self, record: DayRecord, sample: int, book: Book) -> None:
@@ -170,7 +170,10 @@ class PathsTask:
             **outcome.volumes,
             "hit_time_limit": any(bid.hit_time_limit for bid in bids),
         }
-        assets, unseen = np.array(list(outcome.asset_rows().values())), self.desk.markets.unseen_items(outcome.delivery)
+        assets, unseen = (
+            np.array(list(outcome.asset_rows().values())),
+            outcome.book.markets.unseen_items(outcome.delivery),
+        )
         if sample in self.traced:
             forecasts = {f"{name}_forecast": resample(one, len(day)) for name, one in source.references().items()}
             record.traces.append(Trace(sample, outcome.asset_periods(), outcome.portfolio_periods() | forecasts))
@@ -189,9 +192,9 @@ class PathsTask:
             record.caveats += [caveat] * (caveat not in record.caveats)
 
 
-def first_bid(desk: Desk, strategy: Strategy, source: SampleSource) -> Bid | str:
+def first_bid(setup: Setup, strategy: Strategy, source: SampleSource) -> Bid | str:
     """A run's very first bid, or why there is none."""
-    return or_reason(lambda: replace(desk.bid(strategy, source, desk.portfolio.initial_states()), solve_seconds=0.0))
+    return or_reason(lambda: replace(setup.bid(strategy, source, setup.portfolio.initial_states()), solve_seconds=0.0))
 
 
 def or_reason(work: Callable[[], T]) -> T | str:

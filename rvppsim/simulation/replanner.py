@@ -4,11 +4,11 @@ import numpy as np
 
 from rvppsim.days import Floats, Indices
 from rvppsim.errors import SolveError
-from rvppsim.optimization.backend import Effort
-from rvppsim.optimization.highs import Highs
-from rvppsim.optimization.priorities import Relief
-from rvppsim.optimization.program import Program
-from rvppsim.optimization.shrinking import ShrinkingLp
+from rvppsim.optimization.model.priorities import Relief
+from rvppsim.optimization.programs.program import Program
+from rvppsim.optimization.solvers.backend import Effort
+from rvppsim.optimization.solvers.highs import Highs
+from rvppsim.optimization.solvers.shrinking import ShrinkingLp
 from rvppsim.simulation.dispatch_model import MODE_LEAN_EUR, DispatchModel
 from rvppsim.simulation.dispatch_space import Space
 

@@ -2,7 +2,7 @@
 
 from rvppsim.days import Columns, Day, resample
 from rvppsim.markets.markets import Gate, Markets
-from rvppsim.optimization.portfolio import Portfolio, States
+from rvppsim.optimization.model.portfolio import Portfolio, States
 from rvppsim.simulation.book import Book
 from rvppsim.simulation.dispatch_model import DispatchModels
 from rvppsim.simulation.operator import Operator

@@ -9,8 +9,8 @@ import numpy as np
 
 from rvppsim.days import resample
 from rvppsim.simulation.book import Book
-from rvppsim.simulation.desk import Desk
 from rvppsim.simulation.handover import Outlook, opening_from
+from rvppsim.simulation.setup import Setup
 from rvppsim.strategies.base import Strategy
 from rvppsim.strategies.bid import Bid
 from rvppsim.strategies.standing import Elapsed, Standing
@@ -41,7 +41,7 @@ class SharedBids:
 class Trader:
     """`source` is what the day's first gate knew. Later gates add what the book has shown since."""
 
-    desk: Desk
+    setup: Setup
     strategy: Strategy
     source: SampleSource
     shared: SharedBids | None = None
@@ -57,7 +57,7 @@ class Trader:
             asset: {name: chosen[asset][name] if value is None else value for name, value in own.items()}
             for asset, own in outlook.planned.items()
         }
-        opening = opening_from(self.desk.portfolio, planned, outlook.expected)
+        opening = opening_from(self.setup.portfolio, planned, outlook.expected)
         accepted, cleared, forecasts = (
             {name: resample(values, periods) for name, values in known.items()}
             for known in (book.traded, book.cleared_prices, book.later_forecasts)
@@ -71,7 +71,7 @@ class Trader:
         if gate and not self.strategy.is_yardstick:
             source = at_later_gate(source, cleared, forecasts, elapsed.periods if elapsed else 0)
         standing = Standing(gate, planned, accepted, earlier, elapsed, kept_promises=kept_promises)
-        bid = (None if gate else self.first_bid) or self.desk.bid(self.strategy, source, opening, standing)
+        bid = (None if gate else self.first_bid) or self.setup.bid(self.strategy, source, opening, standing)
         if self.shared is not None:
             self.shared.put(key, bid)
         return bid

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rvppsim.days import Columns, Day, Floats
-from rvppsim.optimization.portfolio import States
+from rvppsim.optimization.model.portfolio import States
 from rvppsim.uncertainty.worst_case import WorstCase
 
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from rvppsim.days import Columns, Floats, Indices
-from rvppsim.optimization.backend import Effort
-from rvppsim.optimization.highs import Highs
-from rvppsim.optimization.priorities import Relief
-from rvppsim.optimization.reduction import reduce
-from rvppsim.optimization.search import Hints
+from rvppsim.optimization.model.priorities import Relief
+from rvppsim.optimization.programs.reduction import reduce
+from rvppsim.optimization.solvers.backend import Effort
+from rvppsim.optimization.solvers.highs import Highs
+from rvppsim.optimization.solving.search import Hints
 from rvppsim.strategies.bid import Bid, Curve
 from rvppsim.strategies.formulation import Formulation
 from rvppsim.strategies.offer_prices import planned_values

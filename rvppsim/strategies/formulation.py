@@ -10,12 +10,12 @@ from rvppsim.days import Columns, Floats, Indices
 from rvppsim.markets.markets import CANCELLED_SUFFIX
 from rvppsim.markets.money import Flows, Terms, renamed
 from rvppsim.markets.position import Shortfalls, largest_price, tie_to_assets
-from rvppsim.optimization.backend import Solution, Status
-from rvppsim.optimization.compiler import compiled
-from rvppsim.optimization.portfolio import DIRECTIONS
-from rvppsim.optimization.priorities import RESERVE_WEIGHT, Relief, relief_of, weight_of
-from rvppsim.optimization.program import Program
-from rvppsim.optimization.search import Hints, search
+from rvppsim.optimization.model.compiler import compiled
+from rvppsim.optimization.model.portfolio import DIRECTIONS
+from rvppsim.optimization.model.priorities import RESERVE_WEIGHT, Relief, relief_of, weight_of
+from rvppsim.optimization.programs.program import Program
+from rvppsim.optimization.solvers.backend import Solution, Status
+from rvppsim.optimization.solving.search import Hints, search
 from rvppsim.strategies.bid import Bid
 from rvppsim.uncertainty.sample_source import ACTIVATION_SHARES
 

@@ -7,9 +7,9 @@ import numpy as np
 from rvppsim.days import Columns, Floats
 from rvppsim.limits import MAX_SCENARIOS
 from rvppsim.markets.capacity import CapacityMarket
-from rvppsim.optimization.backend import Effort
-from rvppsim.optimization.highs import Highs
-from rvppsim.optimization.priorities import Relief
+from rvppsim.optimization.model.priorities import Relief
+from rvppsim.optimization.solvers.backend import Effort
+from rvppsim.optimization.solvers.highs import Highs
 from rvppsim.strategies.bid import Bid
 from rvppsim.strategies.formulation import Formulation
 from rvppsim.strategies.problem import BidProblem

@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 from rvppsim.days import Columns, Day, Floats, Indices
 from rvppsim.errors import InputError, SolveError, suggest
 from rvppsim.markets.markets import STANDARD_VOLUMES, Markets
-from rvppsim.optimization.backend import Solution, Status
-from rvppsim.optimization.compiler import compiled
-from rvppsim.optimization.diagnosis import explain_no_solution
-from rvppsim.optimization.extension import Extend
-from rvppsim.optimization.portfolio import TOTALS, Portfolio, States
-from rvppsim.optimization.program import Program
-from rvppsim.optimization.search import Hints, search
-from rvppsim.optimization.solver import Solver
+from rvppsim.optimization.model.compiler import compiled
+from rvppsim.optimization.model.extension import Extend
+from rvppsim.optimization.model.portfolio import TOTALS, Portfolio, States
+from rvppsim.optimization.programs.program import Program
+from rvppsim.optimization.solvers.backend import Solution, Status
+from rvppsim.optimization.solvers.solver import Solver
+from rvppsim.optimization.solving.diagnosis import explain_no_solution
+from rvppsim.optimization.solving.search import Hints, search
 from rvppsim.strategies.bid import Bid
 from rvppsim.strategies.robust_bid import robust_bid
 from rvppsim.strategies.standing import Standing

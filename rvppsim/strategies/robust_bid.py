@@ -8,12 +8,12 @@ import numpy as np
 
 from rvppsim.days import Columns, Floats, Indices
 from rvppsim.markets.money import Flows
-from rvppsim.optimization import big_m
-from rvppsim.optimization.compiled import CompiledPortfolio
-from rvppsim.optimization.compiler import compiled
-from rvppsim.optimization.extension import Extend, add_extension
-from rvppsim.optimization.risk import Loss, add_budgeted_risk
-from rvppsim.optimization.search import Hints
+from rvppsim.optimization.model import big_m
+from rvppsim.optimization.model.compiled import CompiledPortfolio
+from rvppsim.optimization.model.compiler import compiled
+from rvppsim.optimization.model.extension import Extend, add_extension
+from rvppsim.optimization.programs.risk import Loss, add_budgeted_risk
+from rvppsim.optimization.solving.search import Hints
 from rvppsim.strategies.bid import Bid
 from rvppsim.strategies.formulation import Formulation
 from rvppsim.uncertainty.bands import Bands, UncertainSeries

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from rvppsim.days import Columns, Floats
-from rvppsim.optimization.portfolio import States
+from rvppsim.optimization.model.portfolio import States
 from rvppsim.strategies.bid import Bid
 
 

@@ -10,8 +10,8 @@ from rvppsim.days import Columns, Floats, Indices
 from rvppsim.errors import SolveError
 from rvppsim.limits import MAX_SCENARIOS
 from rvppsim.markets.money import Flows
-from rvppsim.optimization.program import Program
-from rvppsim.optimization.search import Hints
+from rvppsim.optimization.programs.program import Program
+from rvppsim.optimization.solving.search import Hints
 from rvppsim.strategies.base import Strategy
 from rvppsim.strategies.bid import Bid
 from rvppsim.strategies.formulation import Formulation, Operating

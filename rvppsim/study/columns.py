@@ -14,7 +14,7 @@ from rvppsim.data.history import FORECAST_SUFFIX, Timing
 from rvppsim.days import MINUTES_PER_DAY, Columns, Day
 from rvppsim.errors import InputError, RvppsimWarning, suggest
 from rvppsim.markets.markets import Markets
-from rvppsim.optimization.portfolio import Portfolio
+from rvppsim.optimization.model.portfolio import Portfolio
 from rvppsim.study.inputs import complete_day
 from rvppsim.uncertainty.bands import UncertainSeries
 

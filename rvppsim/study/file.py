@@ -28,8 +28,8 @@ from rvppsim.markets.day_ahead import DayAheadMarket
 from rvppsim.markets.imbalance import ImbalanceMarket
 from rvppsim.markets.intraday import IntradayMarket
 from rvppsim.markets.reserve import ReserveMarket
-from rvppsim.optimization.portfolio import Grid
-from rvppsim.optimization.solver import Solver
+from rvppsim.optimization.model.portfolio import Grid
+from rvppsim.optimization.solvers.solver import Solver
 from rvppsim.settings import Settings
 from rvppsim.strategies.base import Deterministic, PerfectForesight, Strategy
 from rvppsim.strategies.replay import Replay

@@ -27,8 +27,8 @@ from rvppsim.markets.imbalance import ImbalanceMarket
 from rvppsim.markets.intraday import IntradayMarket
 from rvppsim.markets.markets import Markets
 from rvppsim.markets.reserve import ReserveMarket
-from rvppsim.optimization.portfolio import Grid, Portfolio
-from rvppsim.optimization.solver import Solver
+from rvppsim.optimization.model.portfolio import Grid, Portfolio
+from rvppsim.optimization.solvers.solver import Solver
 from rvppsim.settings import Settings
 from rvppsim.strategies.base import Deterministic, Strategy, setting_of
 from rvppsim.strategies.replay import Replay

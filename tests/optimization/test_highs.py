@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import rvppsim as rv
-from rvppsim.optimization.highs import Highs
-from rvppsim.optimization.program import Program
+from rvppsim.optimization.programs.program import Program
+from rvppsim.optimization.solvers.highs import Highs
 from tests.builders import one_day
 
 

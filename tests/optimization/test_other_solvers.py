@@ -11,10 +11,10 @@ from pytest import approx
 from scipy import sparse
 
 import rvppsim as rv
-from rvppsim.optimization import pyomo_backend
-from rvppsim.optimization.backend import Effort, Status
-from rvppsim.optimization.mosek_backend import build_task
-from rvppsim.optimization.program import Program
+from rvppsim.optimization.programs.program import Program
+from rvppsim.optimization.solvers import pyomo_backend
+from rvppsim.optimization.solvers.backend import Effort, Status
+from rvppsim.optimization.solvers.mosek_backend import build_task
 from tests.builders import history_study, one_day, paper_assets, promised
 
 ROBUST = rv.MBRO(name="mbro", preset="optimistic")

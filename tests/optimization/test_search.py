@@ -9,9 +9,9 @@ import pytest
 from pytest import approx
 
 import rvppsim as rv
-from rvppsim.optimization.backend import Status
-from rvppsim.optimization.program import Program
-from rvppsim.optimization.search import Hints, search
+from rvppsim.optimization.programs.program import Program
+from rvppsim.optimization.solvers.backend import Status
+from rvppsim.optimization.solving.search import Hints, search
 from tests.builders import history_study, hours, one_day, paper_assets, problem_of, scheduled
 
 SLACK = 1e-5
@@ -75,7 +75,7 @@ def test_fast_searches_on_when_minimum_powers_mislead_the_relaxation():
 @pytest.mark.parametrize(("revenue_eur", "is_far"), [(50.0, True), (1e6, False)])
 def test_fast_says_when_its_bound_stays_far_above_it(revenue_eur, is_far, monkeypatch):
     """Four sets of weights cannot all be halved, which only a long search shows."""
-    monkeypatch.setattr("rvppsim.optimization.search._NODES_TIMES_ROWS", 5000)
+    monkeypatch.setattr("rvppsim.optimization.solving.search._NODES_TIMES_ROWS", 5000)
     program, weights = Program(), np.random.default_rng(0).integers(0, 100, (4, 30))
     chosen, sold = program.add_variables(30, upper=1, integer=True), program.add_variables(1, upper=1, gain=revenue_eur)
     for row in weights:
@@ -88,7 +88,7 @@ def test_fast_says_when_its_bound_stays_far_above_it(revenue_eur, is_far, monkey
 
 
 def test_a_bid_that_may_be_far_off_comes_with_a_warning(monkeypatch):
-    monkeypatch.setattr("rvppsim.optimization.search._LARGE_ROWS", 0)
+    monkeypatch.setattr("rvppsim.optimization.solving.search._LARGE_ROWS", 0)
     battery = paper_assets()[3].replace(min_charge_mw=4, min_discharge_mw=4)
     with pytest.warns(rv.RvppsimWarning, match="'ro': the fast search may have missed 1 %.*--solve exact"):
         rv.bid(history_study(assets=[battery], strategies=ROBUST[:1], solver=rv.Solver(solve="fast")), "2025-10-15")

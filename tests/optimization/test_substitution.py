@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from rvppsim.optimization.program import Program
-from rvppsim.optimization.reduction import reduce
-from rvppsim.optimization.remainder import Remainder
-from rvppsim.optimization.shrinking import ShrinkingLp
-from rvppsim.optimization.substitution import substitute
+from rvppsim.optimization.programs.program import Program
+from rvppsim.optimization.programs.reduction import reduce
+from rvppsim.optimization.programs.remainder import Remainder
+from rvppsim.optimization.programs.substitution import substitute
+from rvppsim.optimization.solvers.shrinking import ShrinkingLp
 
 PERIODS = 120
 

@@ -14,7 +14,7 @@ from rvppsim.report import markup
 from rvppsim.report.figures import drawings
 from rvppsim.report.page import render_page
 from rvppsim.report.style import label, strategy_looks
-from rvppsim.results import statistics
+from rvppsim.results.verdicts import statistics
 from tests.builders import history_study
 
 

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import rvppsim as rv
-from rvppsim.results import breakdown
+from rvppsim.results.verdicts import breakdown
 from tests.builders import backtest_by_hand, hours
 
 WIND = rv.Wind(name="wind", capacity_mw=10)

@@ -235,7 +235,12 @@ def test_a_crash_among_the_moves_of_an_overwrite_is_undone_by_the_next_run(tmp_p
 
 def test_a_folder_is_refused_while_another_process_has_it_and_free_once_that_is_killed(tmp_path):
     hold = "with locked(pathlib.Path(sys.argv[1])): print(flush=True); input()"
-    words = [sys.executable, "-c", f"import pathlib, sys\nfrom rvppsim.results.lock import locked\n{hold}", tmp_path]
+    words = [
+        sys.executable,
+        "-c",
+        f"import pathlib, sys\nfrom rvppsim.results.folders.lock import locked\n{hold}",
+        tmp_path,
+    ]
     with subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
         holder.stdout.readline()
         with pytest.raises(rv.InputError, match="in use by another run"):

@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 
 import rvppsim as rv
 from rvppsim.evaluation.source_days import _autocorrelation
-from rvppsim.results.intervals import SourceDays, mean_interval
+from rvppsim.results.verdicts.intervals import SourceDays, mean_interval
 from tests.builders import ZONE, history_study
 
 TRIALS = 600

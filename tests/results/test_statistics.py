@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import rvppsim as rv
-from rvppsim.results.statistics import compare, cvar, profits_by_strategy, settlement_items, summarize
+from rvppsim.results.verdicts.statistics import compare, cvar, profits_by_strategy, settlement_items, summarize
 from tests.builders import backtest_by_hand, day_table, history_study, one_day
 
 WIND = rv.Wind(name="wind", capacity_mw=10)

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import rvppsim as rv
-from rvppsim.results.floor import margins
+from rvppsim.results.tables.floor import margins
 from rvppsim.strategies.auto_budgets import _caution
 from tests.builders import AUTUMN, assert_same_results, backtest_by_hand, history_study, paper_assets
 

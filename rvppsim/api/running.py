@@ -1,0 +1,101 @@
+"""What the public functions share: loading a study, and keeping a run in its folder."""
+
+import datetime as dt
+import itertools
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+from rvppsim.days import parse_date
+from rvppsim.errors import RvppsimError, RvppsimWarning
+from rvppsim.evaluation import runs
+from rvppsim.evaluation.walk import Plan, walk
+from rvppsim.report.page import render_page
+from rvppsim.results.folders.folder import REPORT_FILE, Extends, ResultFolder, claimed
+from rvppsim.results.folders.provenance import describe_run, difference_from
+from rvppsim.results.folders.storage import load_result, result_files
+from rvppsim.results.results import BidResult, EvaluationResult, SweepResult
+from rvppsim.study.file import load_study
+from rvppsim.study.study import Study
+from rvppsim.writing import write_atomically
+
+StudyLike = Study | str | Path
+Date = str | dt.date
+# A folder, or a function that names one from the run's description.
+Out = str | Path | Callable[[dict[str, Any]], Path] | None
+R = TypeVar("R", bound=BidResult | SweepResult)
+
+
+def study_of(study: StudyLike) -> Study:
+    return study.up_to_date() if isinstance(study, Study) else load_study(study)
+
+
+def backtest_plan(
+    study: Study, first_day: Date, last_day: Date, samples: int | None, seed: int, strategies: Sequence[str] | None
+) -> Plan:
+    dates = runs.dates_between(study, parse_date(first_day), parse_date(last_day))
+    return Plan(
+        study,
+        study.select(strategies),
+        dates,
+        runs.whole_rounds(study, samples),
+        seed,
+    )
+
+
+def described(command: str, plan: Plan, arguments: dict[str, Any]) -> dict[str, Any]:
+    runs.check_plan(plan)
+    arguments = {"first_day": plan.dates[0], "last_day": plan.dates[-1], "samples": plan.samples, **arguments}
+    return describe_run(command, plan.study, plan.strategies, plan.solver, arguments | {"seed": plan.seed})
+
+
+def walked(
+    command: str,
+    plan: Plan,
+    arguments: dict[str, Any],
+    out: Out,
+    overwrite: bool,
+    finish: Callable[[EvaluationResult], Any] = lambda result: result,
+    **how: Any,
+) -> Any:
+    run = described(command, plan, arguments)
+
+    def work(folder: ResultFolder | None) -> Any:
+        ledger = walk(plan, folder, **how)
+        try:
+            return finish(runs.conclude(plan, ledger, run))
+        except RvppsimError:
+            # Too few days could be run, so there is nothing to resume.
+            if folder is not None:
+                folder.discard_parts()
+            raise
+
+    extends = None if command == "tune" else lambda earlier: not difference_from(earlier, run, plan.study)
+    return kept(run, out, overwrite, work, extends)
+
+
+def kept(
+    run: dict[str, Any],
+    out: Out,
+    overwrite: bool,
+    work: Callable[[ResultFolder | None], R],
+    extends: Extends | None = None,
+) -> R:
+    """Do the work, or take it from a folder that has it, and leave the folder complete.
+
+    A run that can be extended keeps its parts.
+    """
+    if out is None:
+        return work(None)
+    with claimed(out(run) if callable(out) else Path(out), run, overwrite=overwrite, extends=extends) as folder:
+        if folder.is_complete:
+            result = load_result(folder.path)
+            message = f"{folder.path} already holds this run, so its results are shown. --overwrite runs it again."
+            warnings.warn(message, RvppsimWarning, stacklevel=3)
+            write_atomically(folder.path / REPORT_FILE, render_page(result))
+        else:
+            result = work(folder)
+            files = result_files(result, None if extends is None else folder.archive())
+            folder.publish(itertools.chain(files, [(REPORT_FILE, render_page(result))]))
+    return result

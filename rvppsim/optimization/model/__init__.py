@@ -1,0 +1,1 @@
+"""From the assets' Pyomo blocks to one portfolio in matrices."""

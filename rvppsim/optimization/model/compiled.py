@@ -1,0 +1,201 @@
+"""A portfolio's Pyomo model as matrices, and how a day's numbers get into it."""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sparse
+
+from rvppsim.assets.base import Asset, State
+from rvppsim.days import Columns, Day, Floats, Indices
+from rvppsim.errors import InputError
+from rvppsim.optimization.model.portfolio import DIRECTIONS, States, columns_of
+from rvppsim.optimization.programs.program import Program
+from rvppsim.optimization.programs.reduction import merge_equal_columns, reduce
+
+GRID_OWNER = "The grid connection"
+
+
+@dataclass(frozen=True)
+class Linear:
+    """Some linear expressions of the portfolio's columns."""
+
+    matrix: sparse.csr_array
+    constant: Floats
+
+    def at(self, x: Floats) -> Floats:
+        return self.matrix @ x[: self.matrix.shape[1]] + self.constant
+
+
+@dataclass(frozen=True)
+class Products:
+    """Columns that stand for an input × a variable. Once the input is a number, each is a linear row."""
+
+    results: Indices
+    inputs: Indices
+    variables: Indices
+
+    def tie(self, program: Program, factors: Floats) -> Indices:
+        if not len(self.results):
+            return self.results
+        return program.add_rows([(self.results, 1.0), (self.variables, -factors)], lower=0, upper=0)
+
+
+@dataclass(frozen=True)
+class CompiledAsset:
+    """Where one asset's variables are. `openings` holds the planned, shortfall and surplus columns."""
+
+    asset: Asset
+    flows: dict[str, Indices]
+    inputs: dict[str, Indices]
+    openings: dict[str, Indices]
+    variables: dict[str, Indices]
+    committed: frozenset[str]
+    power_mw: Linear
+    cost_eur: Linear
+    curtailed_mw: Linear | None
+
+    @cached_property
+    def columns(self) -> list[str]:
+        return columns_of(self.asset)
+
+    @cached_property
+    def states(self) -> Mapping[str, State]:
+        return self.asset.states()
+
+    def input_values(self, series: Columns, opening: Mapping[str, float | None], day: Day) -> Columns:
+        own = {name: series[name] for name in self.columns}
+        known = {name: value for name, value in opening.items() if value is not None}
+        try:
+            inputs = self.asset.inputs(own, known, day)
+        except KeyError as error:
+            if error.args[0] not in opening:
+                raise
+            raise InputError(
+                f"Asset '{self.asset.name}': inputs() reads the opening of {error}, which the first bid has yet "
+                "to choose. Give that state an initial value."
+            ) from None
+        for name in self.inputs:
+            if np.shape(inputs.get(name, ())) != (len(day),) or not np.isfinite(inputs[name]).all():
+                raise InputError(
+                    f"Asset '{self.asset.name}': input '{name}' on {day.date} is not {len(day)} finite numbers. "
+                    "inputs() must return the same names each time, with a number for each period."
+                )
+        return inputs
+
+    def valued_states(self, mean_price: float) -> Iterator[tuple[str, float]]:
+        """Each state that is worth money, and its value for each unit."""
+        for name, state in self.states.items():
+            if state.value_eur_per_unit is not None:
+                yield name, state.value_eur_per_unit
+            elif state.stored_energy:
+                yield name, mean_price
+
+    def opening(self, x: Floats, name: str) -> float:
+        planned, shortfall, surplus = x[self.openings[name]]
+        return float(planned - shortfall + surplus)
+
+    def change(self, x: Floats, name: str) -> float:
+        return float(x[self.variables[name][-1]]) - self.opening(x, name)
+
+
+@dataclass(frozen=True)
+class CompiledPortfolio:
+    """The program's gain is minus the operating cost. `period_of` gives each column's period, if any."""
+
+    program: Program
+    totals: dict[str, Indices]
+    assets: tuple[CompiledAsset, ...]
+    period_of: Indices
+    products: Products
+
+    def on_day(self, series: Columns, opening: States, day: Day, planned: States | None = None) -> Program:
+        """A copy with these inputs and openings. `planned` is what the last plan closed with, if that differs."""
+        program = self.program.copy()
+        for one in self.assets:
+            own = opening[one.asset.name]
+            inputs = one.input_values(series, own, day)
+            for name, columns in one.inputs.items():
+                program.fix(columns, inputs[name])
+            for name, columns in one.openings.items():
+                value, aim = own[name], (planned or opening)[one.asset.name][name]
+                program.upper[columns[1:]] = 0
+                if value is not None:
+                    program.fix(columns, off_plan(value, value if aim is None else aim))
+        self.products.tie(program, program.lower[self.products.inputs])
+        return program
+
+    def forbid_calls(
+        self, program: Program, ways: Collection[str] = DIRECTIONS, columns: Indices | None = None
+    ) -> None:
+        """`columns` is where the portfolio's own columns are, if not at the start."""
+        for way in ways:
+            idle = self._idle_without_calls[way]
+            program.fix(idle if columns is None else columns[idle], 0.0)
+
+    @cached_property
+    def _idle_without_calls(self) -> dict[str, Indices]:
+        """The calls, and what only they move. A running total would take a reduction a pass for each period."""
+
+        def zeros(ways: Collection[str]) -> np.ndarray:
+            program = self.program.copy()
+            for columns in (columns for way in ways for columns in self.called(way)):
+                program.upper[columns] = 0
+            first = merge_equal_columns(reduce(program))
+            second = reduce(first.program)
+            return first.expand(second.expand(np.ones(len(second.kept)))) == 0
+
+        if not any(self.program.upper[columns].any() for way in DIRECTIONS for columns in self.called(way)):
+            return {way: np.empty(0, dtype=np.intp) for way in DIRECTIONS}
+        always = zeros(())
+        return {
+            way: np.union1d(np.flatnonzero(zeros([way]) & ~always), np.concatenate(self.called(way)))
+            for way in DIRECTIONS
+        }
+
+    def called(self, way: str) -> list[Indices]:
+        return [one.flows[f"called_{way}_mw"] for one in self.assets]
+
+    def operating_cost_eur(self, x: Floats) -> float:
+        return -self.program.value(x[: len(self.program.gain)])
+
+    def stored_value(self, mean_price: float) -> Floats:
+        """The coefficients of the day's change in the value of what is stored."""
+        gain = np.zeros(len(self.program.gain))
+        for one in self.assets:
+            for name, value in one.valued_states(mean_price):
+                gain[one.variables[name][-1]] += value
+                gain[one.openings[name]] -= value * np.array([1, -1, 1])
+        return gain
+
+    def stores(self) -> Iterator[tuple[CompiledAsset, str]]:
+        """Each store of energy: its asset, and the name of its state."""
+        return ((one, name) for one in self.assets for name, state in one.states.items() if state.stored_energy)
+
+    def closing_states(self, x: Floats, opening: States, day: Day) -> States:
+        closing: States = {}
+        for one in self.assets:
+            solution = {name: x[columns] for name, columns in one.variables.items()}
+            known = {name: value or 0.0 for name, value in opening[one.asset.name].items()}
+            closing[one.asset.name] = dict(one.asset.closing_state(solution, known, day))
+        return closing
+
+    @cached_property
+    def physical_inputs(self) -> np.ndarray:
+        """For each column: whether it, or a product that it is the input of, stands in a constraint."""
+        in_rows = np.diff(self.program.matrix.tocsc().indptr) > 0
+        in_rows[self.products.inputs[in_rows[self.products.results]]] = True
+        return in_rows
+
+    @cached_property
+    def with_priced_inputs(self) -> tuple[CompiledAsset, ...]:
+        """The assets whose cost depends on an input."""
+        priced = self.program.gain != 0
+        priced[self.products.inputs[priced[self.products.results]]] = True
+        return tuple(one for one in self.assets if any(priced[columns].any() for columns in one.inputs.values()))
+
+
+def off_plan(real: float, planned: float) -> Floats:
+    """The values of a state's three opening columns."""
+    return np.array([planned, max(planned - real, 0.0), max(real - planned, 0.0)])

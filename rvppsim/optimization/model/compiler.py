@@ -1,0 +1,216 @@
+"""Turns a portfolio's Pyomo model into matrices, once for each shape of day."""
+
+import functools
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pyomo.core as pyo
+import scipy.sparse as sparse
+from pyomo.common.errors import InfeasibleConstraintException, PyomoException
+from pyomo.common.gc_manager import PauseGC
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
+
+from rvppsim.days import Day, Floats, Indices
+from rvppsim.errors import InputError
+from rvppsim.optimization.model.compiled import GRID_OWNER, CompiledAsset, CompiledPortfolio, Linear, Products
+from rvppsim.optimization.model.portfolio import TOTALS, BuiltAsset, Portfolio
+from rvppsim.optimization.model.products import replace_products
+from rvppsim.optimization.programs.program import NO_PERIOD, Program, Rule, RuleRows
+
+_FLOWS = ("reserve_up_mw", "reserve_down_mw", "called_up_mw", "called_down_mw")
+_COMPILE_ERRORS = (PyomoException, InfeasibleConstraintException, ValueError)
+
+
+@dataclass(frozen=True)
+class _Shape:
+    """What makes two compiled models the same."""
+
+    key: tuple[str, int, bytes]
+    portfolio: Portfolio = field(compare=False)
+    day: Day = field(compare=False)
+
+
+def compiled(portfolio: Portfolio, day: Day) -> CompiledPortfolio:
+    return _compile_shape(_Shape((portfolio.key, day.period_minutes, day.slots.tobytes()), portfolio, day))
+
+
+@functools.lru_cache(maxsize=6)
+def _compile_shape(shape: _Shape) -> CompiledPortfolio:
+    return compile_portfolio(shape.portfolio, shape.day)
+
+
+def compile_portfolio(portfolio: Portfolio, day: Day) -> CompiledPortfolio:
+    with PauseGC():
+        model, built = portfolio.build(day)
+        try:
+            return _compile(portfolio, model, built, [])
+        except _COMPILE_ERRORS:
+            # Looking for products takes as long as compiling, so only a model that is not linear pays for it.
+            products = [product for name in built for product in replace_products(name, built)]
+        try:
+            return _compile(portfolio, model, built, products)
+        except _COMPILE_ERRORS as error:
+            raise InputError(f"The assets' model cannot be compiled: {error}") from None
+
+
+def _compile(
+    portfolio: Portfolio, model: pyo.ConcreteModel, built: dict[str, BuiltAsset], products: list[tuple[pyo.Var, ...]]
+) -> CompiledPortfolio:
+    # The compiler turns each objective into a row of coefficients, which is how outputs are read later.
+    outputs: list[object] = []
+    spans = {}
+    for name, one in built.items():
+        operation = one.operation
+        for part, by_period in (("power", operation.power_mw), ("curtailed", operation.curtailed_mw)):
+            if by_period is not None:
+                spans[name, part] = slice(len(outputs), len(outputs) + len(model.periods))
+                outputs += [by_period[t] for t in model.periods]
+        spans[name, "cost"] = slice(len(outputs), len(outputs) + 1)
+        outputs.append(operation.cost_eur)
+    model.del_component("outputs")
+    model.outputs = pyo.Objective(range(len(outputs)), rule=lambda _, position: outputs[position])
+    variables = list(model.component_data_objects(pyo.Var))
+    column_of = {id(variable): column for column, variable in enumerate(variables)}
+    program, matrix, constants, constraints = _to_matrices(model, variables, column_of)
+    linear = {key: Linear(matrix[span], constants[span]) for key, span in spans.items()}
+
+    def columns(component: Iterable[pyo.Var]) -> Indices:
+        return np.array([column_of[id(variable)] for variable in component], dtype=np.intp)
+
+    period_of = np.full(len(variables), NO_PERIOD)
+    for component in model.component_objects(pyo.Var):
+        period_of[columns(component.values())] = _periods(component, model.periods)
+    tied = Products(*(columns(product[part] for product in products) for part in range(3)))
+    latest = np.maximum(period_of[tied.inputs], period_of[tied.variables])
+    period_of[tied.results] = np.where(period_of[tied.variables] == NO_PERIOD, NO_PERIOD, latest)
+    assets = []
+    for asset in portfolio.assets:
+        one, cost = built[asset.name], linear[asset.name, "cost"]
+        program.gain -= cost.matrix.sum(axis=0)
+        program.constant -= float(cost.constant[0])
+        groups = _variable_groups(one.block, model.periods)
+        for name, state in asset.states().items():
+            if (state.stored_energy or state.value_eur_per_unit is not None) and name not in groups:
+                raise InputError(f"Asset '{asset.name}': stored energy '{name}' needs a variable block.{name}.")
+        assets.append(
+            CompiledAsset(
+                asset,
+                {name: columns(getattr(one.day, name).values()) for name in _FLOWS},
+                {name: columns(variable.values()) for name, variable in one.inputs.items()},
+                {name: columns(vars(opening).values()) for name, opening in one.openings.items()},
+                {name: columns(members) for name, members in groups.items()},
+                frozenset(name for name in groups if name.partition("[")[0] in asset.committed),
+                linear[asset.name, "power"],
+                cost,
+                linear.get((asset.name, "curtailed")),
+            )
+        )
+    program.rules = _with_balances_marked(_rules(model, portfolio, built, constraints), program, assets)
+    totals = {name: columns(model.component(name).values()) for name in TOTALS}
+    return CompiledPortfolio(program, totals, tuple(assets), period_of, tied)
+
+
+def _to_matrices(
+    model: pyo.ConcreteModel,
+    variables: list[pyo.Var],
+    column_of: dict[int, int],
+) -> tuple[Program, sparse.csr_array, Floats, list[pyo.Constraint]]:
+    form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM, set_sense=None)
+    used = np.array([column_of[id(variable)] for variable in form.columns], dtype=np.intp)
+
+    def on_all_columns(matrix: sparse.csc_array) -> sparse.csr_array:
+        entries = matrix.tocoo()
+        return sparse.csr_array((entries.data, (entries.row, used[entries.col])), (matrix.shape[0], len(variables)))
+
+    bounds = np.array([(v.value, v.value) if v.fixed else v.bounds for v in variables], dtype=float)
+    program = Program()
+    program.add_variables(
+        len(variables),
+        lower=np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0]),
+        upper=np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1]),
+        integer=[variable.is_integer() for variable in variables],
+    )
+    side = np.array([int(row.bound_type) for row in form.rows])
+    rhs = np.asarray(form.rhs, dtype=float)
+    lower, upper = np.where(side <= 0, rhs, -np.inf), np.where(side >= 0, rhs, np.inf)
+    program.add_rows([], matrix=on_all_columns(form.A), lower=lower, upper=upper)
+    constants = np.asarray(form.c_offset, dtype=float)
+    return program, on_all_columns(form.c), constants, [row.constraint for row in form.rows]
+
+
+def _period_position(component: pyo.Component, periods: pyo.Set) -> int | None:
+    """Where the period stands in the component's index, if it is indexed by period."""
+    position = 0
+    for subset in component.index_set().subsets() if component.is_indexed() else ():
+        if subset is periods:
+            return position
+        position += subset.dimen or 1
+    return None
+
+
+def _periods(component: pyo.Component, periods: pyo.Set) -> list[int]:
+    position = _period_position(component, periods)
+    if position is None:
+        return [NO_PERIOD] * len(component)
+    return [index[position] if isinstance(index, tuple) else index for index in component]
+
+
+def _variable_groups(block: pyo.Block, periods: pyo.Set) -> dict[str, list[pyo.Var]]:
+    """Variables by name, in period order. `power[t, "pump"]` becomes the group `power[pump]`."""
+    groups = defaultdict(list)
+    for component in block.component_objects(pyo.Var):
+        name = component.getname(fully_qualified=True, relative_to=block)
+        position = _period_position(component, periods)
+        for index, variable in component.items():
+            if position is None or not isinstance(index, tuple):
+                groups[name].append(variable)
+            else:
+                rest = ",".join(map(str, index[:position] + index[position + 1 :]))
+                groups[f"{name}[{rest}]"].append(variable)
+    return groups
+
+
+def _rules(
+    model: pyo.ConcreteModel,
+    portfolio: Portfolio,
+    built: dict[str, BuiltAsset],
+    constraints: list[pyo.Constraint],
+) -> list[RuleRows]:
+    rules = {
+        component: Rule(GRID_OWNER, component.doc, f"Raise {component.local_name} under [grid].")
+        for component in model.grid.component_objects(pyo.Constraint)
+    }
+    for asset in portfolio.assets:
+        for component in built[asset.name].block.component_objects(pyo.Constraint):
+            name = component.local_name
+            remedy = asset.remedies.get(name, f"Check the settings behind '{name}'.")
+            text = component.doc or f"keeps its rule '{name}'"
+            rules[component] = Rule(f"Asset '{asset.name}'", text, remedy, is_goal=name in asset.goals)
+    rows_of = defaultdict(list)
+    for row, constraint in enumerate(constraints):
+        rows_of[constraint.parent_component()].append(row)
+    found = []
+    for component, rule in rules.items():
+        period_by_id = dict(zip(map(id, component.values()), _periods(component, model.periods), strict=True))
+        periods = [period_by_id[id(constraints[row])] for row in rows_of[component]]
+        found.append(RuleRows(rule, np.array(rows_of[component], dtype=np.intp), np.array(periods, dtype=np.intp)))
+    return found
+
+
+def _with_balances_marked(groups: list[RuleRows], program: Program, assets: list[CompiledAsset]) -> list[RuleRows]:
+    """A balance is an equation, or any row that leads from one level of a store to the next."""
+    levels = np.zeros(len(program.gain))
+    for one in assets:
+        for name, state in one.states.items():
+            if name in one.variables and not state.follows_plan:
+                levels[one.variables[name]] = levels[one.openings[name][1]] = 1
+    is_balance = (program.row_lower == program.row_upper) | ((program.matrix != 0) @ levels > 1)
+    marked = []
+    for group in groups:
+        own = is_balance[group.rows] & (not group.rule.is_goal)
+        for rule, chosen in ((group.rule, ~own), (replace(group.rule, is_balance=True), own)):
+            if chosen.any():
+                marked.append(RuleRows(rule, group.rows[chosen], group.periods[chosen]))
+    return marked

@@ -1,0 +1,116 @@
+"""A strategy's own variables, constraints and objective terms, written in Pyomo, join a bid's program."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.repn import generate_standard_repn
+
+from rvppsim.assets.base import Expression
+from rvppsim.days import Day, Floats, Indices
+from rvppsim.errors import InputError, suggest
+from rvppsim.optimization.model.compiled import CompiledAsset, CompiledPortfolio
+from rvppsim.optimization.programs.program import Program, Rule
+
+
+class BidModel:
+    """A bid's decisions as Pyomo variables and expressions, each a list by period.
+
+    `periods` and `period_hours` describe the day.
+    """
+
+    def __init__(self, model: CompiledPortfolio, volumes: Mapping[str, Indices], day: Day, x: pyo.Var) -> None:
+        self.periods, self.period_hours = range(len(day)), day.period_hours
+        self._assets = {one.asset.name: one for one in model.assets}
+        self._volumes, self._x = volumes, x
+
+    def volume(self, name: str) -> list[Expression]:
+        """A market's volume in MW, such as `dam_mw` or `reserve_up_mw`."""
+        return self._listed(self._volumes, name, "volume")
+
+    def power_mw(self, asset: str) -> list[Expression]:
+        """An asset's net power before calls."""
+        power = self._asset(asset).power_mw
+        rows = (power.matrix[[t]] for t in self.periods)
+        return [
+            constant
+            + sum(value * self._x[column] for column, value in zip(row.indices.tolist(), row.data, strict=True))
+            for row, constant in zip(rows, power.constant, strict=True)
+        ]
+
+    def variable(self, asset: str, name: str) -> list[Expression]:
+        """A variable of an asset's block, such as `stored_mwh`, or its `reserve_up_mw` or `reserve_down_mw`."""
+        one = self._asset(asset)
+        return self._listed(one.flows | one.variables, name, f"variable of '{asset}' named")
+
+    def _asset(self, name: str) -> CompiledAsset:
+        if name not in self._assets:
+            raise InputError(f"There is no asset '{name}'. {suggest(name, self._assets)}")
+        return self._assets[name]
+
+    def _listed(self, known: Mapping[str, Indices], name: str, what: str) -> list[Expression]:
+        if name not in known:
+            raise InputError(f"There is no {what} '{name}'. {suggest(name, known)}")
+        return [self._x[column] for column in known[name].tolist()]
+
+
+# Adds to the block, and returns what to add to the objective, in EUR.
+Extend = Callable[[pyo.Block, BidModel], Expression | None]
+
+
+@dataclass(frozen=True)
+class Objective:
+    """A strategy's own term in the objective."""
+
+    columns: Indices
+    eur: Floats
+    constant_eur: float
+
+    def at(self, x: Floats) -> float:
+        return float(self.eur @ x[self.columns]) + self.constant_eur
+
+
+def add_extension(
+    program: Program, extend: Extend, model: CompiledPortfolio, volumes: Mapping[str, Indices], day: Day
+) -> Objective:
+    frame = pyo.ConcreteModel()
+    frame.x = pyo.Var(pyo.NonNegativeIntegers, dense=False)
+    frame.own = pyo.Block()
+    term = extend(frame.own, BidModel(model, volumes, day, frame.x))
+    if any(frame.own.component_objects(pyo.Objective)):
+        raise InputError("A pyo.Objective on the block would be ignored. Return its expression, in EUR, instead.")
+    own = list(frame.own.component_data_objects(pyo.Var))
+    bounds = np.array([variable.bounds for variable in own], dtype=float).reshape(-1, 2)
+    columns = program.add_variables(
+        len(own),
+        lower=np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0]),
+        upper=np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1]),
+        integer=[variable.is_integer() for variable in own],
+    )
+    column_of = {id(variable): column for column, variable in (*frame.x.items(), *zip(columns, own, strict=True))}
+
+    def linear(expression: Any, what: str) -> Objective:
+        parts = generate_standard_repn(expression, quadratic=False)
+        if not parts.is_linear() or any(id(variable) not in column_of for variable in parts.linear_vars):
+            raise InputError(f"Its {what} is not linear in the bid's variables and those of its own block.")
+        used = np.array([column_of[id(variable)] for variable in parts.linear_vars], dtype=np.intp)
+        return Objective(used, np.array(parts.linear_coefs, dtype=float), float(parts.constant))
+
+    for constraint in frame.own.component_data_objects(pyo.Constraint, active=True):
+        component = constraint.parent_component()
+        name = component.local_name
+        body = linear(constraint.body, f"constraint '{name}'")
+        rows = program.add_rows(
+            [],
+            lower=-np.inf if constraint.lb is None else constraint.lb - body.constant_eur,
+            upper=np.inf if constraint.ub is None else constraint.ub - body.constant_eur,
+            rule=Rule("The strategy", component.doc or f"keeps its rule '{name}'", f"Loosen '{name}'."),
+        )
+        if len(body.columns):
+            program.add_entries(rows, body.columns, body.eur)
+    objective = linear(0.0 if term is None else term, "objective term")
+    program.gain[objective.columns] += objective.eur
+    program.constant += objective.constant_eur
+    return objective

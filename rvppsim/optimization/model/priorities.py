@@ -1,0 +1,36 @@
+"""What gives way, and in which order, when not everything can be had. Bids and dispatch share it.
+
+Weights are multiples of the day's largest price. They are no money, and never enter a profit.
+"""
+
+from enum import IntEnum
+
+from rvppsim.optimization.model.compiled import GRID_OWNER
+from rvppsim.optimization.programs.program import Rule
+
+# Each priority outweighs the next by this factor, which leaves room for losses in storage.
+STEP = 20.0
+GOAL_WEIGHT = STEP
+RESERVE_WEIGHT = STEP**2
+
+
+class Relief(IntEnum):
+    """Each is tried only if those before it leave no solution, so no weight can put it first."""
+
+    GOALS = 0
+    GRID = 1
+    RULES = 2
+    BALANCES = 3
+
+
+def relief_of(rule: Rule) -> Relief:
+    if rule.is_goal:
+        return Relief.GOALS
+    if rule.owner == GRID_OWNER:
+        return Relief.GRID
+    return Relief.BALANCES if rule.is_balance else Relief.RULES
+
+
+def weight_of(relief: Relief, period_hours: float) -> float:
+    """For each unit of a row. An asset's row may be in MW or in MWh, and must outweigh the grid's either way."""
+    return (GOAL_WEIGHT, STEP**3 * period_hours, 5 * STEP**3, 25 * STEP**3)[relief]

@@ -1,0 +1,151 @@
+"""Shrink a program before it is solved many times.
+
+HiGHS skips its own presolve on a warm start, and a portfolio carries much that one solve never
+uses: calls in a bid, reserve that was not sold, the rows of a unit that is off.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sparse
+
+from rvppsim.days import Floats, Indices
+from rvppsim.optimization.programs.program import Program
+
+_TOLERANCE = 1e-9
+_MAX_PASSES = 8
+_HUGE = 1e30
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """A smaller program with the same optimum. `position` maps a full column to its new one, or -1.
+
+    `kept` gives a full column for each new one.
+    """
+
+    program: Program
+    kept: Indices
+    position: Indices
+    removed_values: Floats
+
+    def expand(self, x: Floats) -> Floats:
+        return np.where(self.position >= 0, np.append(x, 0.0)[self.position], self.removed_values)
+
+
+def reduce(program: Program, keep: Indices | None = None) -> Reduction:
+    """Drop fixed columns, and rows that bounds already settle.
+
+    Columns in `keep` stay. Later changes to any column must lie within its present bounds.
+    """
+    matrix = program.matrix
+    lower, upper = program.lower.copy(), program.upper.copy()
+    protected = np.zeros(len(lower), dtype=bool)
+    if keep is not None:
+        protected[keep] = True
+    alive = np.ones(matrix.shape[0], dtype=bool)
+    entries = matrix.tocoo()
+    for _ in range(_MAX_PASSES):
+        if not _tighten(program, entries, lower, upper, protected, alive):
+            break
+        live = alive[entries.row]
+        entries = sparse.coo_array((entries.data[live], (entries.row[live], entries.col[live])), matrix.shape)
+
+    removed = (lower == upper) & ~protected
+    kept = np.flatnonzero(~removed)
+    removed_values = np.where(removed, lower, 0.0)
+    shift = (matrix @ removed_values)[alive]
+    smaller = Program()
+    smaller.add_variables(
+        len(kept),
+        lower=lower[kept],
+        upper=upper[kept],
+        gain=program.gain[kept],
+        integer=program.integer[kept],
+    )
+    smaller.constant = program.value(removed_values)
+    smaller.add_rows(
+        [],
+        matrix=matrix[alive][:, kept],
+        lower=program.row_lower[alive] - shift,
+        upper=program.row_upper[alive] - shift,
+    )
+    position = np.full(len(lower), -1)
+    position[kept] = np.arange(len(kept))
+    return Reduction(smaller, kept, position, removed_values)
+
+
+def merge_equal_columns(reduction: Reduction) -> Reduction:
+    """Make one column of those that rows hold equal, such as a block's volumes or the scenarios' integers."""
+    program, matrix = reduction.program, reduction.program.matrix
+    pairs = np.flatnonzero((np.diff(matrix.indptr) == 2) & (program.row_lower == 0) & (program.row_upper == 0))
+    pairs = pairs[matrix.data[matrix.indptr[pairs]] == -matrix.data[matrix.indptr[pairs] + 1]]
+    left, right = matrix.indices[matrix.indptr[pairs]], matrix.indices[matrix.indptr[pairs] + 1]
+    first = np.arange(len(program.gain))
+    while (first[left] != first[right]).any():
+        lowest = np.minimum(first[left], first[right])
+        for side in (left, right):
+            np.minimum.at(first, side, lowest)
+        first = first[first]
+    kept, group = np.unique(first, return_inverse=True)
+    lower, upper = np.full(len(kept), -np.inf), np.full(len(kept), np.inf)
+    np.maximum.at(lower, group, program.lower)
+    np.minimum.at(upper, group, program.upper)
+    if not len(pairs) or (lower > upper).any():
+        return reduction
+    merged = Program()
+    gain, integer = np.bincount(group, program.gain), np.bincount(group, program.integer) > 0
+    merged.add_variables(len(kept), lower=lower, upper=upper, gain=gain, integer=integer)
+    merged.constant = program.constant
+    rows = np.delete(np.arange(matrix.shape[0]), pairs)
+    entries = matrix[rows].tocoo()
+    moved = sparse.coo_array((entries.data, (entries.row, group[entries.col])), (len(rows), len(kept)))
+    merged.add_rows([], matrix=moved, lower=program.row_lower[rows], upper=program.row_upper[rows])
+    position = np.append(group, -1)[reduction.position]
+    return Reduction(merged, reduction.kept[kept], position, reduction.removed_values)
+
+
+def _tighten(
+    program: Program,
+    entries: sparse.coo_array,
+    lower: Floats,
+    upper: Floats,
+    protected: np.ndarray,
+    alive: np.ndarray,
+) -> bool:
+    """One pass, in place. Rows that cannot hold stay alive, so that the solver reports them."""
+    row, column, value = entries.row, entries.col, entries.data
+
+    def by_row(weights: np.ndarray) -> np.ndarray:
+        return np.bincount(row, weights=weights, minlength=len(alive))
+
+    at_least = np.where(value > 0, lower[column], upper[column])
+    at_most = np.where(value > 0, upper[column], lower[column])
+    least = by_row(value * np.clip(at_least, -_HUGE, _HUGE))
+    most = by_row(value * np.clip(at_most, -_HUGE, _HUGE))
+    free = (lower != upper)[column]
+    editable = alive & (by_row(protected[column] & free) == 0)
+    redundant = alive & (least >= program.row_lower - _TOLERANCE) & (most <= program.row_upper + _TOLERANCE)
+    forced_low = editable & ~redundant & (np.abs(least - program.row_upper) <= _TOLERANCE)
+    forced_high = editable & ~redundant & (np.abs(most - program.row_lower) <= _TOLERANCE)
+    single = editable & ~redundant & ~forced_low & ~forced_high & (by_row(free) == 1)
+
+    new_lower, new_upper = lower.copy(), upper.copy()
+    for forced, target in ((forced_low, at_least), (forced_high, at_most)):
+        chosen = forced[row] & free
+        np.maximum.at(new_lower, column[chosen], target[chosen])
+        np.minimum.at(new_upper, column[chosen], target[chosen])
+    chosen = single[row] & free
+    rest = by_row(np.where(free, 0.0, value * np.clip(at_least, -_HUGE, _HUGE)))[row[chosen]]
+    ends = [(side[row[chosen]] - rest) / value[chosen] for side in (program.row_lower, program.row_upper)]
+    np.maximum.at(new_lower, column[chosen], np.minimum(*ends))
+    np.minimum.at(new_upper, column[chosen], np.maximum(*ends))
+    new_lower[program.integer] = np.ceil(new_lower[program.integer] - _TOLERANCE)
+    new_upper[program.integer] = np.floor(new_upper[program.integer] + _TOLERANCE)
+    if (new_lower > new_upper + _TOLERANCE).any():
+        return False
+    lower[:] = new_lower
+    upper[:] = np.where(new_upper - new_lower <= _TOLERANCE, new_lower, new_upper)
+    done = redundant | forced_low | forced_high | single
+    alive &= ~done
+    return bool(done.any())

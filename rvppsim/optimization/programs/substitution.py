@@ -1,0 +1,138 @@
+"""Substitute away the columns that equations define.
+
+A warm re-solve takes a few pivots, so its time goes with the program's size, and HiGHS presolves only cold ones.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sparse
+
+from rvppsim.days import Floats, Indices
+from rvppsim.optimization.programs.program import Program
+from rvppsim.optimization.programs.reduction import Reduction
+
+_PASSES = 2
+_TOLERANCE = 1e-9
+# A column in more rows than this would fill them with its definition.
+_MOST_ROWS = 6
+# The same, if its equation must stay to hold its bounds.
+_FEW_ROWS = 3
+_HUGE = 1e30
+
+
+@dataclass(frozen=True)
+class Substitution:
+    """A smaller program, whose columns y give the full one's as `matrix` y + `offset`.
+
+    `kept` gives the full column that each of its own is, and `position` the reverse, or -1. It has no gains:
+    `gains` moves any onto it.
+    """
+
+    program: Program
+    kept: Indices
+    position: Indices
+    matrix: sparse.csr_array
+    offset: Floats
+
+    @classmethod
+    def of(cls, reduction: Reduction) -> "Substitution":
+        shape, columns = (len(reduction.position), len(reduction.kept)), np.arange(len(reduction.kept))
+        matrix = sparse.csr_array((np.ones(len(columns)), (reduction.kept, columns)), shape)
+        return cls(reduction.program, reduction.kept, reduction.position, matrix, reduction.removed_values)
+
+    def expand(self, y: Floats) -> Floats:
+        return self.matrix @ y + self.offset
+
+    def gains(self, full: Floats) -> Floats:
+        return full @ self.matrix
+
+
+def substitute(reduction: Reduction, keep: Indices, period_of: Indices) -> Substitution:
+    """Only equations within one period are used, so that fixing a period's columns still fixes all of it."""
+    found = Substitution.of(reduction)
+    is_kept = np.zeros(len(period_of), dtype=bool)
+    is_kept[keep] = True
+    # A column that saves its row too goes first.
+    for saves_row in (True,) * _PASSES + (False,):
+        rows, columns, is_implied = _definitions(found.program, is_kept[found.kept], period_of[found.kept], saves_row)
+        if len(rows):
+            found = _without(found, rows, columns, is_implied)
+    return found
+
+
+def _definitions(
+    program: Program, is_kept: np.ndarray, period_of: Indices, saves_row: bool
+) -> tuple[Indices, Indices, np.ndarray]:
+    """Equations, the column that each defines, and whether the others' bounds already keep it within its own."""
+    entries, count = program.matrix.tocoo(), len(program.row_lower)
+    row, column, value = entries.row, entries.col, entries.data
+
+    def by_row(weights: np.ndarray) -> np.ndarray:
+        return np.bincount(row, weights, count)
+
+    any_period = np.full(count, -1)
+    any_period[row] = period_of[column]
+    is_mixed = by_row((period_of[column] != any_period[row]) | program.integer[column]) > 0
+    usable = ((program.row_lower == program.row_upper) & ~is_mixed & (any_period >= 0))[row] & ~is_kept[column]
+    # What the rest of its row lets each entry be.
+    ends = np.sort([value * np.clip(side[column], -_HUGE, _HUGE) for side in (program.lower, program.upper)], axis=0)
+    is_open = np.abs(ends) > _HUGE**0.5
+    finite = np.where(is_open, 0.0, ends)
+    rest = [
+        np.where(by_row(is_open[side])[row] > is_open[side], infinity, by_row(finite[side])[row] - finite[side])
+        for side, infinity in enumerate((-np.inf, np.inf))
+    ]
+    level = np.where(usable, program.row_lower[row], 0.0)
+    is_implied = (is_open[0] | (level - rest[1] >= ends[0] - _TOLERANCE)) & (
+        is_open[1] | (level - rest[0] <= ends[1] + _TOLERANCE)
+    )
+    uses = np.bincount(column, minlength=len(is_kept))[column]
+    is_sound = (np.abs(value) >= 0.1) & (np.abs(value) <= 10)
+    worth = np.flatnonzero(
+        usable & is_sound & (((uses <= _FEW_ROWS) & (not saves_row)) | (is_implied & (uses <= _MOST_ROWS)))
+    )
+    worth = worth[np.lexsort((uses[worth], ~is_implied[worth]))]
+
+    # No definition may hold a column that another defines.
+    starts, members = program.matrix.indptr.tolist(), program.matrix.indices.tolist()
+    chosen: list[int] = []
+    defined: set[int] = set()
+    defining: set[int] = set()
+    for entry, own_row, own_column in zip(worth.tolist(), row[worth].tolist(), column[worth].tolist(), strict=True):
+        others = members[starts[own_row] : starts[own_row + 1]]
+        if own_column not in defining and defined.isdisjoint(others):
+            chosen.append(entry)
+            defined.add(own_column)
+            defining.update(others)
+    return row[chosen], column[chosen], is_implied[chosen]
+
+
+def _without(found: Substitution, rows: Indices, columns: Indices, is_implied: np.ndarray) -> Substitution:
+    program = found.program
+    stay = np.delete(np.arange(len(program.lower)), columns)
+    equations = program.matrix[rows]
+    pivots = equations[np.arange(len(rows)), columns]
+    definitions = sparse.diags_array(-1 / pivots) @ equations[:, stay]
+    constants = program.row_lower[rows] / pivots
+    order = np.argsort(np.concatenate([stay, columns]))
+    step = sparse.vstack([sparse.eye_array(len(stay), format="csr"), definitions], format="csr")[order]
+    offset = np.concatenate([np.zeros(len(stay)), constants])[order]
+
+    smaller = Program()
+    smaller.add_variables(
+        len(stay), lower=program.lower[stay], upper=program.upper[stay], integer=program.integer[stay]
+    )
+    others = np.delete(np.arange(len(program.row_lower)), rows)
+    matrix = program.matrix[others]
+    shift = matrix @ offset
+    smaller.add_rows(
+        [], matrix=matrix @ step, lower=program.row_lower[others] - shift, upper=program.row_upper[others] - shift
+    )
+    # A definition lives on as a row only to hold its column's bounds.
+    bounded = np.flatnonzero(~is_implied)
+    lower, upper = (side[columns[bounded]] - constants[bounded] for side in (program.lower, program.upper))
+    smaller.add_rows([], matrix=definitions[bounded], lower=lower, upper=upper)
+    position = np.full(len(found.position), -1)
+    position[found.kept[stay]] = np.arange(len(stay))
+    return Substitution(smaller, found.kept[stay], position, found.matrix @ step, found.expand(offset))

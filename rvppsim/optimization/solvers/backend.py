@@ -1,0 +1,64 @@
+"""What every solver back end takes and returns."""
+
+from dataclasses import dataclass
+from enum import Enum
+from typing import Protocol
+
+import numpy as np
+
+from rvppsim.days import Floats, Indices
+from rvppsim.optimization.programs.program import Program
+
+
+class Status(Enum):
+    SOLVED = "solved"
+    TIME_LIMIT = "time limit"
+    INFEASIBLE = "infeasible or unbounded"
+
+
+@dataclass(frozen=True)
+class Effort:
+    """When a search stops. Unlike a time limit, a node limit gives the same answer on every run."""
+
+    gap: float = 1e-4
+    seconds: float = np.inf
+    nodes: int | None = None
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`x` is None if no feasible point was found. `bound` is never below the optimum.
+
+    `may_be_far_off` marks a fast bid that may lose 1 % of its revenue or more against the optimum.
+    """
+
+    status: Status
+    x: Floats | None = None
+    objective: float = -np.inf
+    bound: float = np.inf
+    reduced_gains: Floats | None = None
+    may_be_far_off: bool = False
+
+
+class Session(Protocol):
+    """One program, solved again and again with some of its columns fixed."""
+
+    program: Program
+
+    def solve(
+        self,
+        effort: Effort,
+        *,
+        relax: bool,
+        fixed: tuple[Indices, Floats] | None = None,
+        start: Floats | None = None,
+    ) -> Solution: ...
+
+
+def with_fixed(program: Program, fixed: tuple[Indices, Floats] | None, *, relax: bool) -> Program:
+    changed = program.copy()
+    if fixed is not None:
+        changed.fix(*fixed)
+    if relax:
+        changed.integer[:] = False
+    return changed

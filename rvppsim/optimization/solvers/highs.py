@@ -1,0 +1,200 @@
+"""HiGHS, through highspy's array interface."""
+
+import contextlib
+import struct
+from collections.abc import Iterator
+from typing import Any
+
+import highspy
+import numpy as np
+
+from rvppsim.days import Floats, Indices
+from rvppsim.errors import SolveError
+from rvppsim.optimization.programs.program import Program
+from rvppsim.optimization.solvers.backend import Effort, Solution, Status, with_fixed
+
+Basis = Any
+_Model = highspy.HighsModelStatus
+# On these models the heuristics, cuts below the root and long strong branching cost more than they gain.
+_MIP_OPTIONS: dict[str, bool | int | float | str] = {
+    "mip_allow_restart": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_detect_symmetry": False,
+    "mip_find_analytic_centre": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 1,
+    "mip_pool_soft_limit": 10,
+    "mip_root_presolve_only": True,
+}
+
+
+@contextlib.contextmanager
+def threads_released() -> Iterator[None]:
+    """HiGHS keeps the thread count of its last solve, and would refuse the user's own solve with another."""
+    try:
+        yield
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
+
+
+class Highs:
+    """One HiGHS instance holding a program, which keeps its basis between solves."""
+
+    def __init__(self, program: Program, *, relax: bool, threads: int = 1) -> None:
+        numbers = (program.gain, program.matrix.data)
+        limits = (program.lower, program.upper, program.row_lower, program.row_upper)
+        # HiGHS would call a NaN optimal, or hang on it.
+        if not all(np.isfinite(part).all() for part in numbers) or any(np.isnan(part).any() for part in limits):
+            raise SolveError("The model holds a NaN or an infinite coefficient. Check the settings and inputs.")
+        self._is_mip = bool(program.integer.any()) and not relax
+        self._program = program
+        self._highs = highspy.Highs()
+        self.set_options(output_flag=False, threads=threads)
+        matrix = program.matrix.tocsc()
+        status = self._highs.passModel(
+            matrix.shape[1],
+            matrix.shape[0],
+            matrix.nnz,
+            highspy.MatrixFormat.kColwise,
+            highspy.ObjSense.kMaximize,
+            program.constant,
+            program.gain,
+            *limits,
+            matrix.indptr.astype(np.int32),
+            matrix.indices.astype(np.int32),
+            matrix.data,
+            (program.integer & self._is_mip).astype(np.int32),
+        )
+        _require_accepted(status)
+
+    def set_options(self, **options: bool | int | float | str) -> None:
+        for name, value in options.items():
+            if self._highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+                raise SolveError(f"This HiGHS refuses the option {name} = {value}. Upgrade highspy.")
+
+    def set_bounds(self, columns: Indices, lower: Floats, upper: Floats) -> None:
+        if len(columns):
+            _require_accepted(self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper))
+
+    def set_gains(self, columns: Indices, gains: Floats) -> None:
+        if len(columns):
+            _require_accepted(self._highs.changeColsCost(len(columns), columns.astype(np.int32), gains))
+
+    def set_coefficients(self, rows: Indices, columns: Indices, values: Floats) -> None:
+        for entry in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
+            self._highs.changeCoeff(*entry)
+
+    def set_row_bounds(self, rows: Indices, lower: Floats, upper: Floats) -> None:
+        if len(rows):
+            _require_accepted(self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), lower, upper))
+
+    def remove(self, rows: Indices, columns: Indices) -> None:
+        """What is left of the basis is repaired at the next solve."""
+        _require_accepted(self._highs.deleteCols(len(columns), columns.astype(np.int32)))
+        _require_accepted(self._highs.deleteRows(len(rows), rows.astype(np.int32)))
+
+    def resolve(self) -> Floats | None:
+        """The optimum of a linear program, without the limits and figures that a re-solve has no use for."""
+        if self._run() == _Model.kOptimal:
+            values = self._highs.allVariableValues()
+            # Twice as quick as NumPy's own reading of a list.
+            return np.frombuffer(struct.pack(f"{len(values)}d", *values))
+        return self.solve(Effort()).x
+
+    def solve(self, effort: Effort, start: Floats | None = None) -> Solution:
+        highs = self._highs
+        # HiGHS counts its limit over the life of the instance.
+        self.set_options(time_limit=float(effort.seconds + highs.getRunTime()))
+        if self._is_mip:
+            self.set_options(mip_rel_gap=effort.gap, mip_max_nodes=effort.nodes or 2**31 - 1, **_MIP_OPTIONS)
+            if start is not None:
+                highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        status = self._run()
+        if status == _Model.kModelEmpty:
+            # With no columns, HiGHS does not look at the rows.
+            nothing, value = np.empty(0), self._program.constant
+            holds = self._program.worst_violation(nothing) <= 1e-7
+            return Solution(Status.SOLVED, nothing, value, value) if holds else Solution(Status.INFEASIBLE)
+        if status in (_Model.kInfeasible, _Model.kUnbounded, _Model.kUnboundedOrInfeasible):
+            return Solution(Status.INFEASIBLE)
+        if status not in (_Model.kOptimal, _Model.kTimeLimit, _Model.kSolutionLimit):
+            raise SolveError(f"HiGHS stopped with '{highs.modelStatusToString(status)}'. Check the inputs' scale.")
+        outcome = Status.TIME_LIMIT if status == _Model.kTimeLimit else Status.SOLVED
+        info = highs.getInfo()
+        bound = info.mip_dual_bound if self._is_mip else np.inf
+        found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+        if status != _Model.kOptimal and not (found and self._is_mip):
+            return Solution(outcome, bound=bound)
+        objective = info.objective_function_value
+        x = np.array(highs.getSolution().col_value)
+        return Solution(outcome, x, objective, bound if self._is_mip else objective)
+
+    @property
+    def basis(self) -> Basis:
+        return self._highs.getBasis()
+
+    @basis.setter
+    def basis(self, basis: Basis) -> None:
+        self._highs.setBasis(basis)
+
+    def reduced_gains(self) -> Floats:
+        return np.array(self._highs.getSolution().col_dual)
+
+    def row_duals(self) -> Floats:
+        return np.array(self._highs.getSolution().row_dual)
+
+    def _run(self) -> highspy.HighsModelStatus:
+        self._highs.run()
+        if (status := self._highs.getModelStatus()) not in (_Model.kNotset, _Model.kUnknown, _Model.kSolveError):
+            return status
+        # Either the thread count changed within this process, or a warm basis went bad.
+        highspy.Highs.resetGlobalScheduler(True)
+        self._highs.clearSolver()
+        self._highs.run()
+        return self._highs.getModelStatus()
+
+
+def _require_accepted(status: highspy.HighsStatus) -> None:
+    """After a refusal HiGHS would go on to solve whatever it held before."""
+    if status == highspy.HighsStatus.kError:
+        raise SolveError(
+            "HiGHS refuses the model, which holds a number too large for it. Check the units of the settings "
+            "and inputs, and look for a stand-in such as 1e20."
+        )
+
+
+class HighsSession:
+    """Relaxations share one instance, so each starts from the basis of the last."""
+
+    def __init__(self, program: Program, threads: int) -> None:
+        self.program = program
+        self._threads = threads
+        self._relaxation: Highs | None = None
+        self._bounds = (program.lower, program.upper)
+
+    def solve(
+        self,
+        effort: Effort,
+        *,
+        relax: bool,
+        fixed: tuple[Indices, Floats] | None = None,
+        start: Floats | None = None,
+    ) -> Solution:
+        changed = with_fixed(self.program, fixed, relax=relax)
+        if not relax:
+            return Highs(changed, relax=False, threads=self._threads).solve(effort, start)
+        if self._relaxation is None:
+            self._relaxation = Highs(changed, relax=True, threads=self._threads)
+            # The program is reduced already, and presolve would lose the pivot weights that re-solves need.
+            self._relaxation.set_options(presolve="off")
+        else:
+            moved = np.flatnonzero((changed.lower != self._bounds[0]) | (changed.upper != self._bounds[1]))
+            self._relaxation.set_bounds(moved, changed.lower[moved], changed.upper[moved])
+        self._bounds = (changed.lower, changed.upper)
+        found = self._relaxation.solve(effort)
+        if found.x is None:
+            return found
+        return Solution(found.status, found.x, found.objective, found.bound, self._relaxation.reduced_gains())

@@ -1,0 +1,108 @@
+"""A linear program that is solved again and again, while more and more of its columns become constants."""
+
+import numpy as np
+
+from rvppsim.days import Floats, Indices
+from rvppsim.optimization.programs.remainder import Remainder
+from rvppsim.optimization.solvers.highs import Basis, Highs
+
+_TOLERANCE = 1e-5
+# Removing columns costs a new factorization, so it waits until they are this share of those left.
+_WORTH_REMOVING = 0.2
+# Scaling, perturbation and steepest-edge weights only add set-up time to a re-solve of a few pivots.
+# Factorizing again at its end is quicker than testing whether that is needed.
+_OPTIONS: dict[str, bool | int | float | str] = {
+    "presolve": "off",
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 1,
+    "dual_simplex_cost_perturbation_multiplier": 0.0,
+    "no_unnecessary_rebuild_refactor": False,
+}
+
+
+class ShrinkingLp:
+    """The solver never sees the constants: they move the bounds of its rows. Columns are always the program's own."""
+
+    def __init__(self, start: Remainder, basis: Basis = None) -> None:
+        self._rest, self._highs = start, Highs(start.inside, relax=True)
+        self._highs.set_options(**_OPTIONS)
+        if basis is not None:
+            self._highs.basis = basis
+        # What the solver holds.
+        self._constants: Floats | None = None
+        self._row_floors = np.array([start.inside.row_lower, -start.inside.row_upper])
+        self._column_floors, self._gain = start.own_floors, np.zeros(len(start.program.gain))
+
+    @property
+    def basis(self) -> Basis:
+        return self._highs.basis
+
+    def solve(self, fixed: Floats, gain: Floats) -> Floats | None:
+        """`fixed` has the value of each constant and each column that is held, and NaN for the others.
+
+        Other gains must come as another array.
+        """
+        columns, constants = self._rest.columns, fixed[self._rest.constants]
+        if (self._constants is None or (constants != self._constants).any()) and not self._move_rows(constants):
+            return None
+        if not self._move_columns(fixed[columns]):
+            return None
+        if gain is not self._gain:
+            moved = (gain != self._gain)[columns].nonzero()[0]
+            self._highs.set_gains(moved, gain[columns[moved]])
+            self._gain = gain
+        found = self._highs.resolve() if len(columns) else np.empty(0)
+        if found is None:
+            return None
+        x = fixed.copy()
+        x[columns] = found
+        return x
+
+    def set_coefficients(self, rows: Indices, columns: Indices, values: Floats) -> None:
+        """Only in the rows that may change, and of columns that never become constants."""
+        rest = self._rest
+        self._highs.set_coefficients(np.searchsorted(rest.rows, rows), np.searchsorted(rest.columns, columns), values)
+
+    def make_constant(self, is_final: np.ndarray) -> None:
+        """These columns will keep their fixed values from now on."""
+        before = self._rest
+        leaving = is_final[before.columns]
+        if not max(_WORTH_REMOVING * len(leaving), 200) <= np.count_nonzero(leaving) < len(leaving):
+            return
+        self._rest = before.without(leaving)
+        stays = self._rest.has_row[before.rows]
+        self._highs.remove((~stays).nonzero()[0], leaving.nonzero()[0])
+        self._row_floors, self._column_floors = (
+            self._row_floors.compress(stays, 1),
+            self._column_floors.compress(~leaving, 1),
+        )
+        self._constants = None
+
+    def _move_rows(self, constants: Floats) -> bool:
+        floors, implied, breach = self._rest.floors(constants)
+        if breach > _TOLERANCE:
+            return False
+        moved = _differences(floors, self._row_floors)
+        self._highs.set_row_bounds(moved, floors[0][moved], -floors[1][moved])
+        self._row_floors, self._implied, self._constants = floors, implied, constants
+        return True
+
+    def _move_columns(self, held: Floats) -> bool:
+        holding = (~np.isnan(held)).nonzero()[0]
+        floors = np.maximum(self._rest.own_floors, self._implied)
+        values = np.array([held[holding], -held[holding]])
+        if (self._implied.take(holding, 1) > values + _TOLERANCE).any():
+            return False
+        floors[:, holding] = values
+        moved = _differences(floors, self._column_floors)
+        lower, upper = floors[0][moved], -floors[1][moved]
+        if (lower > upper + _TOLERANCE).any():
+            return False
+        self._highs.set_bounds(moved, np.minimum(lower, upper), upper)
+        self._column_floors = floors
+        return True
+
+
+def _differences(floors: Floats, others: Floats) -> Indices:
+    differs = floors != others
+    return (differs[0] | differs[1]).nonzero()[0]

@@ -1,0 +1,212 @@
+"""Find a bid: a fast search for a near-optimal one, and from there a proof.
+
+Price budgets make the relaxation weak, because a fractional commitment can spread its volume just
+under each threshold φ. So a proof is slow, while a dive from the relaxation usually ends near the optimum.
+"""
+
+import time
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from rvppsim.days import Floats, Indices
+from rvppsim.errors import SolveError
+from rvppsim.optimization.programs.program import Program
+from rvppsim.optimization.programs.reduction import merge_equal_columns, reduce
+from rvppsim.optimization.solvers.backend import Effort, Solution, Status
+from rvppsim.optimization.solvers.highs import threads_released
+from rvppsim.optimization.solvers.solver import Solver
+from rvppsim.optimization.solving.rounding import Rounding
+
+# Distances from the bound, as shares of the bid's revenue.
+_NEGLIGIBLE, _NEAR, _FAR = 0.00005, 0.003, 0.01
+# With price budgets the bound itself is often 2 % above the optimum, and only a small program is quick to prove.
+# Any other gets a warning from the first distance, and a few more nodes from the second.
+_FAR_UNDER_BUDGETS, _VERY_FAR = 0.03, 0.10
+_FEW_NODES = 20
+_SMALL_ROWS = 1500
+# Above this size even the first node of the solver's own search takes many seconds.
+_LARGE_ROWS = 5000
+_QUICK = Effort(gap=1e-3, nodes=200)
+_NODES_TIMES_ROWS = 1_000_000
+_NONE = np.empty(0, dtype=np.intp)
+_NOTHING = Solution(Status.INFEASIBLE)
+
+
+@dataclass(frozen=True)
+class Hints:
+    """Columns that the search treats apart, and a guess at the integers.
+
+    `revenue` is columns and what each earns. A loss is measured against it, or else against the profit.
+    A fast search returns a guess that has a bid as it is, unless `keeps_guess` is off.
+    Without `searches_on`, it settles for a bid that may be far from its bound.
+    """
+
+    thresholds: Indices = field(default_factory=_NONE.copy)
+    committed: Indices = field(default_factory=_NONE.copy)
+    guess: Floats | None = None
+    keeps_guess: bool = True
+    searches_on: bool = True
+    revenue: tuple[Indices, Floats] | None = None
+
+
+@threads_released()
+def search(program: Program, solver: Solver, hints: Hints) -> Solution:
+    """The best feasible point found, and a bound that is never below the optimum."""
+    found = _Search(program, solver, hints).run()
+    if found.x is None:
+        return found
+    # Text formats of some solvers keep few digits, so the tolerance grows with the numbers.
+    if (violation := program.worst_violation(found.x)) > 1e-5 * max(np.abs(found.x).max(initial=0), 10):
+        raise SolveError(f"The solver's bid breaks a constraint by {violation:g}. Check the inputs' scale.")
+    return found
+
+
+class _Search:
+    """Works on the reduced program. Only `hints` and the result are in the full one's columns."""
+
+    def __init__(self, full: Program, solver: Solver, hints: Hints) -> None:
+        self.solver, self.hints = solver, hints
+        self.reduction = merge_equal_columns(reduce(full))
+        self.program = self.reduction.program
+        self.rows = len(self.program.row_lower)
+        self.session = solver.session(self.program)
+        self.integers = np.flatnonzero(self.program.integer)
+        self.thresholds = self._reduced(hints.thresholds if solver.formulation == "assignment" else _NONE)
+        self.deadline = time.monotonic() + solver.time_limit_seconds
+        self.timed_out = False
+        self.bound = np.inf
+
+    def run(self) -> Solution:
+        if not len(self.integers):
+            return self._result(self._relaxation())
+        is_fast, best = self.solver.solve == "fast", _NOTHING
+        if self.hints.guess is not None:
+            best = self._polished(self.hints.guess[self.reduction.kept])
+            if is_fast and self.hints.keeps_guess and best.x is not None:
+                self._bound_from_reduced_gains(best)
+                return self._result(best)
+        # On all but small programs, a dive finds in a tenth of the time what the solver's own search does.
+        dives_first = is_fast and self.rows > _SMALL_ROWS and self.solver.name.lower() == "highs"
+        if len(self.thresholds) or best.x is not None or dives_first:
+            best = self._from_relaxation(best)
+        if dives_first and not len(self.thresholds) and self.rows <= _LARGE_ROWS:
+            # Without budgets, the cuts of the first node usually close what is left.
+            best = self._branch(best, Effort(self.solver.gap, nodes=1))
+        if is_fast and best.x is None:
+            best = self._branch(best, Effort(self.solver.gap, nodes=_QUICK.nodes))
+        if not is_fast or best.x is None:
+            best = self._branch(best, Effort(self.solver.gap))
+        if best.x is not None and np.isinf(self.bound) and not self.timed_out:
+            self._relaxation()
+        if not is_fast or best.x is None or not self.hints.searches_on:
+            return self._result(best)
+        return self._search_on_if_far(best)
+
+    def _from_relaxation(self, best: Solution) -> Solution:
+        relaxed = self._relaxation()
+        if relaxed.x is None or self._distance(best) < (_FAR if self.rows > _LARGE_ROWS else _NEAR):
+            return best
+        # Only a back end that re-solves from its last basis gives reduced gains. Any other would dive slowly.
+        if relaxed.reduced_gains is not None:
+            rounding = Rounding(self.program, self._resolve)
+            best = _better(best, rounding.dive(relaxed.x, self._reduced(self.hints.committed)))
+            # Over many scenarios, flips take most of the time for a thousandth of the revenue.
+            if len(self.thresholds) or self.rows <= _LARGE_ROWS:
+                best = rounding.flip(best, relaxed, _NEGLIGIBLE * self._revenue_eur(relaxed))
+        if best.x is None and len(self.thresholds):
+            best = self._with_thresholds_of(relaxed.x, best)
+        return best
+
+    def _search_on_if_far(self, best: Solution) -> Solution:
+        has_budgets, is_small = bool(len(self.thresholds)), self.rows <= _SMALL_ROWS
+        far = _FAR_UNDER_BUDGETS if has_budgets and not is_small else _FAR
+        if has_budgets and is_small and self._distance(best) > _NEAR:
+            best = self._with_thresholds_of(best.x, best)
+        is_worth_searching = self._distance(best) >= _FAR if is_small else self._distance(best, gross=True) >= _VERY_FAR
+        if self.rows <= _LARGE_ROWS and is_worth_searching:
+            gap = min(_FAR / 2 * self._revenue_eur(best) / max(abs(best.objective), 1.0), 0.1)
+            nodes = _NODES_TIMES_ROWS // max(self.rows, 100) if is_small else _FEW_NODES
+            best = self._branch(best, Effort(max(gap, self.solver.gap), nodes=nodes))
+            # The relaxation was no guide here, so only a proof will do.
+            far = _FAR
+        return replace(self._result(best), may_be_far_off=self._distance(best) >= far and not self.timed_out)
+
+    def _with_thresholds_of(self, x: Floats | None, best: Solution) -> Solution:
+        """With the thresholds fixed, the solver's cuts close the relaxation's gap."""
+        assert x is not None
+        fixed = (self.thresholds, x[self.thresholds])
+        found = self._note(self.session.solve(self._effort(_QUICK), relax=False, fixed=fixed, start=best.x))
+        return self._taken(found, best)
+
+    def _branch(self, best: Solution, effort: Effort) -> Solution:
+        """The solver's own search of the whole problem, from the best point so far."""
+        if best.x is not None and self.bound - best.objective <= effort.gap * abs(best.objective):
+            return best
+        found = self._note(self.session.solve(self._effort(effort), relax=False, start=best.x))
+        self.bound = min(self.bound, found.bound)
+        return self._taken(found, best)
+
+    def _taken(self, found: Solution, best: Solution) -> Solution:
+        if found.x is None or found.objective <= best.objective:
+            return best
+        polished = self._polished(found.x)
+        return found if polished.x is None else polished
+
+    def _bound_from_reduced_gains(self, best: Solution) -> None:
+        """By weak duality, no move of the integers gains more than they allow. It is loose, but costs no solve."""
+        if best.x is None or best.reduced_gains is None:
+            self._relaxation()
+            return
+        rate, at = best.reduced_gains[self.integers], best.x[self.integers]
+        ends = np.where(rate > 0, self.program.upper[self.integers], self.program.lower[self.integers])
+        moves = rate != 0
+        self.bound = best.objective + float(rate[moves] @ (ends - at)[moves])
+
+    def _distance(self, found: Solution, *, gross: bool = False) -> float:
+        """How far the bound lies above a bid, as a share of its revenue. `gross` does not net purchases off sales."""
+        return np.inf if found.x is None else float((self.bound - found.objective) / self._revenue_eur(found, gross))
+
+    def _revenue_eur(self, found: Solution, gross: bool = False) -> float:
+        assert found.x is not None
+        if self.hints.revenue is None:
+            return max(abs(found.objective), 1.0)
+        columns, earnings = self.hints.revenue
+        money_eur = earnings * self.reduction.expand(found.x)[columns]
+        return max(abs(float(np.sum(np.abs(money_eur) if gross else money_eur))), 1.0)
+
+    def _result(self, best: Solution) -> Solution:
+        if best.x is None:
+            return Solution(Status.TIME_LIMIT if self.timed_out else Status.INFEASIBLE)
+        status = Status.TIME_LIMIT if self.timed_out else Status.SOLVED
+        return Solution(status, self.reduction.expand(best.x), best.objective, max(self.bound, best.objective))
+
+    def _relaxation(self) -> Solution:
+        relaxed = self._note(self.session.solve(self._effort(Effort()), relax=True))
+        self.bound = min(self.bound, relaxed.bound)
+        return relaxed
+
+    def _resolve(self, columns: Indices, values: Floats) -> Solution:
+        if time.monotonic() > self.deadline:
+            return self._note(Solution(Status.TIME_LIMIT))
+        return self._note(self.session.solve(self._effort(Effort()), relax=True, fixed=(columns, values)))
+
+    def _polished(self, x: Floats) -> Solution:
+        """The best point with these integers. It runs past the deadline, so that a find is never lost."""
+        effort = Effort(seconds=max(self.solver.time_limit_seconds, 10.0))
+        return self._note(self.session.solve(effort, relax=True, fixed=(self.integers, x[self.integers].round())))
+
+    def _reduced(self, columns: Indices) -> Indices:
+        positions = self.reduction.position[columns]
+        return np.unique(positions[positions >= 0])
+
+    def _effort(self, effort: Effort) -> Effort:
+        return replace(effort, seconds=max(self.deadline - time.monotonic(), 1e-3))
+
+    def _note(self, solution: Solution) -> Solution:
+        self.timed_out |= solution.status is Status.TIME_LIMIT
+        return solution
+
+
+def _better(one: Solution, other: Solution) -> Solution:
+    return other if other.objective > one.objective else one

@@ -1,0 +1,1 @@
+"""Results on disk: how they are written, resumed and read back."""

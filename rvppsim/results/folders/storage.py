@@ -1,0 +1,111 @@
+"""Result objects as files, and back."""
+
+import dataclasses
+import io
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from rvppsim.errors import InputError
+from rvppsim.results.folders.archive import ARCHIVE_FILE
+from rvppsim.results.folders.checksums import changed, checksum_of, read_checked
+from rvppsim.results.folders.folder import PARQUET_TABLES, RUN_FILE, file_of, read_run
+from rvppsim.results.folders.provenance import RESULT_FORMAT
+from rvppsim.results.results import BidResult, EvaluationResult, Result, SweepResult, TuneResult
+from rvppsim.writing import TEXT_COLUMNS, csv_text, text_columns
+
+_KINDS = {
+    "bid": BidResult,
+    "evaluate": EvaluationResult,
+    "backtest": EvaluationResult,
+    "tune": TuneResult,
+    "sweep": SweepResult,
+}
+
+
+def result_files(result: Result, archive: bytes | None = None) -> Iterator[tuple[str, bytes]]:
+    """Each file's name and content. run.json holds the checksums, its own included."""
+    tables = {field.name: getattr(result, field.name) for field in dataclasses.fields(result) if field.name != "run"}
+    names = [name for name, table in tables.items() if len(table) or name == "skipped"]
+    checksums = {}
+    for name in names:
+        table = tables[name]
+        content = table.to_parquet(index=False) if name in PARQUET_TABLES else csv_text(table).encode()
+        checksums[file_of(name)] = checksum_of(content)
+        yield file_of(name), content
+    if archive is not None:
+        checksums[ARCHIVE_FILE] = checksum_of(archive)
+        yield ARCHIVE_FILE, archive
+    columns = {name: list(table.columns) for name, table in tables.items()}
+    run = result.run | {"complete": True, "files": names, "columns": columns, "checksums": checksums}
+    run["text_columns"] = {name: text_columns(tables[name]) for name in names}
+    yield RUN_FILE, json.dumps(run | {"checksum": _run_checksum(run)}, indent=2).encode()
+
+
+def load_result(folder: str | Path) -> Any:
+    """The result that a command wrote to `folder`. Tables that its format did not have are empty."""
+    folder = Path(folder)
+    run = read_run(folder)
+    if run["format_version"] not in range(1, RESULT_FORMAT + 1):
+        raise InputError(
+            f"{folder} is in result format {run['format_version']}, and this rvppsim reads up to {RESULT_FORMAT}. "
+            "Upgrade it."
+        )
+    if not run.get("complete"):
+        raise InputError(f"The run in {folder} has not finished. Run the same command again to resume it.")
+    checksum = run.pop("checksum", None)
+    if (checksum or run["format_version"] > 1) and checksum != _run_checksum(run):
+        raise changed(folder / RUN_FILE, "its checksum differs")
+    _, files, columns, checksums = (run.pop(key, {}) for key in ("complete", "files", "columns", "checksums"))
+    if ARCHIVE_FILE in checksums:
+        read_checked(folder / ARCHIVE_FILE, checksums[ARCHIVE_FILE])
+    texts = run.pop("text_columns", {})
+    tables = {name: pd.DataFrame(columns=names) for name, names in columns.items()}
+    for name in files:
+        text = texts.get(name, [column for column in columns[name] if column in TEXT_COLUMNS])
+        path = folder / file_of(name)
+        tables[name] = _read_table(path, columns[name], text, run["timezone"], checksums.get(path.name))
+    result = _KINDS[run["command"]](run, **tables)
+    if not checksums and isinstance(result, EvaluationResult):
+        _check_against_summary(result, folder)
+    return result
+
+
+def _run_checksum(run: dict[str, Any]) -> str:
+    return checksum_of(json.dumps(json.loads(json.dumps(run)), sort_keys=True).encode())
+
+
+def _read_table(path: Path, columns: list[str], text: list[str], timezone: str, checksum: str | None) -> pd.DataFrame:
+    content = read_checked(path, checksum)
+    try:
+        table = pd.read_parquet(io.BytesIO(content)) if path.suffix == ".parquet" else _read_csv(content, columns, text)
+        if "time" in table:
+            table["time"] = pd.to_datetime(table["time"], utc=True, format="ISO8601").dt.tz_convert(timezone)
+    except (OSError, ValueError, KeyError) as error:
+        raise changed(path, str(error)) from None
+    return table
+
+
+def _read_csv(content: bytes, columns: list[str], text: list[str]) -> pd.DataFrame:
+    if not content.endswith(b"\n"):
+        raise ValueError("its last line is cut")
+    table = pd.read_csv(
+        io.BytesIO(content),
+        dtype=dict.fromkeys(text, str),
+        keep_default_na=False,
+        na_values={name: [""] for name in columns if name not in text},
+    )
+    table.columns = table.columns.str.removeprefix("'")
+    return table[columns].assign(**{name: table[name].str.removeprefix("'") for name in text})
+
+
+def _check_against_summary(result: EvaluationResult, folder: Path) -> None:
+    """Format 1 has no checksums, but its rows must still add up to its summary."""
+    summary, results = result.summary.set_index("strategy"), result.results
+    totals_eur = results["profit_eur"].where(results["compared"], 0).groupby(results["strategy"]).sum()
+    gaps_eur = totals_eur - summary["profit_eur"] * summary["days"] * summary["samples"]
+    if not (gaps_eur.abs() <= 0.01 + 1e-9 * totals_eur.abs()).all():
+        raise changed(folder / "results.csv", "it does not add up to summary.csv")

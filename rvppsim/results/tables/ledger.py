@@ -1,0 +1,174 @@
+"""Collects a walk's results as they arrive, in any order, and sets them out as tables in one order."""
+
+import datetime as dt
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rvppsim.days import Columns, Floats, resample
+from rvppsim.results.tables import bid_tables
+from rvppsim.results.tables.floor import floors_eur
+from rvppsim.results.tables.period_tables import period_tables
+from rvppsim.simulation.day_inputs import DayInputs
+from rvppsim.simulation.outcome import ASSET_COLUMNS, PORTFOLIO
+from rvppsim.simulation.paths import DayRecord
+from rvppsim.simulation.reality import Reality
+from rvppsim.strategies.base import Strategy
+from rvppsim.study.study import Study
+from rvppsim.uncertainty.sample_source import SampleSource
+
+_RESULT_COLUMNS = ("strategy", "day", "sample", "profit_eur", "promised_profit_eur", "hit_time_limit")
+# Sampled paths whose days are kept period by period. Any other can be replayed.
+TRACED_PATHS = 3
+
+
+class Ledger:
+    """`twins` gives the samples that each one that is run stands for."""
+
+    def __init__(self, study: Study, strategies: Sequence[Strategy], dates: Sequence[dt.date]) -> None:
+        self._study = study
+        self._names = [strategy.name for strategy in strategies]
+        self._yardsticks = [strategy.name for strategy in strategies if strategy.is_yardstick]
+        self._one_day = len(dates) == 1
+        self._records: dict[tuple[int, dt.date, int], DayRecord] = {}
+        self._skips: set[tuple[str, str, str]] = set()
+        self._coverage: list[dict[str, Any]] = []
+        self._sources: dict[str, SampleSource] = {}
+        self._happened: Columns = {}
+        self.twins: Mapping[int, Sequence[int]] = {0: [0]}
+        self.sampled_dates: set[dt.date] = set()
+        self.recorded_columns: set[str] = set()
+        # By strategy and series: on how many days each kind of forecast was used.
+        self.origins: dict[str, dict[str, Counter[str]]] = defaultdict(lambda: defaultdict(Counter))
+        self.cancelled_days: Counter[str] = Counter()
+
+    @property
+    def caveats(self) -> Counter[tuple[str, str]]:
+        """On how many days each strategy had each caveat."""
+        return Counter(
+            key[:2] for key in {(name, text, r.day.date) for name, r in self._in_order() for text in r.caveats}
+        )
+
+    @property
+    def time_limit_gaps_eur(self) -> list[float]:
+        """How far below its optimum each bid that hit the time limit may be."""
+        return [gap for record in self._records.values() for gap in record.time_limit_gaps_eur]
+
+    def skip(self, day: str, strategy: str | None, reason: str) -> None:
+        self._skips.add((day, strategy or "", reason))
+
+    def add_day(self, inputs: DayInputs, sources: Mapping[str, SampleSource | str], reality: Reality | None) -> None:
+        if reality is not None:
+            self.recorded_columns |= reality.sample(0)[0].keys()
+            if reality.source is not None and self._study.active_sampler.uses_past_days:
+                self.sampled_dates |= set(reality.source.dates)
+            for market in self._study.markets.intraday if reality.actual is not None else ():
+                blank = np.isnan(reality.sample(0)[0][f"{market.name}_price"])
+                self.cancelled_days[market.name] += bool((blank & (market.most_mw(reality.day) > 0)).any())
+        happened = None if reality is None else reality.actual
+        if happened is None:
+            happened = {} if self._study.has_bands else self._study.recorded.on(inputs.day.date)
+        happened = {name: resample(values, len(inputs.day)) for name, values in happened.items()}
+        usable = {name: source for name, source in sources.items() if not isinstance(source, str)}
+        if self._one_day:
+            self._sources, self._happened = usable, happened
+        for name, source in usable.items():
+            for series, bands in source.bands.items():
+                self.origins[name][series][bands.origin] += 1
+            for row in bid_tables.coverage_rows(source, happened):
+                self._coverage.append({"strategy": name, "day": inputs.day.date.isoformat(), **row})
+
+    def add_records(self, strategy: str, first_sample: int, records: Sequence[DayRecord]) -> None:
+        for record in records:
+            self._records[self._names.index(strategy), record.day.date, first_sample] = record
+            for reason in record.failures:
+                self.skip(record.day.date.isoformat(), strategy, reason)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        results, assets = self._results_and_assets()
+        # A yardstick never costs the others a day.
+        lost = {day for day, name, _ in self._skips if name not in self._yardsticks or self._names == self._yardsticks}
+        results["compared"] = ~results["day"].isin(lost)
+        days = set(results["day"][results["compared"]])
+        firsts = [(name, record) for name, record in self._in_order() if record.offers is not None]
+        one_day_bids = {name: record.bid for name, record in firsts if record.bid is not None}
+        traces = [
+            (name, record.day.at_step(self._study.fine_minutes), sample, trace)
+            for name, record in self._in_order()
+            for trace in record.traces
+            for sample in self.twins[trace.sample]
+            if sample < TRACED_PATHS
+        ]
+        return {
+            "results": results,
+            "assets": assets,
+            "skipped": self._skipped(),
+            "bids": bid_tables.offers_table([(name, r.day, r.offers or {}) for name, r in firsts]),
+            "bid_steps": bid_tables.steps_table([(name, r.day, r.curve) for name, r in firsts]),
+            "coverage": self._coverage_table(days),
+            "imbalance": self._imbalance_table(days),
+            "schedule": bid_tables.schedule_table(one_day_bids),
+            "worst_cases": bid_tables.worst_case_table(one_day_bids, self._sources),
+            "bands": bid_tables.bands_table(self._sources, self._happened),
+            **period_tables(traces),
+        }
+
+    def _in_order(self) -> Iterator[tuple[str, DayRecord]]:
+        return ((self._names[key[0]], self._records[key]) for key in sorted(self._records))
+
+    def _results_and_assets(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        columns = list(dict.fromkeys(name for _, record in self._in_order() for name in record.columns))
+        keys, rows, by_asset = [], [], []
+        for name, record in self._in_order():
+            places, day = [columns.index(column) for column in record.columns], record.day.date.isoformat()
+            for sample, own, assets in zip(record.samples, record.rows, record.assets, strict=True):
+                row = np.zeros(len(columns))
+                row[places[: len(own)]] = own
+                for twin in self.twins[sample]:
+                    keys.append((self._names.index(name), day, twin))
+                    rows.append(row)
+                    by_asset.append(assets)
+        if not keys:
+            return pd.DataFrame(columns=_RESULT_COLUMNS), pd.DataFrame()
+        order = sorted(range(len(keys)), key=keys.__getitem__)
+        index = pd.DataFrame([(self._names[keys[i][0]], *keys[i][1:]) for i in order], columns=_RESULT_COLUMNS[:3])
+        results = index.join(pd.DataFrame(np.array(rows)[order], columns=columns)).astype({"hit_time_limit": bool})
+        results.insert(5, "floor_eur", floors_eur(results))
+        names = [*(asset.name for asset in self._study.assets), PORTFOLIO]
+        assets = index.loc[index.index.repeat(len(names))].reset_index(drop=True).assign(asset=names * len(index))
+        values = np.array(by_asset)[order].reshape(len(assets), -1)
+        return results, assets.join(pd.DataFrame(values, columns=ASSET_COLUMNS))
+
+    def _skipped(self) -> pd.DataFrame:
+        """An empty strategy means all of them."""
+        sharing = defaultdict(list)
+        for day, strategy, reason in sorted(self._skips):
+            sharing[day, reason].append(strategy)
+        rows = [
+            (day, strategy, reason)
+            for (day, reason), names in sharing.items()
+            for strategy in ([""] if "" in names or len(names) == len(self._names) > 1 else names)
+        ]
+        return pd.DataFrame(rows, columns=["day", "strategy", "reason"], dtype=str)
+
+    def _coverage_table(self, days: set[str]) -> pd.DataFrame:
+        rows = pd.DataFrame(self._coverage, columns=["strategy", "day", "series", "band", "share_inside"])
+        by_band = rows[rows["day"].isin(days)].groupby(["strategy", "series", "band"], sort=False)
+        return by_band["share_inside"].mean().reset_index()
+
+    def _imbalance_table(self, days: set[str]) -> pd.DataFrame:
+        totals: dict[str, Floats] = defaultdict(lambda: np.zeros(48))
+        cases: Counter[str] = Counter()
+        for name, record in self._in_order():
+            if record.samples and record.day.date.isoformat() in days:
+                totals[name] += record.imbalance_by_hour_mwh
+                cases[name] += sum(len(self.twins[sample]) for sample in record.samples)
+        rows = [
+            (name, hour, total[hour] / cases[name], total[24 + hour] / cases[name])
+            for name, total in totals.items()
+            for hour in range(24)
+        ]
+        return pd.DataFrame(rows, columns=["strategy", "hour", "long_mwh", "short_mwh"])

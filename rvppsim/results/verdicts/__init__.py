@@ -1,0 +1,1 @@
+"""Tables become statistics, and statistics become sentences."""

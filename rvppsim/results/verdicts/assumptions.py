@@ -1,0 +1,148 @@
+"""What a run assumed, in plain sentences."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+
+from rvppsim.markets.capacity import CapacityMarket
+from rvppsim.optimization.solvers.solver import Solver
+from rvppsim.results.verdicts.narrative import counted
+from rvppsim.simulation.live import LiveGate
+from rvppsim.strategies.base import Strategy, setting_of
+from rvppsim.strategies.robust import RobustStrategy
+from rvppsim.study.study import Study
+
+# By strategy and series: on how many days each kind of forecast was used.
+Origins = Mapping[str, Mapping[str, Counter[str]]]
+
+
+def forecasts_used(origins: Origins) -> dict[str, dict[str, str]]:
+    """By strategy and series: where its reference came from."""
+
+    def described(days: Counter[str]) -> str:
+        if len(days) == 1:
+            return next(iter(days))
+        return " and ".join(f"{origin} on {counted(count, 'day')}" for origin, count in days.most_common())
+
+    return {name: {series: described(days) for series, days in own.items()} for name, own in origins.items()}
+
+
+def bid_assumptions(
+    study: Study, strategies: Sequence[Strategy], solver: Solver, hit_time_limit: bool, origins: Origins
+) -> list[str]:
+    sentences = ["The data is synthetic: these figures show the method, and no real market."] * study.data.synthetic
+    sentences += [study.data.note] * bool(study.data.note)
+    sentences += study.caveats
+    if hit_time_limit:
+        sentences.append("A solve hit its time limit, so this run is not repeatable.")
+    accuracy = f"proved to {solver.gap * 100:g} %" if solver.solve == "exact" else "near-optimal, without proof"
+    sentences.append(f"Bids are {accuracy} ({solver.name}), in {study.period_minutes}-minute periods.")
+    trades = "" if study.intraday else ", and does not trade within the day"
+    sentences.append(f"The portfolio takes prices as given{trades}.")
+    if any(one.lot_size_mw or one.min_bid_mw for one in study.markets.auctions):
+        sentences.append("Bids do not foresee lot sizes and minimum bids, which clearing applies.")
+    if blind := [one.name for one in strategies if not setting_of(one, "expect_calls") and study.reserve]:
+        sentences.append(f"Bids of {_names(blind)} expect no calls, as in the paper.")
+    if curved := [one.name for one in strategies if setting_of(one, "price_steps") and not one.is_yardstick]:
+        sentences.append(
+            f"Day-ahead offers of {_names(curved)} are curves, in bid_steps.csv. The promise leaves out their gain."
+        )
+    return sentences + _forecast_sentences(forecasts_used(origins))
+
+
+def gate_assumptions(study: Study, live: LiveGate) -> list[str]:
+    sentences = [live.assumption] * bool(live.assumption)
+    if len(study.markets.gates) > 1:
+        gate = study.markets.gates[live.position]
+        sentences.insert(
+            0,
+            f"These are the offers for {_names(gate.auctions)} at {next(iter(gate.auctions.values())).gate}: "
+            f"{', '.join(gate.volumes)}. The schedule and the profit are the whole day's, as now planned.",
+        )
+    return sentences
+
+
+def _forecast_sentences(used: Mapping[str, Mapping[str, str]]) -> list[str]:
+    sharing: dict[str, list[str]] = {}
+    for name, own in used.items():
+        by_origin: dict[str, list[str]] = {}
+        for series, origin in own.items():
+            by_origin.setdefault(origin, []).append(series)
+        sharing.setdefault(
+            "; ".join(f"{', '.join(names)} from {origin}" for origin, names in by_origin.items()), []
+        ).append(name)
+    return [f"Forecasts{f' of {_names(names)}' * (len(sharing) > 1)}: {text}." for text, names in sharing.items()]
+
+
+def _names(names: Collection[str]) -> str:
+    return ", ".join(f"'{name}'" for name in names)
+
+
+def learning_assumptions(strategies: Sequence[Strategy], *, sampled: bool, one_day: bool) -> list[str]:
+    automatic = [one.name for one in strategies if isinstance(one, RobustStrategy) and one.stated() is None]
+    if not automatic or one_day or not sampled:
+        return []
+    return [f"The budgets of {_names(automatic)} learn from their misses on real days only, not on sampled paths."]
+
+
+def market_assumptions(study: Study, cancelled_days: Mapping[str, int], *, sampled: bool) -> list[str]:
+    markets, sentences = study.markets, []
+    if len(markets.gates) > 1:
+        sentences.append(
+            "The promise is that of the day's first gate, at which every *_forecast column is taken to be known."
+        )
+    for name, market in markets.named.items():
+        if isinstance(market, CapacityMarket) and market.pays_as_bid:
+            sentences.append(
+                f"'{name}' pays as bid. Its recorded price is taken as the marginal one, which offers do not move."
+            )
+    for market in markets.continuous:
+        sentences.append(
+            f"In '{market.name}', dispatch trades for every strategy on the latest forecasts, with no budget. It gets "
+            "the recorded index, which is no price that anyone could bid at."
+        )
+    for name, days in cancelled_days.items():
+        if days:
+            sentences.append(
+                f"'{name}' had no price in some or all periods of {counted(days, 'day')}, and traded nothing there."
+            )
+    if sampled and markets.intraday and study.active_sampler.uses_past_days:
+        sentences.append("No intraday auction is cancelled in a sample.")
+    return sentences
+
+
+def evaluation_assumptions(
+    study: Study, recorded: Collection[str], *, sampled: bool, source_days: int, one_day: bool, has_yardstick: bool
+) -> list[str]:
+    dispatch, sentences = study.dispatch, []
+    if source_days:
+        sentences.append(
+            f"Samples come from {counted(source_days, 'past day')} that also made the bands, which flatters every "
+            "strategy. The intervals allow for how few days that is. The clean test is a backtest on real days."
+        )
+    elif sampled:
+        sentences.append(f"Samples come from the {type(study.active_sampler).__name__} sampler, not from real days.")
+    elif not one_day:
+        sentences.append("Each bid used only what was known at its gate, and met the day that followed.")
+    if not dispatch.replan:
+        sentences.append("Dispatch keeps to the schedule, and departs from it only for physical limits and reserve.")
+    elif dispatch.is_hindsight:
+        sentences.append("Dispatch sees the whole day in advance. That is hindsight, so profits are optimistic.")
+    else:
+        sentences.append(f"Dispatch re-plans every {dispatch.step_minutes} minutes, and sees to the end of that step.")
+    if has_yardstick:
+        sentences.append("A yardstick knows prices, output and calls at every gate, and is dispatched in hindsight.")
+    if study.fine_minutes != study.period_minutes:
+        sentences.append(f"Bids are dispatched and settled in {study.fine_minutes}-minute periods.")
+    if "imbalance_long_price" in recorded and study.imbalance.use_recorded_prices:
+        sentences.append("Imbalance is settled at recorded prices, which dispatch never sees.")
+    else:
+        sentences.append(
+            f"Imbalance is settled at the day-ahead price ∓ ({study.imbalance.spread_eur_per_mwh:g} "
+            f"{study.currency}/MWh + {study.imbalance.spread_share * 100:g} % of it), not at recorded prices."
+        )
+    if study.reserve is not None:
+        if not {"activation_up_share", "activation_down_share"} & set(recorded):
+            sentences.append("The data has no activation, so reserve is never called.")
+        elif not {"activation_up_price", "activation_down_price"} <= set(recorded):
+            sentences.append("Where the data has no activation price, called energy is settled at the day-ahead price.")
+    return [*sentences, "Intervals between strategies are paired, and not adjusted for the number of pairs."]

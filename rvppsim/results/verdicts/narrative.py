@@ -1,0 +1,150 @@
+"""Results in plain sentences, for the terminal and the report alike."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rvppsim.results.verdicts import breakdown
+from rvppsim.results.verdicts.intervals import CONFIDENCE
+from rvppsim.results.verdicts.statistics import TAIL_SHARE
+
+# Amounts are shown whole, so a smaller difference is a tie.
+TIE_EUR = 0.5
+_MAX_NAMED = 3
+
+
+def money(amount: float, currency: str) -> str:
+    return f"{round(amount):,} {currency}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def interval(low: float, high: float) -> str:
+    return f"{CONFIDENCE * 100:.0f} % interval {round(low):,} to {round(high):,}"
+
+
+def listed(names: Sequence[str], joint: str = "and") -> str:
+    quoted = [f"'{name}'" for name in names]
+    if len(quoted) > _MAX_NAMED + 1:
+        quoted[_MAX_NAMED:] = [f"{len(quoted) - _MAX_NAMED} others"]
+    return f" {joint} ".join(filter(None, [", ".join(quoted[:-1]), quoted[-1]]))
+
+
+def tied(names: pd.Series, amounts_eur: pd.Series) -> list[str]:
+    """The names that share the highest amount."""
+    return list(names[amounts_eur > amounts_eur.max() - TIE_EUR])
+
+
+def ranked_choices(summary: pd.DataFrame, yardsticks: Sequence[str]) -> pd.DataFrame:
+    """The strategies that could be bid, the best first."""
+    real = summary[~summary["strategy"].isin(yardsticks)]
+    return (real if len(real) else summary).sort_values("profit_eur", ascending=False, kind="stable")
+
+
+def bid_verdict(summary: pd.DataFrame, yardsticks: Sequence[str], currency: str = "EUR") -> list[str]:
+    ranked = ranked_choices(summary, yardsticks)
+    leaders, least = tied(ranked["strategy"], ranked["profit_eur"]), ranked.iloc[-1]
+    subject, most = f"{listed(leaders)} promise{'s' * (len(leaders) == 1)}", money(ranked["profit_eur"].max(), currency)
+    if len(leaders) < len(ranked):
+        first = f"{subject} most, {most}, and '{least.strategy}' least, {money(least.profit_eur, currency)}."
+    else:
+        first = f"{subject} {most}." if len(ranked) == 1 else f"A tie: {subject} the same, {most}."
+    return [
+        first,
+        "A promise is not an earning: a smaller uncertainty set always promises more. "
+        "Run evaluate or backtest to see what each bid realizes.",
+    ]
+
+
+def evaluation_verdict(
+    summary: pd.DataFrame, comparisons: pd.DataFrame, results: pd.DataFrame, currency: str
+) -> list[str]:
+    ranked = ranked_choices(summary, summary["strategy"][summary["is_yardstick"]])
+    best = ranked.iloc[0]
+    pairs = comparisons[(comparisons["strategy"] == best.strategy) & comparisons["other"].isin(ranked["strategy"])]
+    sentences = standing(best, pairs, currency)
+    if best.days * best.samples == 1:
+        sentences.append(f"'{best.strategy}' promised {money(best.promised_profit_eur, currency)}.")
+    else:
+        sentences += _risk(ranked, results, currency)
+    if np.isfinite(best.below_perfect_foresight_eur) and not best.is_yardstick:
+        distance_eur, share = best.below_perfect_foresight_eur, best.share_of_perfect_foresight
+        sentences.append(
+            f"'{best.strategy}' earned {money(abs(distance_eur), currency)} a day "
+            f"{'above' if distance_eur < -TIE_EUR else 'below'} perfect foresight, a yardstick that nobody can bid"
+            + (f", and so reached {share * 100:.0f} % of it." if np.isfinite(share) else ".")
+        )
+    if best.skipped_days:
+        sentences.append(f"{counted(best.skipped_days, 'day')} could not be run, and no strategy is scored there.")
+    return sentences
+
+
+def sweep_verdict(summary: pd.DataFrame, comparisons: pd.DataFrame, currency: str) -> list[str]:
+    leaders = ranked_choices(summary, summary["strategy"][summary["is_yardstick"]]).drop_duplicates("strategy")
+    best = leaders.iloc[0]
+    pairs = comparisons[(comparisons["strategy"] == best.strategy) & (comparisons["variant"] == best.variant)]
+    sentences = standing(best, pairs, currency, "variant")
+    if len(leaders) > 1:
+        sentences.append(f"That is with the strategy '{best.strategy}', which earned most.")
+        for variant, own in leaders[leaders["variant"] != best.variant].groupby("variant", sort=False):
+            sentences.append(f"With {listed(list(own['strategy']))}, the highest mean is that of '{variant}'.")
+    sentences.append("These are operating profits: weigh each difference against what the change would cost.")
+    if best.skipped_days:
+        sentences.append(f"{counted(best.skipped_days, 'day')} could not be run, and no variant is scored there.")
+    return sentences
+
+
+def standing(best: Any, pairs: pd.DataFrame, currency: str, rivals: str = "strategy") -> list[str]:
+    """The headline, and the lead behind it. `pairs` compares the best row of a summary with each of its rivals."""
+    name, amount = best[rivals], money(best.profit_eur, currency)
+    if best.days > 1:
+        amount += f" a day over {best.days:,} days" + f" on {best.samples:,} sampled paths" * int(best.samples > 1)
+    elif best.samples > 1:
+        amount += f" on average over {best.samples:,} samples of one day"
+    if np.isfinite(best.profit_low_eur):
+        amount += f" ({interval(best.profit_low_eur, best.profit_high_eur)})"
+    if pairs.empty:
+        return [f"'{name}' earned {amount}."]
+    is_level = pairs["difference_eur"] < TIE_EUR
+    close = list(pairs["other"][~pairs["distinguishable"] & ~is_level])
+    leaders, behind = [name, *pairs["other"][is_level]], pairs[~is_level]
+    if len(leaders) > 1:
+        headline, subject = f"A tie: {listed(leaders)} each earned {amount}.", "They are"
+    elif close and np.isfinite(best.profit_low_eur):
+        headline = f"A tie, on this evidence: '{name}' cannot be told apart from {listed(close, 'or')}."
+        subject, close = f"'{name}' earned {amount}. It is", []
+    else:
+        headline, subject = f"'{name}' earned most: {amount}.", "It is"
+    if behind.empty:
+        return [headline]
+    second = behind.iloc[0]
+    lead = f"{subject} {money(second.difference_eur, currency)} ahead of '{second.other}'"
+    if np.isnan(second.difference_low_eur):
+        return [headline, f"{lead}, but one day cannot tell them apart."]
+    lead += f" ({interval(second.difference_low_eur, second.difference_high_eur)})"
+    if behind["distinguishable"].all():
+        return [headline, f"{lead}, and the lead over every other {rivals} is beyond chance."]
+    return [headline, f"{lead}." + (f" They cannot be told apart from {listed(close, 'or')}." if close else "")]
+
+
+def _risk(ranked: pd.DataFrame, results: pd.DataFrame, currency: str) -> list[str]:
+    best = ranked.iloc[0]
+    cases = "days" if best.samples == 1 else "samples"
+    tail = (
+        f"The worst {TAIL_SHARE * 100:.0f} % of {cases} averaged {money(best.cvar_eur, currency)} for "
+        f"'{best.strategy}'. It promised {money(best.promised_profit_eur, currency)} and fell short of its promise "
+        f"on {best.share_below_promise * 100:.0f} % of {cases}."
+    )
+    safest = ranked.loc[ranked["cvar_eur"].idxmax()]
+    if safest.cvar_eur > best.cvar_eur + 1:
+        tail += f" '{safest.strategy}' did best on its worst {cases}, with {money(safest.cvar_eur, currency)}."
+    own = results[results["compared"] & (results["strategy"] == best.strategy)]
+    cause = breakdown.main_cause(breakdown.against_usual(own).iloc[own["profit_eur"].argmin()].to_dict(), currency)
+    if best.samples > 1 or not cause:
+        return [tail]
+    worst = f"The worst day of '{best.strategy}' was {best.worst_day}, at {money(best.worst_profit_eur, currency)}"
+    return [tail, f"{worst}, with {cause}."]

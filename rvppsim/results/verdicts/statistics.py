@@ -1,0 +1,130 @@
+"""Summaries and paired comparisons."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from rvppsim.days import Floats
+from rvppsim.results.verdicts.intervals import SourceDays, mean_interval
+
+TAIL_SHARE = 0.1
+CENT = 0.01
+IMBALANCE_COST = "imbalance_cost_eur"
+FLOOR = "floor_eur"
+# A near-optimal yardstick can be beaten by a little. Beyond that, and below zero, a share says nothing.
+_MAX_SHARE_OF_FORESIGHT = 1.05
+_VOLUMES = ("short_mwh", "long_mwh", "missing_reserve_mwh")
+
+
+def cvar(profits: Floats, share: float = TAIL_SHARE) -> float:
+    """The mean of the worst `share` of the profits. The one on the edge counts in part."""
+    ordered = np.sort(profits[np.isfinite(profits)])
+    weights = np.clip(share * len(ordered) - np.arange(len(ordered)), 0, 1)
+    return float(weights @ ordered / weights.sum())
+
+
+def settlement_items(results: pd.DataFrame) -> list[str]:
+    """The columns that add up to the profit, a user's market's included."""
+    money = [name for name in results if name.endswith("_eur") and "profit" not in name]
+    return [name for name in money if name not in (IMBALANCE_COST, FLOOR)]
+
+
+def compared_days(results: pd.DataFrame) -> list[str]:
+    return sorted(results["day"][results["compared"]].unique())
+
+
+def profits_by_strategy(results: pd.DataFrame) -> dict[str, Floats]:
+    """Each strategy's profits on the compared days, by day and sample. A case that a yardstick lacks is blank."""
+    compared = results.loc[results["compared"], ["strategy", "day", "sample", "profit_eur"]]
+    (rows, days), (columns, samples) = (pd.factorize(compared[key], sort=True) for key in ("day", "sample"))
+    owners, names = pd.factorize(compared["strategy"])
+    profits = np.full((len(names), len(days), len(samples)), np.nan)
+    profits[owners, rows, columns] = compared["profit_eur"].to_numpy(float)
+    return dict(zip(names, profits, strict=True))
+
+
+def summarize(
+    results: pd.DataFrame, yardsticks: Sequence[str], skipped_days: int, sources: SourceDays | None
+) -> pd.DataFrame:
+    """A row for each strategy. Money and energy are means per day."""
+    compared, rows = results[results["compared"]], []
+    profits_of = profits_by_strategy(results)
+    perfect = next((profits_of[name] for name in yardsticks if name in profits_of), None)
+    traded = [name for name in results if name.endswith("_mwh") and not name.startswith("closing_")]
+    averaged = dict.fromkeys([*settlement_items(results), *results.columns.intersection([IMBALANCE_COST]), *_VOLUMES])
+    for name, own in compared.groupby("strategy", sort=False):
+        profits = profits_of[name]
+        mean, low, high = mean_interval(profits, sources)
+        quantiles = np.nanpercentile(profits, [5, 50, 95])
+        worst = own.iloc[own["profit_eur"].argmin()]
+        rows.append(
+            {
+                "strategy": name,
+                "profit_eur": mean,
+                "profit_low_eur": low,
+                "profit_high_eur": high,
+                "promised_profit_eur": own["promised_profit_eur"].mean(),
+                "share_below_promise": _share_below(own, "promised_profit_eur"),
+                **({"share_below_floor": _share_below(own, FLOOR)} if FLOOR in own else {}),
+                **_against_foresight(profits, perfect),
+                **dict(zip(("profit_p05_eur", "profit_p50_eur", "profit_p95_eur"), quantiles, strict=True)),
+                "cvar_eur": cvar(profits),
+                "worst_profit_eur": worst["profit_eur"],
+                "worst_day": worst["day"],
+                **own[list(averaged | dict.fromkeys(traded))].mean(),
+                "days": own["day"].nunique(),
+                "skipped_days": skipped_days,
+                "samples": own["sample"].nunique(),
+                "is_yardstick": name in yardsticks,
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def _share_below(own: pd.DataFrame, column: str) -> float:
+    stated = own[own[column].notna()]
+    return (stated["profit_eur"] < stated[column] - CENT).mean()
+
+
+def _against_foresight(profits: Floats, perfect: Floats | None) -> dict[str, float]:
+    """On the cases that both have."""
+    share = distance_eur = np.nan
+    if perfect is not None and (both := np.isfinite(profits + perfect)).any():
+        own_eur, perfect_eur = profits[both].mean(), perfect[both].mean()
+        distance_eur = perfect_eur - own_eur
+        if perfect_eur > CENT and 0 <= own_eur <= _MAX_SHARE_OF_FORESIGHT * perfect_eur:
+            share = own_eur / perfect_eur
+    return {"below_perfect_foresight_eur": distance_eur, "share_of_perfect_foresight": share}
+
+
+def gains_over_first(summary: pd.DataFrame, comparisons: pd.DataFrame) -> pd.DataFrame:
+    """A sweep's summary, with each row's paired gain over the first variant that has its strategy."""
+    columns = ["difference_eur", "difference_low_eur", "difference_high_eur", "distinguishable"]
+    ahead = comparisons.rename(columns={"other": "base"})
+    behind = comparisons.rename(columns={"variant": "base", "other": "variant"}).assign(
+        difference_eur=-comparisons["difference_eur"],
+        difference_low_eur=-comparisons["difference_high_eur"],
+        difference_high_eur=-comparisons["difference_low_eur"],
+    )
+    keys = ["strategy", "variant", "base"]
+    rows = summary.assign(base=summary.groupby("strategy")["variant"].transform("first"))
+    return rows.merge(pd.concat([ahead, behind])[keys + columns], on=keys, how="left")
+
+
+def compare(profits_of: dict[str, Floats], sources: SourceDays | None) -> pd.DataFrame:
+    """Paired differences, the one that is ahead first. Intervals are not adjusted for the number of pairs."""
+    ranked, rows = sorted(profits_of, key=lambda name: -np.nanmean(profits_of[name])), []
+    for better, worse in itertools.combinations(ranked, 2):
+        difference = profits_of[better] - profits_of[worse]
+        both = np.isfinite(difference)
+        if not both.any():
+            continue
+        # A yardstick that lacks the best days can have the lower mean, and still lead on the days that it has.
+        if not both.all() and difference[both].mean() < 0:
+            better, worse, difference = worse, better, -difference
+        mean, low, high = mean_interval(difference, sources)
+        rows.append((better, worse, mean, low, high, float((difference[both] > CENT).mean()), bool(low > CENT)))
+    columns = ["difference_eur", "difference_low_eur", "difference_high_eur", "share_ahead", "distinguishable"]
+    return pd.DataFrame(rows, columns=["strategy", "other", *columns])
