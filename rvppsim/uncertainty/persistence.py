@@ -1,0 +1,129 @@
+"""How a path's days come to resemble the days before them.
+
+A day has two traits for each column: the mean of its errors, and their spread. Each path has a leaning for
+each trait, a standard normal number that changes from day to day as slowly as the trait did in the window.
+The samplers draw a day that follows the leanings. Any one day is still drawn as it would be without them.
+
+Leanings are read off the seed, the path and the date, so a day can be drawn without the days before it.
+"""
+
+import datetime as dt
+import functools
+import zlib
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import scipy  # Loads each of its parts on first use.
+
+from rvppsim.data.history import FORECAST_SUFFIX
+from rvppsim.days import Columns, Floats, Indices
+
+# Paths share out the window's days in groups of this many.
+_GROUP_PATHS = 64
+# Random numbers are made for this many days at once, and a leaning remembers no more.
+_MEMORY_DAYS = 64
+_LEAST_PAIRS = 5
+_HIGHEST_CORRELATION = 0.95
+_HIGHEST_LASTING_SHARE = 0.5
+_LOWEST_FIT = 0.75
+
+
+class Persistence:
+    """The traits of a window's `dates` that carry over to the next day, for drawing `date`."""
+
+    def __init__(self, date: dt.date, dates: Sequence[dt.date], errors: Columns) -> None:
+        self._ordinal, self._days = date.toordinal(), len(dates)
+        traits = pd.DataFrame(
+            {
+                f"{name} {measure.__name__}": measure(rows, axis=1).round(9)
+                for name, rows in errors.items()
+                for measure in (np.mean, np.std)
+                if FORECAST_SUFFIX not in name
+            }
+        )
+        # By rank, so that one price spike does not decide a correlation.
+        scores = scipy.special.ndtri(traits.rank().to_numpy() / (self._days + 1))
+        scores = scores - scores.mean(axis=0)
+        scores /= np.maximum(np.linalg.norm(scores, axis=0), 1e-9)
+        correlations = _next_day_correlations(scores, dates) * (traits.nunique().to_numpy() > 1)
+        persists = correlations > 0
+        self._traits, self._correlations = list(traits.columns[persists]), correlations[persists]
+        # No one day can follow every leaning, so the traits that last longest weigh most.
+        self._scores = scores[:, persists] * self._correlations
+        self._known_leanings: dict[tuple[int, int], Floats] = {}
+        self._known_days: dict[tuple[int, int], Indices] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._traits)
+
+    def position(self, seed: int, number: int) -> int:
+        """The window's day that path `number` takes. Each is as likely as any other."""
+        group, place = divmod(number, _GROUP_PATHS)
+        if (seed, group) not in self._known_days:
+            self._known_days = {(seed, group): self._share_out(seed, group)}
+        return int(self._known_days[seed, group][place])
+
+    def steered(self, mix: Floats, seed: int, number: int) -> Floats:
+        """Standard normal weights of the window's days, turned to follow the path. They stay standard normal."""
+        group, place = divmod(number, _GROUP_PATHS)
+        if (seed, group) not in self._known_leanings:
+            self._known_leanings = {(seed, group): self._leanings(seed, group, self._correlations)}
+        by_day, by_trait = self._directions
+        return mix + by_day @ (by_trait @ self._known_leanings[seed, group][place] - mix @ by_day)
+
+    @functools.cached_property
+    def _directions(self) -> tuple[Floats, Floats]:
+        by_day, sizes, by_trait = np.linalg.svd(self._scores, full_matrices=False)
+        return by_day[:, sizes > 1e-6], by_trait[sizes > 1e-6]
+
+    def _share_out(self, seed: int, group: int) -> Indices:
+        """Deal the days to a group's paths, so that together they follow their leanings as well as they can."""
+        rng = np.random.default_rng([seed, self._ordinal, group, _GROUP_PATHS])
+        dealt = np.resize(rng.permutation(self._days), _GROUP_PATHS)
+        scores = self._scores[dealt]
+
+        def matched(correlations: Floats) -> tuple[Floats, Indices]:
+            liking = self._leanings(seed, group, correlations) @ scores.T
+            return liking, scipy.optimize.linear_sum_assignment(liking, maximize=True)[1]
+
+        liking, order = matched(self._correlations)
+        wanted, got = liking @ scores, scores[order]
+        sizes = np.linalg.norm(wanted, axis=0) * np.linalg.norm(got, axis=0)
+        fit = np.maximum((wanted * got).sum(axis=0) / np.maximum(sizes, 1e-12), _LOWEST_FIT)
+        # Days that fit their leanings loosely persist less than those do. Slower leanings make up for it.
+        return dealt[matched(np.minimum(self._correlations / fit, _HIGHEST_CORRELATION))[1]]
+
+    def _leanings(self, seed: int, group: int, correlations: Floats) -> Floats:
+        """Paths × traits: a first-order autoregression, and a part that lasts for months."""
+        stretch, today = divmod(self._ordinal, _MEMORY_DAYS)
+        weights = correlations[:, None] ** np.arange(_MEMORY_DAYS)[::-1]
+        weights /= np.linalg.norm(weights, axis=1, keepdims=True)
+        # A window of days that persist is itself one spell, and hides how far such spells differ.
+        own = self._correlations
+        lasting_shares = np.minimum(2 * own / (1 - own) / self._days, _HIGHEST_LASTING_SHARE)
+        turn = np.pi / 2 * today / _MEMORY_DAYS
+        leanings = np.empty((_GROUP_PATHS, len(self._traits)))
+        for column, (trait, share) in enumerate(zip(self._traits, lasting_shares, strict=True)):
+            earlier, later = (_shocks(seed, group, trait, one) for one in (stretch - 1, stretch))
+            passing = weights[column] @ np.vstack([earlier[today + 1 : -1], later[: today + 1]])
+            lasting = np.cos(turn) * earlier[-1] + np.sin(turn) * later[-1]
+            leanings[:, column] = np.sqrt(1 - share) * passing + np.sqrt(share) * lasting
+        return leanings
+
+
+@functools.lru_cache(maxsize=256)
+def _shocks(seed: int, group: int, trait: str, stretch: int) -> Floats:
+    """A row for each day of the stretch and one for the stretch as a whole, by path."""
+    rng = np.random.default_rng([seed, stretch, group, zlib.crc32(trait.encode())])
+    return rng.standard_normal((_MEMORY_DAYS + 1, _GROUP_PATHS), dtype=np.float32)
+
+
+def _next_day_correlations(scores: Floats, dates: Sequence[dt.date]) -> Floats:
+    """Of columns that are centred and of unit length. Days either side of a gap are no pair."""
+    pairs = np.flatnonzero(np.diff([date.toordinal() for date in dates]) == 1)
+    if len(pairs) < _LEAST_PAIRS:
+        return np.zeros(scores.shape[1])
+    seen = (scores[pairs] * scores[pairs + 1]).sum(axis=0) * (len(dates) - 1) / len(pairs)
+    # A short series shows less than it has.
+    return np.clip(seen + (1 + 4 * seen) / len(dates), 0, _HIGHEST_CORRELATION)
