@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from rvppsim.results.notebook import result_html
+
 
 def _empty(columns: str) -> Callable[[], pd.DataFrame]:
     """For the tables that a folder of an older format lacks."""
@@ -35,6 +37,9 @@ class Result:
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}: {' '.join(self.verdict)}"
+
+    def _repr_html_(self) -> str:
+        return result_html(self.run, self.summary)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,6 +9,7 @@ Leanings are read off the seed, the path and the date, so a day can be drawn wit
 
 import datetime as dt
 import functools
+import weakref
 import zlib
 from collections.abc import Sequence
 
@@ -18,6 +19,7 @@ import scipy  # Loads each of its parts on first use.
 
 from rvppsim.data.history import FORECAST_SUFFIX
 from rvppsim.days import Columns, Floats, Indices
+from rvppsim.uncertainty.sample_source import SampleSource
 
 # Paths share out the window's days in groups of this many.
 _GROUP_PATHS = 64
@@ -98,7 +100,7 @@ class Persistence:
         """Paths × traits: a first-order autoregression, and a part that lasts for months."""
         stretch, today = divmod(self._ordinal, _MEMORY_DAYS)
         weights = correlations[:, None] ** np.arange(_MEMORY_DAYS)[::-1]
-        weights /= np.linalg.norm(weights, axis=1, keepdims=True)
+        weights = weights / np.linalg.norm(weights, axis=1, keepdims=True)
         # A window of days that persist is itself one spell, and hides how far such spells differ.
         own = self._correlations
         lasting_shares = np.minimum(2 * own / (1 - own) / self._days, _HIGHEST_LASTING_SHARE)
@@ -110,6 +112,17 @@ class Persistence:
             lasting = np.cos(turn) * earlier[-1] + np.sin(turn) * later[-1]
             leanings[:, column] = np.sqrt(1 - share) * passing + np.sqrt(share) * lasting
         return leanings
+
+
+_of_sources: dict[int, Persistence] = {}
+
+
+def persistence_of(source: SampleSource) -> Persistence:
+    """Measured once, and kept for as long as the source is."""
+    if id(source) not in _of_sources:
+        _of_sources[id(source)] = Persistence(source.day.date, source.dates, source.errors)
+        weakref.finalize(source, _of_sources.pop, id(source))
+    return _of_sources[id(source)]
 
 
 @functools.lru_cache(maxsize=256)
