@@ -11,7 +11,8 @@ from scipy.signal import lfilter
 
 import rvppsim as rv
 from rvppsim.evaluation.source_days import _autocorrelation
-from rvppsim.results.verdicts.intervals import SourceDays, mean_interval
+from rvppsim.results.verdicts.intervals import SourceDays, days_to_settle, mean_interval
+from rvppsim.results.verdicts.statistics import compare
 from tests.builders import ZONE, history_study
 
 TRIALS = 600
@@ -100,3 +101,38 @@ def test_the_same_days_in_runs_give_a_wider_interval_than_shuffled(sampler):
 
     prices = np.linspace(30, 70, 32)
     assert margin_eur(prices) > 2 * margin_eur(np.random.default_rng(0).permutation(prices))
+
+
+def equals(count, days, persistence, trials):
+    """Strategies with the same true mean, which share a market and have noise of different sizes."""
+    noise = runs_of_days(days, persistence, trials * (count + 1)).reshape(trials, count + 1, days, 1)
+    profits = 5000 * noise[:, :1] + 100 * np.linspace(1, 3, count)[:, None, None] * noise[:, 1:]
+    return ({f"s{number}": own for number, own in enumerate(trial)} for trial in profits)
+
+
+@pytest.mark.parametrize(("days", "persistence"), [(14, 0.3), (30, 0.7), (120, 0.6)])
+def test_eight_equal_strategies_seldom_show_any_difference(days, persistence):
+    """Judged pair by pair, most of these runs would show one."""
+    shown = [compare(profits, None)["distinguishable"].any() for profits in equals(8, days, persistence, 150)]
+    assert np.mean(shown) <= 0.07
+
+
+def test_a_real_lead_is_found_among_eight():
+    leads = (compare(one | {"s0": one["s0"] + 300}, None) for one in equals(8, 120, 0.3, 30))
+    assert np.mean([pairs["distinguishable"][pairs["strategy"] == "s0"].sum() == 7 for pairs in leads]) > 0.8
+
+
+def test_a_yardstick_is_no_further_pair():
+    (profits,) = equals(3, 30, 0, 1)
+    profits["s2"] += 9000
+    alone = compare({name: profits[name] for name in ("s0", "s1")}, None).iloc[0]
+    assert compare(profits, None, ["s2"]).iloc[-1]["difference_low_eur"] == alone["difference_low_eur"]
+    assert compare(profits, None).iloc[-1]["difference_low_eur"] < alone["difference_low_eur"]
+
+
+def test_the_days_that_are_asked_for_settle_a_lead_four_times_in_five():
+    lead, days = 0.2, 60
+    margin = np.median([mean_interval(one[:, None])[2] - one.mean() for one in runs_of_days(days, 0.4)])
+    longer = runs_of_days(days + int(days_to_settle(lead, margin, days)), 0.4) + lead
+    assert np.mean([mean_interval(one[:, None])[1] > 0 for one in longer]) == approx(0.8, abs=0.07)
+    assert days_to_settle(lead / 100, margin, days) == np.inf

@@ -49,6 +49,7 @@ def test_strategies_that_take_turns_cannot_be_told_apart():
     result = backtest_by_hand([WIND], days, strategies=strategies)
     assert not result.comparisons["distinguishable"][0]
     assert result.verdict[0] == "A tie, on this evidence: 'low' cannot be told apart from 'high'."
+    assert result.verdict[2].startswith("The best may be 'low' or 'high'. If the leads stay as they are, about ")
 
 
 def test_equal_strategies_get_a_headline_that_says_so():

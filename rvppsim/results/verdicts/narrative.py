@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from rvppsim.results.verdicts import breakdown
-from rvppsim.results.verdicts.intervals import CONFIDENCE
+from rvppsim.results.verdicts.intervals import CONFIDENCE, MOST_DAYS
 from rvppsim.results.verdicts.statistics import TAIL_SHARE
 
 # Amounts are shown whole, so a smaller difference is a tie.
 TIE_EUR = 0.5
 _MAX_NAMED = 3
+_MAX_CONTENDERS_NAMED = 12
 
 
 def money(amount: float, currency: str) -> str:
@@ -27,10 +28,10 @@ def interval(low: float, high: float) -> str:
     return f"{CONFIDENCE * 100:.0f} % interval {round(low):,} to {round(high):,}"
 
 
-def listed(names: Sequence[str], joint: str = "and") -> str:
+def listed(names: Sequence[str], joint: str = "and", most: int = _MAX_NAMED) -> str:
     quoted = [f"'{name}'" for name in names]
-    if len(quoted) > _MAX_NAMED + 1:
-        quoted[_MAX_NAMED:] = [f"{len(quoted) - _MAX_NAMED} others"]
+    if len(quoted) > most + 1:
+        quoted[most:] = [f"{len(quoted) - most} others"]
     return f" {joint} ".join(filter(None, [", ".join(quoted[:-1]), quoted[-1]]))
 
 
@@ -116,7 +117,7 @@ def standing(best: Any, pairs: pd.DataFrame, currency: str, rivals: str = "strat
         headline, subject = f"A tie: {listed(leaders)} each earned {amount}.", "They are"
     elif close and np.isfinite(best.profit_low_eur):
         headline = f"A tie, on this evidence: '{name}' cannot be told apart from {listed(close, 'or')}."
-        subject, close = f"'{name}' earned {amount}. It is", []
+        subject = f"'{name}' earned {amount}. It is"
     else:
         headline, subject = f"'{name}' earned most: {amount}.", "It is"
     if behind.empty:
@@ -128,7 +129,21 @@ def standing(best: Any, pairs: pd.DataFrame, currency: str, rivals: str = "strat
     lead += f" ({interval(second.difference_low_eur, second.difference_high_eur)})"
     if behind["distinguishable"].all():
         return [headline, f"{lead}, and the lead over every other {rivals} is beyond chance."]
-    return [headline, f"{lead}." + (f" They cannot be told apart from {listed(close, 'or')}." if close else "")]
+    return [headline, f"{lead}.", contenders(name, pairs, sampled=best.samples > 1)]
+
+
+def contenders(leader: str, pairs: pd.DataFrame, *, sampled: bool = False) -> str:
+    """The set that may be the best, and what would settle it. `pairs` compares the leader with each rival."""
+    close = pairs[~pairs["distinguishable"]]
+    sentence = f"The best may be {listed([leader, *close['other']], 'or', _MAX_CONTENDERS_NAMED)}."
+    # Those that earn exactly the same need no telling apart.
+    more_days = close["more_days"][close["difference_eur"].abs() >= TIE_EUR].max()
+    if np.isnan(more_days):
+        return sentence
+    if np.isinf(more_days):
+        return f"{sentence} The closest are so close that {MOST_DAYS // 365} more years would probably not settle it."
+    days = counted(int(float(f"{more_days:.2g}")), "more day") + " of history to draw from" * int(sampled)
+    return f"{sentence} If the leads stay as they are, about {days} would probably settle it."
 
 
 def _risk(ranked: pd.DataFrame, results: pd.DataFrame, currency: str) -> list[str]:

@@ -1,20 +1,28 @@
 """Summaries and paired comparisons."""
 
 import itertools
-from collections.abc import Sequence
+import math
+from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rvppsim.days import Floats
-from rvppsim.results.verdicts.intervals import SourceDays, mean_interval
+from rvppsim.results.verdicts.intervals import SourceDays, days_to_settle, mean_interval
 
 TAIL_SHARE = 0.1
 CENT = 0.01
 IMBALANCE_COST = "imbalance_cost_eur"
 FLOOR = "floor_eur"
+# Starts the columns of what bids report of themselves.
+REPORTED = "reported_"
 # A near-optimal yardstick can be beaten by a little. Beyond that, and below zero, a share says nothing.
 _MAX_SHARE_OF_FORESIGHT = 1.05
+LEAD_COLUMNS = (
+    *("difference_eur", "difference_low_eur", "difference_high_eur"),
+    *("share_ahead", "distinguishable", "more_days"),
+)
 _VOLUMES = ("short_mwh", "long_mwh", "missing_reserve_mwh")
 
 
@@ -28,20 +36,20 @@ def cvar(profits: Floats, share: float = TAIL_SHARE) -> float:
 def settlement_items(results: pd.DataFrame) -> list[str]:
     """The columns that add up to the profit, a user's market's included."""
     money = [name for name in results if name.endswith("_eur") and "profit" not in name]
-    return [name for name in money if name not in (IMBALANCE_COST, FLOOR)]
+    return [name for name in money if name not in (IMBALANCE_COST, FLOOR) and not name.startswith(REPORTED)]
 
 
 def compared_days(results: pd.DataFrame) -> list[str]:
     return sorted(results["day"][results["compared"]].unique())
 
 
-def profits_by_strategy(results: pd.DataFrame) -> dict[str, Floats]:
+def profits_by_strategy(results: pd.DataFrame, column: str = "profit_eur") -> dict[str, Floats]:
     """Each strategy's profits on the compared days, by day and sample. A case that a yardstick lacks is blank."""
-    compared = results.loc[results["compared"], ["strategy", "day", "sample", "profit_eur"]]
+    compared = results.loc[results["compared"], ["strategy", "day", "sample", column]]
     (rows, days), (columns, samples) = (pd.factorize(compared[key], sort=True) for key in ("day", "sample"))
     owners, names = pd.factorize(compared["strategy"])
     profits = np.full((len(names), len(days), len(samples)), np.nan)
-    profits[owners, rows, columns] = compared["profit_eur"].to_numpy(float)
+    profits[owners, rows, columns] = compared[column].to_numpy(float)
     return dict(zip(names, profits, strict=True))
 
 
@@ -53,6 +61,7 @@ def summarize(
     profits_of = profits_by_strategy(results)
     perfect = next((profits_of[name] for name in yardsticks if name in profits_of), None)
     traded = [name for name in results if name.endswith("_mwh") and not name.startswith("closing_")]
+    reported = [name for name in results if name.startswith(REPORTED)]
     averaged = dict.fromkeys([*settlement_items(results), *results.columns.intersection([IMBALANCE_COST]), *_VOLUMES])
     for name, own in compared.groupby("strategy", sort=False):
         profits = profits_of[name]
@@ -73,7 +82,7 @@ def summarize(
                 "cvar_eur": cvar(profits),
                 "worst_profit_eur": worst["profit_eur"],
                 "worst_day": worst["day"],
-                **own[list(averaged | dict.fromkeys(traded))].mean(),
+                **own[list(averaged | dict.fromkeys([*traded, *reported]))].mean(),
                 "days": own["day"].nunique(),
                 "skipped_days": skipped_days,
                 "samples": own["sample"].nunique(),
@@ -113,8 +122,26 @@ def gains_over_first(summary: pd.DataFrame, comparisons: pd.DataFrame) -> pd.Dat
     return rows.merge(pd.concat([ahead, behind])[keys + columns], on=keys, how="left")
 
 
-def compare(profits_of: dict[str, Floats], sources: SourceDays | None) -> pd.DataFrame:
-    """Paired differences, the one that is ahead first. Intervals are not adjusted for the number of pairs."""
+def pair_count(choices: int) -> int:
+    return max(math.comb(choices, 2), 1)
+
+
+def paired_lead(difference: Floats, sources: SourceDays | None, pairs: int) -> dict[str, Any]:
+    """A row of comparisons, from one's profits less the other's. `more_days` is blank if the lead is settled."""
+    both = np.isfinite(difference)
+    mean, low, high = mean_interval(difference, sources, pairs)
+    # Samples know no more than the days that they were made from.
+    days = both.any(axis=1).sum() if sources is None else sources.count
+    values = (mean, low, high, float((difference[both] > CENT).mean()), bool(low > CENT))
+    more_days = np.nan if low > CENT else days_to_settle(max(mean, 0.0), max(mean - low, CENT), days, pairs)
+    return dict(zip(LEAD_COLUMNS, (*values, more_days), strict=True))
+
+
+def compare(
+    profits_of: dict[str, Floats], sources: SourceDays | None, yardsticks: Collection[str] = ()
+) -> pd.DataFrame:
+    """Paired differences, the one that is ahead first. The intervals of all pairs that could be bid hold at once."""
+    pairs = pair_count(len(profits_of.keys() - set(yardsticks)))
     ranked, rows = sorted(profits_of, key=lambda name: -np.nanmean(profits_of[name])), []
     for better, worse in itertools.combinations(ranked, 2):
         difference = profits_of[better] - profits_of[worse]
@@ -124,7 +151,5 @@ def compare(profits_of: dict[str, Floats], sources: SourceDays | None) -> pd.Dat
         # A yardstick that lacks the best days can have the lower mean, and still lead on the days that it has.
         if not both.all() and difference[both].mean() < 0:
             better, worse, difference = worse, better, -difference
-        mean, low, high = mean_interval(difference, sources)
-        rows.append((better, worse, mean, low, high, float((difference[both] > CENT).mean()), bool(low > CENT)))
-    columns = ["difference_eur", "difference_low_eur", "difference_high_eur", "share_ahead", "distinguishable"]
-    return pd.DataFrame(rows, columns=["strategy", "other", *columns])
+        rows.append({"strategy": better, "other": worse, **paired_lead(difference, sources, pairs)})
+    return pd.DataFrame(rows, columns=["strategy", "other", *LEAD_COLUMNS])
