@@ -1,7 +1,7 @@
 """The `Strategy` base class, and the two that take one day as certain."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Literal
 
 from pydantic import Field
@@ -18,6 +18,7 @@ class Strategy(Settings):
 
     With `expect_calls` off, it bids as the paper does, as if reserve were never called. `price_steps` turns
     its day-ahead volumes into curves. `intraday = "deterministic"` bids intraday auctions on the references.
+    `ladder` replaces the rungs that `frontier` runs: values of its own key of caution, or `{key: values}`.
     """
 
     # A yardstick is handed the day as it will really be.
@@ -28,6 +29,7 @@ class Strategy(Settings):
     expect_calls: bool = True
     price_steps: int | None = Field(None, ge=1, le=50)
     intraday: Literal["own", "deterministic"] = "own"
+    ladder: tuple[Any, ...] | dict[str, tuple[Any, ...]] | None = None
 
     @abstractmethod
     def bid(self, problem: BidProblem) -> Bid:
@@ -35,6 +37,14 @@ class Strategy(Settings):
 
     def check(self, band_counts: Mapping[str, int | None], day: Day) -> None:
         """Raise `InputError` if the settings do not suit these series. A count of None is not known yet."""
+
+    def default_ladder(self) -> Mapping[str, Sequence[Any]]:
+        """The key that sets its caution, with values from none to much. Without one, it is one point of a frontier."""
+        return {}
+
+    def at_rung(self, key: str, value: Any) -> "Strategy":
+        """This strategy on one rung of a ladder."""
+        return self.replace(**{key: value})
 
 
 def setting_of(strategy: Strategy, key: str) -> Any:

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, model_validator
 
@@ -17,10 +17,15 @@ from rvppsim.uncertainty.budgets import MBRO_PRESET_HOURS, RO_PRESET_HOURS, fit_
 Preset = Literal["optimistic", "balanced", "pessimistic"]
 # Budgets as they were stated, and whether they are in hours.
 Stated = tuple[Sequence[float], bool]
+_LADDER_HOURS = (0, 2, 4, 8, 12, 18, 24)
+_LADDER_CONFIDENCE = (0.5, 0.7, 0.8, 0.9, 0.95)
 
 
 class RobustStrategy(Strategy):
     """What RO and MBRO share: budgets stated in one of four ways, and exceptions by series."""
+
+    # The keys that state its budgets: in periods, and in hours.
+    _budget_keys: ClassVar[tuple[str, str]]
 
     preset: Preset | None = None
     confidence: float = Field(0.9, ge=0.5, lt=1)
@@ -56,6 +61,17 @@ class RobustStrategy(Strategy):
             raise InputError(f"per_series names '{name}', which is no uncertain series. {suggest(name, band_counts)}")
         self._budgets(band_counts, day)
 
+    def default_ladder(self) -> Mapping[str, Sequence[Any]]:
+        """The hours of a day that may deviate, or the confidence of automatic budgets."""
+        return {"confidence": _LADDER_CONFIDENCE} if self.stated() is None else {self._budget_keys[1]: _LADDER_HOURS}
+
+    def at_rung(self, key: str, value: Any) -> Strategy:
+        """A budget takes the place of the one that was stated, in whichever way."""
+        if key not in (*self._budget_keys, "preset"):
+            return super().at_rung(key, value)
+        kept = self.model_fields_set - {*self._budget_keys, "preset", "confidence"}
+        return type(self)(**{name: getattr(self, name) for name in kept}, **{key: value})
+
     def _budgets(self, band_counts: Mapping[str, int | None], day: Day) -> dict[str, tuple[int, ...]]:
         budgets = {}
         for name, count in band_counts.items():
@@ -78,7 +94,8 @@ class RobustStrategy(Strategy):
             budgets[name] = fit_to_day(periods, day)
         return budgets
 
-    def _require_one_of(self, *keys: str) -> None:
+    def _require_one_budget(self) -> None:
+        keys = (*self._budget_keys, "preset")
         given = [key for key in keys if getattr(self, key) is not None]
         if len(given) != 1:
             found = f"it has {' and '.join(given)}" if given else "it has none"
@@ -96,6 +113,8 @@ def _by_series(in_periods: Mapping[str, Sequence[float]], in_hours: Mapping[str,
 class MBRO(RobustStrategy):
     """Guards against a number of periods in each band, innermost first."""
 
+    _budget_keys: ClassVar[tuple[str, str]] = ("budgets", "budgets_hours")
+
     budgets: tuple[NonNegativeInt, ...] | Literal["auto"] | None = None
     budgets_hours: tuple[NonNegativeFloat, ...] | None = None
     per_series: dict[str, tuple[NonNegativeInt, ...]] = Field(default_factory=dict)
@@ -103,7 +122,7 @@ class MBRO(RobustStrategy):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self._require_one_of("budgets", "budgets_hours", "preset")
+        self._require_one_budget()
         return self
 
     def stated(self) -> Stated | None:
@@ -121,9 +140,19 @@ class MBRO(RobustStrategy):
         """For three bands this is the paper's 8 : 2 : 1."""
         return [1.0, *(0.5 ** (band + 1) for band in range(1, band_count))]
 
+    def at_rung(self, key: str, value: Any) -> Strategy:
+        """One number of hours is split between the bands as its own budgets are."""
+        if key == "budgets_hours" and isinstance(value, int | float):
+            own = (self.stated() or (MBRO_PRESET_HOURS["balanced"],))[0]
+            shares = own if any(own) else self.auto_shares(len(own))
+            value = [value * (share / sum(shares)) for share in shares]
+        return super().at_rung(key, value)
+
 
 class RO(RobustStrategy):
     """Guards against a number of periods at the outermost band."""
+
+    _budget_keys: ClassVar[tuple[str, str]] = ("budget", "budget_hours")
 
     budget: NonNegativeInt | Literal["auto"] | None = None
     budget_hours: NonNegativeFloat | None = None
@@ -132,7 +161,7 @@ class RO(RobustStrategy):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self._require_one_of("budget", "budget_hours", "preset")
+        self._require_one_budget()
         return self
 
     def stated(self) -> Stated | None:

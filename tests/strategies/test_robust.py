@@ -17,6 +17,9 @@ WIND = rv.Wind(name="wind", capacity_mw=50)
 budget_pairs = st.tuples(st.integers(0, 3), st.integers(0, 2))
 seeds = st.integers(0, 10**6)
 
+NARROW_BANDS = pytest.mark.filterwarnings("ignore:.*no budget makes a promise")
+DAYLONG_RESERVE = pytest.mark.filterwarnings("ignore:.*It keeps back energy")
+
 
 def assignments(budgets):
     """Every way to put periods in bands within the budgets. Band 0 is the reference."""
@@ -112,6 +115,7 @@ def test_a_reserve_price_has_its_own_budget(way, period_minutes):
     assert promised(study) == approx(5 * (24 * 10 - 3 * 6))
 
 
+@DAYLONG_RESERVE
 def test_mbro_with_one_band_equals_ro():
     one_band = rv.Percentiles(levels=[30])
     strategies = [
@@ -125,6 +129,7 @@ def test_mbro_with_one_band_equals_ro():
     assert robust[0] < 0.9 * deterministic
 
 
+@DAYLONG_RESERVE
 def test_zero_budgets_equal_the_deterministic_bid():
     strategies = [rv.Deterministic(name="a"), rv.RO(name="b", budget=0), rv.MBRO(name="c", budgets_hours=(0, 0, 0))]
     result = rv.bid(history_study(strategies=strategies))
@@ -133,6 +138,7 @@ def test_zero_budgets_equal_the_deterministic_bid():
     assert list(result.summary["profit_eur"]) == approx([result.summary["profit_eur"][0]] * 3)
 
 
+@NARROW_BANDS
 def test_more_confidence_promises_less():
     strategies = [rv.MBRO(name=str(level), budgets="auto", confidence=level) for level in (0.5, 0.95)]
     study = history_study(assets=[WIND], reserve=None, strategies=strategies)
@@ -140,6 +146,7 @@ def test_more_confidence_promises_less():
     assert careful < bold
 
 
+@NARROW_BANDS
 def test_auto_budgets_keep_those_that_are_stated_by_series():
     strategy = rv.MBRO(name="auto", budgets="auto", per_series={"wind": (3, 2, 1)})
     budgets = rv.bid(history_study(assets=[WIND], reserve=None, strategies=[strategy])).run["budgets"]["auto"]
