@@ -1,5 +1,6 @@
 """Files written whole or not at all, and tables as CSV text."""
 
+import contextlib
 import os
 import uuid
 from pathlib import Path
@@ -25,18 +26,21 @@ TEXT_COLUMNS = (
 _FORMULA_START = r"^(\s*[=+\-@]|[\t\r'])"
 
 
-def write_atomically(path: Path, content: str | bytes) -> None:
+def write_atomically(path: Path, content: str | bytes, *, make_folder: bool = False) -> None:
     temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex}.tmp")
     try:
+        if make_folder:
+            path.parent.mkdir(parents=True, exist_ok=True)
         with temporary.open("wb") as file:
             file.write(content.encode() if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
         temporary.replace(path)
     except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}. Close it, or choose another --out.") from None
+        raise InputError(f"{path} cannot be written: {error.strerror}. Close it, or choose another place.") from None
     finally:
-        temporary.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            temporary.unlink()
 
 
 def text_columns(table: pd.DataFrame) -> list[str]:

@@ -1,4 +1,4 @@
-"""The commands that read and download data."""
+"""The commands that bring data in, and take results out."""
 
 import sys
 from pathlib import Path
@@ -69,4 +69,22 @@ def download(
     print(f"Wrote {out}: {len(history):,} periods of {', '.join(history.columns)}.")
 
 
-COMMANDS = (read, download)
+def export(
+    results: Annotated[Path, typer.Argument(metavar="RESULTS", help="The folder that a command wrote.")],
+    to: Annotated[Path, option("--to", metavar="FILE", help="Ends in .xlsx, .tex, .pdf or .svg.")],
+    figure: Annotated[str | None, option(metavar="NAME", help="Which figure, or 'all'. By default the first.")] = None,
+    overwrite: Annotated[bool, option("--overwrite", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Write a result as a workbook, as LaTeX tables, or as figures in PDF or SVG."""
+    from rvppsim.api.exporting import export_result
+
+    result = rvppsim.load_result(results)
+    with advice_as_flags(["figure", "overwrite"]):
+        written = export_result(result, to, figure=figure, overwrite=overwrite)
+    print(f"Wrote {', '.join(map(str, written))}.")
+    if figure is None and to.suffix.lower() in (".pdf", ".svg"):
+        first, *others = rvppsim.figures(result)
+        print(f"It shows '{first}'. --figure also takes: {', '.join([*others, 'all'])}.")
+
+
+COMMANDS = (read, download, export)

@@ -1,0 +1,1 @@
+"""Results as a workbook, as LaTeX tables and as figures for print."""
