@@ -1,0 +1,139 @@
+"""A frontier's figures, and the parts of its page."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from rvppsim.report import markup
+from rvppsim.report.markup import Html, element, folded, grid, section, text
+from rvppsim.report.profit_figures import INTERVAL, paired_dot
+from rvppsim.report.risk_figures import TAIL
+from rvppsim.report.style import (
+    INK,
+    Drawing,
+    Look,
+    amount,
+    label,
+    make_figure,
+    row_axis,
+    rows_height_px,
+    strategy_looks,
+    value_axis,
+)
+from rvppsim.results.frontier_result import FrontierResult
+from rvppsim.results.results import currency_of
+from rvppsim.results.verdicts.frontier_verdict import MEASURE_NAMES, limit_text, risk_text, setting_text
+from rvppsim.results.verdicts.narrative import TIE_EUR
+
+_FIGURES = {"cvar_eur": "frontier", "imbalance_mwh": "frontier_imbalance", "share_below_promise": "frontier_promises"}
+_MARK_SIZES_PX = (7, 13)
+
+
+def drawings(result: FrontierResult) -> dict[str, Drawing]:
+    found = {name: _curves(result, measure) for measure, name in _FIGURES.items()}
+    for measure, pairs in result.comparisons.groupby("measure", sort=False):
+        if (pairs["difference_eur"] >= TIE_EUR).any():
+            found[f"leads:{measure}"] = _leads(result, measure, pairs)
+    return found
+
+
+def answer(result: FrontierResult, sentences: Sequence[str]) -> Html:
+    """Sentences of the verdict, beside the main figure."""
+    words = element("div", (text("p", sentence) for sentence in sentences), "sentences")
+    return element("div", [words, markup.figure(_curves(result, "cvar_eur"))], "answer")
+
+
+def sections(result: FrontierResult) -> list[Html]:
+    """The page between its headline and its assumptions."""
+    drawn = drawings(result)
+    currency, colours = currency_of(result.run), {name: look.colour for name, look in _looks(result).items()}
+    others = grid(drawn[name] for name in list(_FIGURES.values())[1:])
+    parts = [answer(result, result.verdict[1:]), section("What else does caution buy?", [others])]
+    for measure, own in result.equal_risk.groupby("measure", sort=False):
+        limit = text(
+            "p", f"Each strategy is set to earn most with {limit_text(measure, own['limit'].iloc[0], currency)}."
+        )
+        leads = grid(drawn[name] for name in [f"leads:{measure}"] if name in drawn)
+        table = markup.table(choices_table(result, measure), colours)
+        parts.append(section(f"Who earns most at equal risk of {MEASURE_NAMES[measure]}?", [limit, table, leads]))
+    rungs = markup.table(_rungs_table(result.frontier, currency), colours)
+    return [*parts, section("Every rung", [folded(f"{len(result.frontier)} rungs, as in frontier.csv", rungs)])]
+
+
+def choices_table(result: FrontierResult, measure: str) -> pd.DataFrame:
+    own, currency = result.equal_risk[result.equal_risk["measure"] == measure], currency_of(result.run)
+    findings = np.select([own["may_be_best"], own["compared"]], ["may be the best", "behind"], "not safe enough")
+    return pd.DataFrame(
+        {
+            "Strategy": own["strategy"],
+            "Setting": [setting_text(result.frontier, row.strategy, row.caution) or "–" for row in own.itertuples()],
+            "Risk (earlier days)": [risk_text(measure, risk, currency) for risk in own["earlier_risk"]],
+            "Risk (later days)": [risk_text(measure, risk, currency) for risk in own["later_risk"]],
+            f"Profit ({currency} a day, later days)": own["profit_eur"].round(),
+            "Finding": np.where(own["may_be_best"] & (own["may_be_best"].sum() == 1), "the best", findings),
+        }
+    )
+
+
+def _rungs_table(frontier: pd.DataFrame, currency: str) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "Strategy": frontier["strategy"],
+            "Setting": [setting_text(frontier, row.strategy, row.caution) or "–" for row in frontier.itertuples()],
+            f"Realized ({currency} a day)": frontier["profit_eur"].round(),
+            f"{TAIL.capitalize()} ({currency} a day)": frontier["cvar_eur"].round(),
+            "Imbalance (MWh a day)": frontier["imbalance_mwh"],
+            "Promise missed (%)": (100 * frontier["share_below_promise"]).round(),
+            "Days": frontier["days"],
+        }
+    )
+
+
+def _looks(result: FrontierResult) -> dict[str, Look]:
+    return strategy_looks(list(result.frontier["strategy"].unique()))
+
+
+def _curves(result: FrontierResult, measure: str) -> Drawing:
+    currency, looks, traces = currency_of(result.run), _looks(result), []
+    title, scale, safer = {
+        "cvar_eur": (f"Mean of the {TAIL} of days, CVaR ({currency} a day)", 1, "right"),
+        "imbalance_mwh": ("Imbalance, long and short (MWh a day)", 1, "left"),
+        "share_below_promise": ("Days below the promise (%)", 100, "left"),
+    }[measure]
+    for name, own in result.frontier[result.frontier["compared"]].groupby("strategy", sort=False):
+        look, sizes = looks[name], np.linspace(*_MARK_SIZES_PX, len(own)) if len(own) > 1 else [_MARK_SIZES_PX[1]]
+        texts = [
+            label(f"{setting_text(result.frontier, name, caution)} Risk: {risk_text(measure, risk, currency)}", 26, 4)
+            for caution, risk in zip(own["caution"], own[measure], strict=True)
+        ]
+        points = {"x": list(scale * own[measure]), "y": list(own["profit_eur"]), "text": texts}
+        marker = {"symbol": look.symbol, "size": list(sizes), "color": look.colour, "opacity": 0.9}
+        trace = look.line(f"%{{text}}<br>Mean {amount('y', currency)}")
+        traces.append(trace | points | {"mode": "lines+markers" if len(own) > 1 else "markers", "marker": marker})
+    return make_figure(
+        f"Profit against {MEASURE_NAMES[measure]}",
+        f"Up earns more, and {safer} is safer. A line is one strategy over all days, and its marks grow with caution.",
+        traces,
+        value_axis(title),
+        value_axis(f"Mean profit ({currency} a day)"),
+        380,
+    )
+
+
+def _leads(result: FrontierResult, measure: str, pairs: pd.DataFrame) -> Drawing:
+    currency, looks, leader = currency_of(result.run), _looks(result), pairs["strategy"].iloc[0]
+    own = pairs[pairs["strategy"] == leader]
+    return make_figure(
+        f"The lead of '{leader}' at equal risk of {MEASURE_NAMES[measure]}",
+        f"Paired differences on the later days, each with its {INTERVAL}. A hollow dot may be chance, or be "
+        "owed to more risk.",
+        [
+            paired_dot(pair.other, pair, row, looks[pair.other].colour, currency)
+            for row, pair in enumerate(own.itertuples())
+        ],
+        value_axis(f"Lead ({currency} a day)", rangemode="tozero", zerolinecolor=INK),
+        row_axis(list(own["other"])),
+        rows_height_px(len(own)),
+        showlegend=False,
+    )

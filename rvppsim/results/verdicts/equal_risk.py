@@ -1,0 +1,164 @@
+"""Which strategy earns most at the same risk: its caution is chosen on earlier days, and judged on later ones."""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rvppsim.days import Floats, Indices
+from rvppsim.results.verdicts import statistics
+from rvppsim.results.verdicts.intervals import SourceDays
+
+# The measures of risk, each with the sign that makes more of it worse.
+MEASURES = {"cvar_eur": -1, "imbalance_mwh": 1, "share_below_promise": 1}
+CHOICE_COLUMNS = (
+    *("measure", "limit", "strategy", "caution", "earlier_risk"),
+    *("profit_eur", "later_risk", "compared", "may_be_best"),
+)
+PAIR_COLUMNS = ("measure", "strategy", "other", *statistics.LEAD_COLUMNS, "risk_adjusted_difference_eur")
+_SAME_RISK = 1e-9
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """What a strategy's rungs realized, by rung, day and sample. A case that a rung failed is blank."""
+
+    cautions: Floats
+    profits_eur: Floats
+    imbalance_mwh: Floats
+    promises_eur: Floats
+
+    def on(self, days: Indices) -> "Outcomes":
+        return Outcomes(
+            self.cautions, *(one[:, days] for one in (self.profits_eur, self.imbalance_mwh, self.promises_eur))
+        )
+
+    def risks(self, measure: str) -> Floats:
+        """Each case's part in the risk. A rung's mean is its measure, with the sign that makes more worse."""
+        profits = self.profits_eur
+        if measure == "imbalance_mwh":
+            return self.imbalance_mwh
+        if measure == "share_below_promise":
+            return np.where(np.isnan(profits), np.nan, profits < self.promises_eur - statistics.CENT)
+        # Rockafellar and Uryasev's form of the CVaR.
+        edge = np.nanquantile(profits, statistics.TAIL_SHARE, axis=(1, 2), keepdims=True, method="inverted_cdf")
+        return np.maximum(edge - profits, 0) / statistics.TAIL_SHARE - edge
+
+    def curve(self, measure: str) -> tuple[Floats, Floats]:
+        """Each rung's risk, and its mean profit."""
+        return np.nanmean(self.risks(measure), axis=(1, 2)), np.nanmean(self.profits_eur, axis=(1, 2))
+
+
+@dataclass(frozen=True)
+class _Choice:
+    """A point of a ladder, and what it realized on the later days, by day and sample."""
+
+    caution: float
+    earlier_risk: float
+    meets_limit: bool
+    profits_eur: Floats
+    risks: Floats
+
+    @property
+    def profit_eur(self) -> float:
+        return float(np.nanmean(self.profits_eur))
+
+    @property
+    def later_risk(self) -> float:
+        return float(np.nanmean(self.risks))
+
+
+def compare_at_equal_risk(
+    ladders: Mapping[str, Outcomes],
+    earlier: Indices,
+    later: Indices,
+    limits: Mapping[str, float],
+    sources: SourceDays | None = None,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each strategy's choice by measure, and the pairs of those that are safe enough. `sources` are the later days'."""
+    choices: list[dict[str, Any]] = []
+    pairs: list[dict[str, Any]] = []
+    # Any pair under any measure could name a winner by chance.
+    pair_count = statistics.pair_count(len(ladders)) * len(MEASURES)
+    for measure, sign in MEASURES.items():
+        curves = {name: own.on(earlier).curve(measure) for name, own in ladders.items()}
+        limit = sign * limits[measure] if measure in limits else _middle_risk(curves)
+        chosen = {name: _choice(own.on(later), measure, curves[name], limit) for name, own in ladders.items()}
+        rivals = _rivals(chosen)
+        ranked = sorted(chosen, key=lambda name: (name not in rivals, -round(chosen[name].profit_eur, 2)))
+        price_eur, beaten = _price_of_safety(curves), set()
+        for one, other in itertools.combinations(ranked[: len(rivals)], 2):
+            lead = _lead(chosen[one], chosen[other], price_eur, sources, pair_count)
+            pairs.append({"measure": measure, "strategy": one, "other": other, **lead})
+            if lead["distinguishable"] and one == ranked[0]:
+                beaten.add(other)
+        for name in ranked:
+            own = chosen[name]
+            earlier_part = (measure, sign * limit, name, own.caution, sign * own.earlier_risk)
+            later_part = (own.profit_eur, sign * own.later_risk, name in rivals, name in rivals - beaten)
+            choices.append(dict(zip(CHOICE_COLUMNS, earlier_part + later_part, strict=True)))
+    return pd.DataFrame(choices, columns=CHOICE_COLUMNS), pd.DataFrame(pairs, columns=PAIR_COLUMNS)
+
+
+def _choice(later: Outcomes, measure: str, earlier: tuple[Floats, Floats], limit: float) -> _Choice:
+    weights = _weights(*earlier, limit)
+    risk, used = float(weights @ earlier[0]), weights > 0
+    profits, risks = (np.tensordot(weights[used], one[used], 1) for one in (later.profits_eur, later.risks(measure)))
+    return _Choice(float(weights @ later.cautions), risk, risk <= limit + _SAME_RISK, profits, risks)
+
+
+def _rivals(chosen: Mapping[str, _Choice]) -> set[str]:
+    """Those that met the limit, and any other that then turned out as safe as the best of them."""
+    safe = [own for own in chosen.values() if own.meets_limit]
+    bar = max(safe, key=lambda own: own.profit_eur).later_risk if safe else -np.inf
+    return {name for name, own in chosen.items() if own.meets_limit or own.later_risk <= bar + _SAME_RISK}
+
+
+def _middle_risk(curves: Mapping[str, tuple[Floats, Floats]]) -> float:
+    """Halfway from the risk of the rung that earns most to the lowest risk that most ladders reach."""
+    risks, profits = (np.concatenate(parts) for parts in zip(*curves.values(), strict=True))
+    lowest = [own.min() for own, _ in curves.values() if len(own) > 1] or list(risks)
+    safe = float(np.quantile(lowest, 0.5, method="higher"))
+    return (safe + max(float(risks[profits.argmax()]), safe)) / 2
+
+
+def _weights(risks: Floats, profits: Floats, limit: float) -> Floats:
+    """The point of a ladder that earns most within the limit, or else its safest rung, as a weight for each rung.
+
+    A point may lie between two neighbouring rungs, so that a coarse ladder is no handicap.
+    """
+    rungs = np.eye(len(risks))
+    points = list(rungs[risks <= limit + _SAME_RISK])
+    for first in np.flatnonzero((risks[:-1] - limit) * (risks[1:] - limit) < 0):
+        share = (limit - risks[first]) / (risks[first + 1] - risks[first])
+        points.append((1 - share) * rungs[first] + share * rungs[first + 1])
+    return max(points, key=lambda weights: round(weights @ profits, 2), default=rungs[risks.argmin()])
+
+
+def _price_of_safety(curves: Mapping[str, tuple[Floats, Floats]]) -> float:
+    """The profit that a typical ladder gives up for a unit less risk, from its best rung to its safest."""
+    prices = [
+        (profits.max() - profits[risks.argmin()]) / saved
+        for risks, profits in curves.values()
+        if (saved := risks[profits.argmax()] - risks.min()) > _SAME_RISK
+    ]
+    return float(np.median(prices)) if prices else 0.0
+
+
+def _lead(one: _Choice, other: _Choice, price_eur: float, sources: SourceDays | None, pairs: int) -> dict[str, Any]:
+    """Risks that were equal on the earlier days drift apart on the later ones, and the bolder bid then earns more.
+
+    So a lead counts only if it also stands once the difference in risk is paid for.
+    """
+    more_eur, more_risk = one.profits_eur - other.profits_eur, one.risks - other.risks
+    plain, adjusted = (
+        statistics.paired_lead(eur, sources, pairs) for eur in (more_eur, more_eur - price_eur * more_risk)
+    )
+    return plain | {
+        "distinguishable": plain["distinguishable"] and adjusted["distinguishable"],
+        "more_days": np.fmax(plain["more_days"], adjusted["more_days"]),
+        "risk_adjusted_difference_eur": adjusted["difference_eur"],
+    }
