@@ -11,7 +11,7 @@ from rvppsim.evaluation.walk import Plan
 from rvppsim.results.verdicts.intervals import SourceDays
 from rvppsim.simulation.day_inputs import DayInputs
 from rvppsim.uncertainty.sample_source import SampleSource
-from rvppsim.uncertainty.samplers import Bootstrap, Scenarios
+from rvppsim.uncertainty.samplers import Bootstrap, PathGenerator, Scenarios
 
 
 def source_days_of(plan: Plan, days: Sequence[str]) -> SourceDays | None:
@@ -25,8 +25,8 @@ def source_days_of(plan: Plan, days: Sequence[str]) -> SourceDays | None:
         return None
     drawn = (DayInputs(plan.study, dt.date.fromisoformat(day)).sampled(plan.seed).source for day in days)
     sources = (source for source in drawn if source is not None)
-    if type(sampler).draw is Bootstrap.draw:
-        origins = np.array([_days_drawn(source, plan.seed, plan.samples) for source in sources])
+    if isinstance(sampler, Bootstrap) and type(sampler).draw is Bootstrap.draw:
+        origins = np.array([_days_drawn(sampler, source, plan.seed, plan.samples) for source in sources])
         return SourceDays(len(np.unique(origins)), origins)
     uses: Counter[dt.date] = Counter()
     autocorrelations = []
@@ -46,10 +46,10 @@ def _of_scenarios(sampler: Scenarios, days: int, samples: int) -> SourceDays:
     return SourceDays(len(dates), np.tile(np.resize(order, samples), (days, 1)), independent)
 
 
-def _days_drawn(source: SampleSource, seed: int, samples: int) -> list[int]:
+def _days_drawn(sampler: Bootstrap, source: SampleSource, seed: int, samples: int) -> list[int]:
     """The draws of `Bootstrap`, made again."""
-    generators = (np.random.default_rng([seed, source.day.date.toordinal(), number]) for number in range(samples))
-    return [source.dates[rng.integers(len(source.dates))].toordinal() for rng in generators]
+    generators = (PathGenerator(seed, source.day.date, number) for number in range(samples))
+    return [source.dates[sampler._position(source, rng, number)].toordinal() for number, rng in enumerate(generators)]
 
 
 def _autocorrelation(source: SampleSource) -> float:

@@ -6,13 +6,19 @@ import numpy as np
 
 from rvppsim.data.history import FORECAST_SUFFIX
 from rvppsim.days import Columns, Day
+from rvppsim.uncertainty.bands import UncertainSeries
+from rvppsim.uncertainty.outages import ForcedOutages, derated
 from rvppsim.uncertainty.sample_source import SampleSource
 from rvppsim.uncertainty.samplers import Sampler
+from rvppsim.uncertainty.stress import Stress
 
 
 @dataclass(frozen=True)
 class Reality:
-    """The day that happened, or a way to draw days that might. `forecast` is what dispatch expects."""
+    """The day that happened, or a way to draw days that might. `forecast` is what dispatch expects.
+
+    `outages` and a `stress` come on top of either. A stress keeps each of `series` within its limits.
+    """
 
     day: Day
     forecast: Columns
@@ -20,6 +26,9 @@ class Reality:
     source: SampleSource | None = None
     sampler: Sampler | None = None
     seed: int = 0
+    outages: tuple[ForcedOutages, ...] = ()
+    stress: Stress | None = None
+    series: tuple[UncertainSeries, ...] = ()
 
     def sample(self, number: int) -> tuple[Columns, Columns]:
         """One realization, and the forecast that goes with it."""
@@ -27,6 +36,9 @@ class Reality:
         if values is None:
             assert self.sampler is not None and self.source is not None
             values = self.sampler.sample(self.source, self.seed, number)
+        values = derated(values, {one.asset: one.down(self.day, self.seed, number) for one in self.outages})
+        if self.stress is not None:
+            values = self.stress.applied(values, self.day, self.series)
         return values, forecast_within(values, self.forecast)
 
 

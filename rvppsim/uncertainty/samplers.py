@@ -1,5 +1,6 @@
 """Ways to draw the days that a bid is tested on."""
 
+import datetime as dt
 from abc import abstractmethod
 from typing import ClassVar, Self
 
@@ -13,7 +14,16 @@ from rvppsim.days import Columns, Floats, resample
 from rvppsim.errors import InputError
 from rvppsim.limits import MAX_SAMPLES
 from rvppsim.settings import Settings
+from rvppsim.uncertainty.persistence import persistence_of
 from rvppsim.uncertainty.sample_source import SampleSource, without_idle_prices
+
+
+class PathGenerator(np.random.Generator):
+    """The random numbers of one day of one path. It also carries the seed, which ties the path's days together."""
+
+    def __init__(self, seed: int, date: dt.date, number: int) -> None:
+        super().__init__(np.random.PCG64([seed, date.toordinal(), number]))
+        self.unused_seed: int | None = seed
 
 
 class Sampler(Settings):
@@ -30,7 +40,7 @@ class Sampler(Settings):
         """The same draw for the same seed, day and number, whoever asks and in whatever order."""
         if self.uses_past_days:
             source.require_days()
-        values = self.draw(source, np.random.default_rng([seed, source.day.date.toordinal(), number]), number)
+        values = self.draw(source, PathGenerator(seed, source.day.date, number), number)
         for name in {series.name for series in source.series} | values.keys():
             # A blank is a cancelled auction, or a later forecast that was not issued.
             may_be_blank = name in source.follows_day_ahead or name in source.later_forecasts
@@ -43,20 +53,45 @@ class Sampler(Settings):
         return values | source.known | {series.name: series.clip(values[series.name]) for series in source.series}
 
 
-class Bootstrap(Sampler):
-    """One whole past day's errors, for all series at once, which keeps every dependence between them."""
+class PersistentSampler(Sampler):
+    """A sampler whose paths keep the dependence from day to day that the window shows."""
+
+    persistence: bool = True
+
+    def _seed_to_follow(self, source: SampleSource, rng: np.random.Generator) -> int | None:
+        """A subclass may ask for several days to mix. Only the first follows the path, so that they differ."""
+        if not (self.persistence and isinstance(rng, PathGenerator) and persistence_of(source)):
+            return None
+        seed, rng.unused_seed = rng.unused_seed, None
+        return seed
+
+
+class Bootstrap(PersistentSampler):
+    """One whole past day's errors, for all series at once, which keeps every dependence between them.
+
+    With `persistence`, a path's days resemble the days before them as far as the window's did.
+    """
 
     def draw(self, source: SampleSource, rng: np.random.Generator, number: int) -> Columns:
-        return source.past_day(int(rng.integers(len(source.dates))))
+        return source.past_day(self._position(source, rng, number))
+
+    def _position(self, source: SampleSource, rng: np.random.Generator, number: int) -> int:
+        seed = self._seed_to_follow(source, rng)
+        return int(rng.integers(len(source.dates))) if seed is None else persistence_of(source).position(seed, number)
 
 
-class GaussianCopula(Sampler):
-    """New days with the past's errors as marginals, and their rank correlation over time and between series."""
+class GaussianCopula(PersistentSampler):
+    """New days with the past's errors as marginals, and their rank correlation over time and between series.
+
+    With `persistence`, a path's days resemble the days before them as far as the window's did.
+    """
 
     def draw(self, source: SampleSource, rng: np.random.Generator, number: int) -> Columns:
         days = len(source.dates)
         # A random mix of the days' normal scores has exactly their correlation, with no matrix to factor.
         mix = rng.standard_normal(days)
+        if (seed := self._seed_to_follow(source, rng)) is not None:
+            mix = persistence_of(source).steered(mix, seed, number)
         drawn = {}
         for name, (ordered, scores) in source.ranked_errors.items():
             rank = np.minimum((scipy.special.ndtr(mix @ scores) * days).astype(np.intp), days - 1)
