@@ -15,6 +15,7 @@ from rvppsim.report.page import render_page
 from rvppsim.results.folders.folder import REPORT_FILE, Extends, ResultFolder, claimed
 from rvppsim.results.folders.provenance import describe_run, difference_from
 from rvppsim.results.folders.storage import load_result, result_files
+from rvppsim.results.frontier_result import FrontierResult
 from rvppsim.results.results import BidResult, EvaluationResult, SweepResult
 from rvppsim.study.file import load_study
 from rvppsim.study.study import Study
@@ -24,7 +25,7 @@ StudyLike = Study | str | Path
 Date = str | dt.date
 # A folder, or a function that names one from the run's description.
 Out = str | Path | Callable[[dict[str, Any]], Path] | None
-R = TypeVar("R", bound=BidResult | SweepResult)
+R = TypeVar("R", bound=BidResult | SweepResult | FrontierResult)
 
 
 def study_of(study: StudyLike) -> Study:

@@ -10,6 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from rvppsim.results.frontier_result import FrontierResult
 from rvppsim.results.results import EvaluationResult, Result, SweepResult, TuneResult, currency_of
 from rvppsim.results.verdicts import breakdown, narrative, statistics
 
@@ -37,7 +38,9 @@ def print_result(result: Result) -> None:
     if not console.is_terminal:
         console.width = _PIPED_WIDTH
     currency = currency_of(result.run)
-    if isinstance(result, TuneResult):
+    if isinstance(result, FrontierResult):
+        _print_frontier(console, result, currency)
+    elif isinstance(result, TuneResult):
         _print_tuning(console, result, currency)
     elif isinstance(result, EvaluationResult):
         _print_evaluation(console, result, currency)
@@ -45,7 +48,9 @@ def print_result(result: Result) -> None:
         _print_sweep(console, result, currency)
     else:
         _print_bids(console, result, currency)
-    console.print(" ".join(result.verdict), style="bold", end="\n\n")
+    console.print(
+        ("\n\n" if isinstance(result, FrontierResult) else " ").join(result.verdict), style="bold", end="\n\n"
+    )
     for sentence in result.assumptions:
         console.print(f"- {sentence}", style="dim")
     if isinstance(result, TuneResult):
@@ -136,7 +141,7 @@ def _print_sources(console: Console, result: EvaluationResult, currency: str) ->
         _print_table(console, f"Assets of '{name}'.{rest}", assets.head(_MAX_ASSETS_SHOWN), cells)
 
 
-def _print_skipped(console: Console, result: EvaluationResult | SweepResult) -> None:
+def _print_skipped(console: Console, result: EvaluationResult | SweepResult | FrontierResult) -> None:
     console.print(f"Days: {result.summary['days'].max()} compared, {result.summary['skipped_days'].max()} skipped.")
     skipped = result.skipped.drop_duplicates(["day", "reason"])
     for row in skipped.head(_MAX_SKIPS_SHOWN).itertuples():
@@ -154,6 +159,19 @@ def _print_sweep(console: Console, result: SweepResult, currency: str) -> None:
     }
     for name, own in statistics.gains_over_first(result.summary, result.comparisons).groupby("strategy", sort=False):
         _print_table(console, f"Profit of '{name}' in {currency} a day, {_days(result)}", own, cells)
+    _print_skipped(console, result)
+
+
+def _print_frontier(console: Console, result: FrontierResult, currency: str) -> None:
+    cells: dict[str, Cell] = {
+        "rung": lambda row: row.rung,
+        "realized": lambda row: _number(row.profit_eur),
+        "worst 10%\n(CVaR)": lambda row: _number(row.cvar_eur),
+        "imbalance\nMWh": lambda row: _number(row.imbalance_mwh, 1),
+        "below\npromise": lambda row: _percent(row.share_below_promise),
+        "days\nrun": lambda row: str(row.days) if row.days < result.summary["days"].max() else "-",
+    }
+    _print_table(console, f"Profit against risk, in {currency} a day, {_days(result)}", result.frontier, cells)
     _print_skipped(console, result)
 
 

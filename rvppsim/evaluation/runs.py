@@ -104,7 +104,7 @@ def conclude(plan: Plan, ledger: Ledger, run: dict[str, Any]) -> EvaluationResul
     _warn_of_surprises(results, lost, ledger.time_limit_gaps_eur, caveats, currency_of(run))
     past_days, sources = len(ledger.sampled_dates), source_days_of(plan, days)
     summary = statistics.summarize(results, run["yardsticks"], lost["day"].nunique(), sources)
-    comparisons = statistics.compare(statistics.profits_by_strategy(results), sources)
+    comparisons = statistics.compare(statistics.profits_by_strategy(results), sources, run["yardsticks"])
     tables["coverage"] = with_targets(tables["coverage"], plan.study, plan.strategies)
     tables["asset_summary"] = breakdown.summarize_assets(tables["assets"], results)
     assumptions = bid_assumptions(

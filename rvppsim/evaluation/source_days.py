@@ -6,9 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rvppsim.days import Floats
 from rvppsim.evaluation.walk import Plan
-from rvppsim.results.verdicts.intervals import SourceDays
+from rvppsim.results.verdicts.intervals import SourceDays, lag_one
 from rvppsim.simulation.day_inputs import DayInputs
 from rvppsim.uncertainty.sample_source import SampleSource
 from rvppsim.uncertainty.samplers import Bootstrap, PathGenerator, Scenarios
@@ -55,11 +54,4 @@ def _days_drawn(sampler: Bootstrap, source: SampleSource, seed: int, samples: in
 def _autocorrelation(source: SampleSource) -> float:
     """Any column may be the one that moves profit, so this is the highest of their days' levels and spreads."""
     measures = [measure(errors, axis=1) for errors in source.errors.values() for measure in (np.mean, np.std)]
-    return max((_lag_one(values) for values in measures if np.ptp(values) > 1e-9), default=0.0)
-
-
-def _lag_one(values: Floats) -> float:
-    centred = values - values.mean()
-    seen = float(centred[1:] @ centred[:-1] / (centred @ centred))
-    # A short series shows less than it has.
-    return seen + (1 + 4 * seen) / len(values)
+    return max((lag_one(values) for values in measures if np.ptp(values) > 1e-9), default=0.0)

@@ -4,9 +4,18 @@ from __future__ import annotations
 
 import plotly.graph_objects as go
 
-from rvppsim.report import band_figures, day_figures, profit_figures, risk_figures, schedule_figures, sweep_figures
+from rvppsim.report import (
+    band_figures,
+    day_figures,
+    frontier_report,
+    profit_figures,
+    risk_figures,
+    schedule_figures,
+    sweep_figures,
+)
 from rvppsim.report.lineup import Lineup
 from rvppsim.report.style import Drawing
+from rvppsim.results.frontier_result import FrontierResult
 from rvppsim.results.results import BidResult, EvaluationResult, SweepResult, TuneResult
 from rvppsim.results.verdicts import breakdown
 from rvppsim.results.verdicts.statistics import compared_days, profits_by_strategy
@@ -15,7 +24,7 @@ from rvppsim.results.verdicts.statistics import compared_days, profits_by_strate
 _MIN_OUTCOMES = 5
 
 
-def figures(result: BidResult | SweepResult) -> dict[str, go.Figure]:
+def figures(result: BidResult | SweepResult | FrontierResult) -> dict[str, go.Figure]:
     """The figures of the result's report, by name. Each has a title and a caption on how to read it.
 
     Only those that apply are there:
@@ -31,12 +40,16 @@ def figures(result: BidResult | SweepResult) -> dict[str, go.Figure]:
     | energy_bids, energy_schedule              | one day; the schedule, an asset              |
     | reserve_bids, reserve_schedule            | one day, and reserve on offer                |
     | bids:<market>                             | one day, and offers in a further market      |
+    | frontier_imbalance, frontier_promises     | a frontier, beside `frontier`                |
+    | leads:<measure>                           | a frontier with strategies to compare        |
     | curve, gains                              | a sweep, which has no others                 |
     """
     return {name: go.Figure(drawing) for name, drawing in drawings(result).items()}
 
 
-def drawings(result: BidResult | SweepResult) -> dict[str, Drawing]:
+def drawings(result: BidResult | SweepResult | FrontierResult) -> dict[str, Drawing]:
+    if isinstance(result, FrontierResult):
+        return frontier_report.drawings(result)
     if isinstance(result, SweepResult):
         return sweep_figures.drawings(result)
     lineup = Lineup.of(result)

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import pandas as pd
 import plotly.graph_objects as go
 
-from rvppsim.report import markup, tables
+from rvppsim.report import frontier_report, markup, tables
 from rvppsim.report.day_figures import worst_cases
 from rvppsim.report.day_view import DayView
 from rvppsim.report.earnings import asset_tables, by_strategy, market_tables
@@ -16,11 +16,13 @@ from rvppsim.report.figures import drawings
 from rvppsim.report.lineup import Lineup
 from rvppsim.report.markup import Html, element, folded, grid, section, text
 from rvppsim.report.style import Drawing
+from rvppsim.results.frontier_result import FrontierResult
 from rvppsim.results.results import BidResult, EvaluationResult, Result, SweepResult, TuneResult, currency_of
 from rvppsim.results.verdicts.narrative import counted, ranked_choices
 from rvppsim.results.verdicts.statistics import IMBALANCE_COST
 
 _KINDS = {"bid": "Bids", "evaluate": "Evaluation", "backtest": "Backtest", "tune": "Tuning", "sweep": "Sweep"}
+_KINDS["frontier"] = "Frontier"
 _MAX_SKIPS_SHOWN = 30
 _MAX_PAIRS_SHOWN = 200
 _MAX_RIVALS_NAMED = 4
@@ -49,8 +51,10 @@ def build_page(
     return markup.document(title, parts)
 
 
-def render_page(result: BidResult | SweepResult) -> str:
-    """The whole report of a result, as one HTML file that works offline."""
+def render_page(result: BidResult | SweepResult | FrontierResult, inset: Html | None = None) -> str:
+    """The whole report of a result, as one HTML file that works offline. An `inset` follows a backtest's summary."""
+    if isinstance(result, FrontierResult):
+        return _frontier_page(result)
     if isinstance(result, SweepResult):
         return _sweep_page(result)
     lineup, drawn, subject = Lineup.of(result), drawings(result), _subject(result)
@@ -68,6 +72,7 @@ def render_page(result: BidResult | SweepResult) -> str:
         _header(subject, result.verdict[0], result.run["synthetic"]),
         element("div", [element("div", [_sentences(result.verdict[1:]), way_in]), key_figure], "answer"),
         section("Summary", [markup.table(summary, colours), _yardstick_note(lineup)]),
+        inset or Html(""),
         _tuning(result, colours),
         section("Is the lead real?", _lead(result, lineup, colours, take("profit", "differences"))),
         section("Which days were worst?", [take("daily"), worst_days]),
@@ -104,6 +109,17 @@ def _sweep_page(result: SweepResult) -> str:
         _provenance(result),
     ]
     return markup.document(subject, parts)
+
+
+def _frontier_page(result: FrontierResult) -> str:
+    parts = [
+        _header(_subject(result), result.verdict[0], result.run["synthetic"]),
+        *frontier_report.sections(result),
+        _skipped(result),
+        section("Assumptions", [markup.bullets(result.assumptions)]),
+        _provenance(result),
+    ]
+    return markup.document(_subject(result), parts)
 
 
 def _days(result: BidResult, lineup: Lineup, colours: Mapping[str, str]) -> tuple[Html, Html, list[Html]]:
@@ -198,14 +214,15 @@ def _bands_note(result: BidResult, shown: int) -> Html:
 
 
 def _skipped(result: Result) -> Html:
-    if not isinstance(result, EvaluationResult | SweepResult) or result.skipped.empty:
+    if not isinstance(result, EvaluationResult | SweepResult | FrontierResult) or result.skipped.empty:
         return Html("")
     lost = int(result.summary["skipped_days"].max())
     finding = f"{counted(lost, 'day')} could not be run. No strategy is scored there, in any table or figure. " * bool(
         lost
     )
     if result.skipped["day"].nunique() > lost:
-        finding += "A day that only a yardstick lacks still counts for the others."
+        lacking = "a rung" if isinstance(result, FrontierResult) else "a yardstick"
+        finding += f"A day that only {lacking} lacks still counts for the others."
     parts = [
         text("p", finding.strip()),
         markup.table(tables.skipped(result).head(_MAX_SKIPS_SHOWN)),

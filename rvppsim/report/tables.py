@@ -5,6 +5,7 @@ import pandas as pd
 from rvppsim.report.lineup import Lineup
 from rvppsim.report.profit_figures import INTERVAL
 from rvppsim.report.risk_figures import TAIL
+from rvppsim.results.frontier_result import FrontierResult
 from rvppsim.results.results import EvaluationResult, Result, SweepResult, TuneResult, currency_of
 from rvppsim.results.verdicts.statistics import IMBALANCE_COST, gains_over_first
 
@@ -150,7 +151,7 @@ def folds(result: TuneResult) -> pd.DataFrame:
     )
 
 
-def skipped(result: EvaluationResult | SweepResult) -> pd.DataFrame:
+def skipped(result: EvaluationResult | SweepResult | FrontierResult) -> pd.DataFrame:
     table = result.skipped
     return pd.DataFrame(
         {

@@ -22,7 +22,7 @@ _PARTS = "unfinished-parts"
 _CLAIM_FILE = "claim.json"
 _TABLES = (
     *("summary", "results", "comparisons", "skipped", "coverage", "imbalance", "assets", "asset_summary"),
-    *("bids", "bid_steps", "schedule", "bands", "worst_cases", "frontier", "folds", *PARQUET_TABLES),
+    *("bids", "bid_steps", "schedule", "bands", "worst_cases", "frontier", "folds", "equal_risk", *PARQUET_TABLES),
 )
 
 

@@ -14,6 +14,7 @@ from rvppsim.results.folders.archive import ARCHIVE_FILE
 from rvppsim.results.folders.checksums import changed, checksum_of, read_checked
 from rvppsim.results.folders.folder import PARQUET_TABLES, RUN_FILE, file_of, read_run
 from rvppsim.results.folders.provenance import RESULT_FORMAT
+from rvppsim.results.frontier_result import FrontierResult
 from rvppsim.results.results import BidResult, EvaluationResult, Result, SweepResult, TuneResult
 from rvppsim.writing import TEXT_COLUMNS, csv_text, text_columns
 
@@ -23,6 +24,7 @@ _KINDS = {
     "backtest": EvaluationResult,
     "tune": TuneResult,
     "sweep": SweepResult,
+    "frontier": FrontierResult,
 }
 
 
