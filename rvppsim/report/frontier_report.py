@@ -57,7 +57,7 @@ def sections(result: FrontierResult) -> list[Html]:
         leads = grid(drawn[name] for name in [f"leads:{measure}"] if name in drawn)
         table = markup.table(choices_table(result, measure), colours)
         parts.append(section(f"Who earns most at equal risk of {MEASURE_NAMES[measure]}?", [limit, table, leads]))
-    rungs = markup.table(_rungs_table(result.frontier, currency), colours)
+    rungs = markup.table(rungs_table(result), colours)
     return [*parts, section("Every rung", [folded(f"{len(result.frontier)} rungs, as in frontier.csv", rungs)])]
 
 
@@ -76,7 +76,8 @@ def choices_table(result: FrontierResult, measure: str) -> pd.DataFrame:
     )
 
 
-def _rungs_table(frontier: pd.DataFrame, currency: str) -> pd.DataFrame:
+def rungs_table(result: FrontierResult) -> pd.DataFrame:
+    frontier, currency = result.frontier, currency_of(result.run)
     return pd.DataFrame(
         {
             "Strategy": frontier["strategy"],
