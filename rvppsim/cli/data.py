@@ -1,6 +1,8 @@
 """The commands that bring data in, and take results out."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -13,6 +15,24 @@ from rvppsim.cli.options import (
     advice_as_flags,
     option,
 )
+
+Source = Annotated[
+    str | None,
+    option(
+        metavar="NAME", help="energy-charts, energinet or entsoe. The last is the default if ENTSOE_API_KEY is set."
+    ),
+]
+Cache = Annotated[Path | None, option(metavar="DIR", help="Where answers are kept for next time.")]
+
+
+@contextmanager
+def downloading() -> Iterator[None]:
+    try:
+        with advice_as_flags(["reserve_unit", "source"]):
+            yield
+    except KeyboardInterrupt:
+        print("Interrupted. What was downloaded is kept: run the same command again to resume.", file=sys.stderr)
+        raise
 
 
 def read(
@@ -47,26 +67,35 @@ def read(
 
 
 def download(
-    zone: Annotated[str, typer.Argument(metavar="ZONE", help="A bidding zone, such as ES or DK_1.")],
+    zone: Annotated[str, typer.Argument(metavar="ZONE", help="A bidding zone, such as DE-LU, ES or DK1.")],
     first: First,
     last: Last,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The history to write.")] = Path("history.csv"),
     overwrite: Annotated[bool, option("--overwrite", help="Replace the file if it exists.")] = False,
     period_minutes: Annotated[int, typer.Option(help="The length of its periods.")] = 15,
-    reserve_unit: Annotated[str | None, option(help="If reserve prices are not per MW and published period.")] = None,
-    cache: Annotated[Path | None, option(metavar="DIR", help="Where answers are kept for next time.")] = None,
+    reserve_unit: Annotated[str | None, option(help="If ENTSO-E's reserve prices are not per period.")] = None,
+    cache: Cache = None,
+    source: Source = None,
 ) -> None:
-    """Build a history from ENTSO-E, with the token in ENTSOE_API_KEY."""
+    """Build a zone's history from Energy-Charts or Energinet, which need no account, or from ENTSO-E."""
     from rvppsim.writing import csv_text, write_atomically
 
     if out.exists() and not overwrite:
         raise rvppsim.InputError(f"{out} exists already. Choose another --out, or add --overwrite.")
-    with advice_as_flags(["reserve_unit"]):
+    with downloading():
         history = rvppsim.download_history(
-            zone, first, last, period_minutes=period_minutes, cache=cache, reserve_unit=reserve_unit
+            zone,
+            first,
+            last,
+            period_minutes=period_minutes,
+            cache=cache,
+            reserve_unit=reserve_unit,
+            source=source,
+            progress=True,
         )
-    write_atomically(out, csv_text(history.reset_index()))
+    write_atomically(out, csv_text(history.reset_index()), make_folder=True)
     print(f"Wrote {out}: {len(history):,} periods of {', '.join(history.columns)}.")
+    print(history.attrs["credit"], *history.attrs["caveats"], sep="\n")
 
 
 def export(

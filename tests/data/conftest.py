@@ -12,6 +12,15 @@ def no_unexpected_warnings():
         yield
 
 
+@pytest.fixture(autouse=True)
+def no_live_services(monkeypatch, tmp_path):
+    """A test that starts no imitation of a service cannot reach the real one either."""
+    for name in ("RVPPSIM_ENERGY_CHARTS_URL", "RVPPSIM_ENERGINET_URL"):
+        monkeypatch.setenv(name, "nowhere")
+    monkeypatch.delenv("ENTSOE_API_KEY", raising=False)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+
+
 @pytest.fixture
 def entsoe_document():
     """Build a market document from (tags of the series, start, end, minutes, {position: value})."""

@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rvppsim.data.publishers import entsoe_api
 from rvppsim.data.publishers.download import download_history
+from rvppsim.data.services import entsoe_api, web
 from rvppsim.errors import InputError, RvppsimError, RvppsimWarning
 
 pytest.importorskip("entsoe")
@@ -88,7 +88,7 @@ def platform(monkeypatch, tmp_path, entsoe_document):
         server.special, server.waits = lambda query: None, []
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         monkeypatch.setattr("entsoe.entsoe.URL", f"http://127.0.0.1:{server.server_port}/api")
-        monkeypatch.setattr(entsoe_api, "time", SimpleNamespace(sleep=server.waits.append))
+        monkeypatch.setattr(web, "time", SimpleNamespace(sleep=server.waits.append))
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.setenv("ENTSOE_API_KEY", TOKEN)
         monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
@@ -192,9 +192,7 @@ def test_ctrl_c_during_a_retry_shows_no_token(platform, monkeypatch, sleeper):
         raise KeyboardInterrupt
 
     platform.failure = (None, "")
-    monkeypatch.setattr(
-        entsoe_api.time if sleeper == "rvppsim" else sys.modules["entsoe.decorators"], "sleep", interrupt
-    )
+    monkeypatch.setattr(web.time if sleeper == "rvppsim" else sys.modules["entsoe.decorators"], "sleep", interrupt)
     with pytest.raises(KeyboardInterrupt) as raised:
         download()
     assert raised.value.__context__ is None
@@ -267,5 +265,5 @@ def test_mistakes_are_caught_before_any_request(platform, monkeypatch):
         download(first="2024-11-01")
     monkeypatch.delenv("ENTSOE_API_KEY")
     with pytest.raises(InputError, match="ENTSOE_API_KEY"):
-        download()
+        download(source="entsoe")
     assert not platform.queries

@@ -8,7 +8,6 @@ import io
 import logging
 import os
 import re
-import time
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -18,15 +17,14 @@ from typing import Any
 from urllib.parse import quote_plus
 
 import pandas as pd
+import requests
 
+from rvppsim.data.services.web import TIMEOUT_SECONDS, PassingError, RefusedQueryError, Say, patiently, status_error
 from rvppsim.data.tables.files import read_bytes, unzip
 from rvppsim.errors import InputError, RvppsimError, suggest
+from rvppsim.writing import write_atomically
 
 TOKEN_VARIABLE = "ENTSOE_API_KEY"
-TIMEOUT_SECONDS = 120
-# The wait doubles after each attempt, unless the platform names one.
-ATTEMPTS, RETRY_SECONDS, LONGEST_WAIT_SECONDS = 4, 5, 120
-BUSY = (429, 500, 502, 503, 504)
 PAGE_DOCUMENTS = 100
 LAST_OFFSET = 4800
 # Newer data may be incomplete or still be corrected, so it is asked for again.
@@ -39,18 +37,6 @@ LOGGERS = (
     "urllib3.poolmanager",
     "urllib3.util.retry",
 )
-
-
-class RefusedQueryError(InputError):
-    """The platform does not accept this query for this zone."""
-
-
-class _PassingError(RvppsimError):
-    """A failure that may be over after a wait."""
-
-    def __init__(self, message: str, wait_seconds: int = 0) -> None:
-        super().__init__(message)
-        self.wait_seconds = wait_seconds
 
 
 @dataclass(frozen=True)
@@ -67,7 +53,9 @@ def find_zone(name: str) -> Any:
     try:
         from entsoe import Area
     except ImportError:
-        raise InputError("Downloading needs entsoe-py. Install rvppsim's extra 'entsoe'.") from None
+        raise InputError(
+            "ENTSO-E needs entsoe-py. Install rvppsim's extra 'entsoe', or choose another `source`."
+        ) from None
     wanted = re.sub(r"[-_ ]", "", name.upper())
     for key, area in Area.__members__.items():
         if wanted in (key.replace("_", ""), area.code.replace("-", "")):
@@ -78,7 +66,7 @@ def find_zone(name: str) -> Any:
     )
 
 
-def fetch(query: Query, zone: Any, start: pd.Timestamp, end: pd.Timestamp, cache: Path) -> list[bytes]:
+def fetch(query: Query, zone: Any, start: pd.Timestamp, end: pd.Timestamp, cache: Path, say: Say) -> list[bytes]:
     """The XML documents that answer a query, or none if the platform has no such data."""
     path = cache / zone.name / f"{query.method.removeprefix('query_')}_{start:%Y%m%d}_{end:%Y%m%d}.zip"
     if path.exists():
@@ -89,7 +77,7 @@ def fetch(query: Query, zone: Any, start: pd.Timestamp, end: pd.Timestamp, cache
             raise InputError(f"The cache is unreadable: delete {path}. {error}") from None
     documents: list[bytes] = []
     for offset in range(0, LAST_OFFSET + 1, PAGE_DOCUMENTS):
-        page = _request(query, zone, start, end, {"offset": offset} if query.paged else {})
+        page = _request(query, zone, start, end, {"offset": offset} if query.paged else {}, say)
         documents += page
         if not query.paged or sum(document.count(b"<TimeSeries") for document in page) < PAGE_DOCUMENTS:
             break
@@ -99,7 +87,9 @@ def fetch(query: Query, zone: Any, start: pd.Timestamp, end: pd.Timestamp, cache
     return documents
 
 
-def _request(query: Query, zone: Any, start: pd.Timestamp, end: pd.Timestamp, page: dict[str, int]) -> list[bytes]:
+def _request(
+    query: Query, zone: Any, start: pd.Timestamp, end: pd.Timestamp, page: dict[str, int], say: Say
+) -> list[bytes]:
     token = os.environ.get(TOKEN_VARIABLE, "").strip()
     if not token:
         raise InputError(
@@ -107,28 +97,19 @@ def _request(query: Query, zone: Any, start: pd.Timestamp, end: pd.Timestamp, pa
             "ENTSO-E Transparency Platform."
         )
     arguments = {"start": start, "end": end, **query.arguments, **page}
-    for attempt in range(ATTEMPTS):
-        outcome = _attempt(query.method, zone, arguments, token)
-        if not isinstance(outcome, _PassingError) or attempt == ATTEMPTS - 1:
-            break
-        time.sleep(min(outcome.wait_seconds or RETRY_SECONDS * 2**attempt, LONGEST_WAIT_SECONDS))
-    if isinstance(outcome, BaseException):
-        raise outcome
+    outcome = patiently(lambda: _attempt(query.method, zone, arguments, token), say)
     return _documents(outcome, token) if outcome else []
 
 
 def _attempt(method: str, zone: Any, arguments: Mapping[str, Any], token: str) -> str | bytes | BaseException:
     """The answer, or what to raise. Raised later, it has no link to the first error, which holds the token."""
-    import requests
     from entsoe import EntsoeRawClient, exceptions
 
     try:
         with requests.Session() as session, _token_hidden_in_logs(token):
             # entsoe-py would wait for its own retries while it handles the error that holds the token.
             client = EntsoeRawClient(token, session, retry_count=1, retry_delay=0, timeout=TIMEOUT_SECONDS)
-            return getattr(client, method)(zone, **arguments) or _PassingError(
-                "ENTSO-E's answer is empty. Try again later."
-            )
+            return getattr(client, method)(zone, **arguments) or PassingError("ENTSO-E's answer is empty.")
     except exceptions.NoMatchingDataError:
         return ""
     except (exceptions.InvalidBusinessParameterError, exceptions.InvalidPSRTypeError):
@@ -138,7 +119,7 @@ def _attempt(method: str, zone: Any, arguments: Mapping[str, Any], token: str) -
     except requests.HTTPError as error:
         return _explain(error.response, token)
     except OSError as error:
-        return _PassingError(f"ENTSO-E cannot be reached ({type(error).__name__}). Check the connection.")
+        return PassingError(f"ENTSO-E cannot be reached ({type(error).__name__}). Check the connection.")
     except KeyboardInterrupt:
         return KeyboardInterrupt()
     except Exception as error:  # entsoe-py fails on refusals that are worded in a new way.
@@ -165,9 +146,7 @@ def _explain(response: Any, token: str) -> RvppsimError:
     if status == 400:
         reason = re.search(r"<text>([^<]{1,300})", _hide(response.text, token))
         return RefusedQueryError(f"ENTSO-E refused the request: {reason[1] if reason else 'no reason given.'}")
-    message = f"ENTSO-E answered with HTTP status {status}. Try again later: finished months are cached."
-    wait = response.headers.get("Retry-After", "")
-    return _PassingError(message, int(wait) if wait.isdecimal() else 0) if status in BUSY else RvppsimError(message)
+    return status_error("ENTSO-E", response)
 
 
 def _hide(text: str, token: str) -> str:
@@ -195,11 +174,4 @@ def _store(documents: list[bytes], path: Path) -> None:
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
         for number, document in enumerate(documents, 1):
             archive.writestr(f"{number}.xml", document)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        # An interrupted run must not leave half a file under the final name.
-        partial = path.with_suffix(f".{os.getpid()}.part")
-        partial.write_bytes(content.getvalue())
-        partial.replace(path)
-    except OSError as error:
-        raise InputError(f"The cache {path.parent} cannot be written: {error.strerror}. Choose another.") from None
+    write_atomically(path, content.getvalue(), make_folder=True)
