@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Literal
 from pydantic import Field
 
 from rvppsim.days import Day
+from rvppsim.released import setting
 from rvppsim.settings import Settings
 from rvppsim.strategies.bid import Bid
 from rvppsim.strategies.problem import BidProblem
@@ -49,7 +50,7 @@ class Strategy(Settings):
 
 def setting_of(strategy: Strategy, key: str) -> Any:
     """One of the keys that every strategy has, unless a subclass had its own of that name first."""
-    return strategy._built_in(key, "bid")
+    return setting(strategy, key)
 
 
 class Deterministic(Strategy):
