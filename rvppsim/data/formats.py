@@ -24,6 +24,8 @@ from rvppsim.errors import InputError
 from rvppsim.limits import MAX_FILE_BYTES, check_limit
 
 ZIP, PARQUET, OLD_EXCEL = b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"
+# Where a page, or an XML or JSON document, starts. Within a line that must be certain, since a cell may hold markup.
+DOCUMENT = re.compile(r'(?im)<(html|!doctype|\?xml)[\s>]|^\s*(<[a-z][\w:]*( [^<>]*)?>\s*<|\{\s*"|\[\s*[\[{])')
 
 
 def frame_columns(frame: pd.DataFrame, options: FileOptions) -> list[Column]:
@@ -57,18 +59,28 @@ def _unzipped_columns(content: bytes, source: str, options: FileOptions) -> list
     if content.startswith(PARQUET):
         return _table_columns(frame_table(_parquet(content, source), source, "Parquet"), options)
     text = decode(content, source, options.encoding)
+    title, text = _split_title(text)
     opening = "".join(text[:1000].split())
     if opening.startswith("<"):
         if re.search(r"(?i)<(html|!doctype html|(ss:)?workbook|t[dh])[\s>]", text):
-            return _grid_columns(markup_grid(text, source, options.sheet), options)
+            return _grid_columns(markup_grid(title + text, source, options.sheet), options)
         document = parse_xml(text, source)
         if document.tag.endswith("MarketDocument"):
             return _without_rows(entsoe_xml.read(document, source), options)
         frame, notes = xml_frame(document, source)
-        return _table_columns(replace(frame_table(frame, source, "XML"), notes=notes), options)
+        return _table_columns(replace(frame_table(frame, source, "XML"), notes=title + notes), options)
     if opening.startswith(("{", "[{", "[[", "[]", "//")):
-        return _json_columns(text, source, options)
+        return _json_columns(title, text, source, options)
     return _grid_columns(text_grid(text, source), options)
+
+
+def _split_title(text: str) -> tuple[str, str]:
+    """The lines of text above a web page or an XML or JSON document, and the rest."""
+    start = DOCUMENT.search(text[:5000])
+    title = text[: start.start()] if start else ""
+    if not title or re.match(r"\s*([<{]|\[\s*([\[{]|$))", title):
+        return "", text
+    return f"{title}\n", text[len(title) :]
 
 
 def _grid_columns(grid: Grid, options: FileOptions) -> list[Column]:
@@ -95,7 +107,7 @@ def _table_columns(table: Table, options: FileOptions) -> list[Column]:
     return plain.read(table, options)
 
 
-def _json_columns(text: str, source: str, options: FileOptions) -> list[Column]:
+def _json_columns(title: str, text: str, source: str, options: FileOptions) -> list[Column]:
     try:
         document: Any = json.loads(text, strict=False)
     except (ValueError, RecursionError) as error:
@@ -103,7 +115,7 @@ def _json_columns(text: str, source: str, options: FileOptions) -> list[Column]:
     if columns := esios.read_json(document, source, options):
         return _without_rows(columns, options)
     frame, notes = json_frame(document, source, options.sheet)
-    return _table_columns(replace(frame_table(frame, source, "JSON"), notes=notes), options)
+    return _table_columns(replace(frame_table(frame, source, "JSON"), notes=title + notes), options)
 
 
 def _parquet(content: bytes, source: str) -> pd.DataFrame:

@@ -5,7 +5,6 @@ import json
 import re
 import textwrap
 import tomllib
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +12,9 @@ import pandas as pd
 
 from rvppsim.data.history import FORECAST_SUFFIX
 from rvppsim.data.publishers.download import FIRST_PUBLISHED_DAY, checked_days, chosen_source, download_history
+from rvppsim.data.warning import warn
 from rvppsim.days import local_midnight
-from rvppsim.errors import InputError, RvppsimWarning, suggest
+from rvppsim.errors import InputError, suggest
 from rvppsim.study.example import MARKET_RULES, _study_text
 from rvppsim.writing import csv_text, write_atomically
 
@@ -102,7 +102,7 @@ def _covered_days(history: pd.DataFrame, first: dt.date, last: dt.date) -> tuple
     if earliest > latest:
         raise InputError(f"{covers}, and {first} to {last} has none. Choose other days.")
     if (earliest, latest) != (first, last):
-        warnings.warn(f"{covers}, so it can run from {earliest} to {latest}.", RvppsimWarning, stacklevel=3)
+        warn(f"{covers}, so it can run from {earliest} to {latest}.")
     end = local_midnight(last + dt.timedelta(1), str(history.index.tz))
     return history[(history.index >= priced[0]) & (history.index < end)], earliest, latest
 
@@ -122,7 +122,7 @@ def _usable(history: pd.DataFrame, first: dt.date) -> tuple[pd.DataFrame, list[s
         patchy
     )
     for note in notes:
-        warnings.warn(f"{note} `rvppsim download` gives every series as it is.", RvppsimWarning, stacklevel=3)
+        warn(f"{note} `rvppsim download` gives every series as it is.")
     return kept.copy(), notes
 
 

@@ -11,9 +11,10 @@ import pandas as pd
 from rvppsim.data.choose import area_names
 from rvppsim.data.services import energinet, energy_charts, entsoe
 from rvppsim.data.services.entsoe_api import TOKEN_VARIABLE, find_zone
-from rvppsim.data.services.series import Wanted, warn
+from rvppsim.data.services.series import Wanted
 from rvppsim.data.tables.names import fold
 from rvppsim.data.tables.units import parse_unit
+from rvppsim.data.warning import warn
 from rvppsim.days import parse_date
 from rvppsim.errors import InputError, suggest
 

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from rvppsim.data.services.months import DataSet, load, no_rows
-from rvppsim.data.services.series import LATE_FORECASTS, Wanted, first_known, on_periods, total_wind, warn
+from rvppsim.data.services.series import LATE_FORECASTS, Wanted, first_known, on_periods, total_wind
 from rvppsim.data.services.web import Say, get_json
 from rvppsim.data.tables.names import fold
+from rvppsim.data.warning import warn
 from rvppsim.errors import InputError
 
 NAME = "Energy-Charts"

@@ -11,13 +11,14 @@ import pandas as pd
 
 from rvppsim.data.publishers import entsoe_xml
 from rvppsim.data.services.entsoe_api import Query, fetch, find_zone
-from rvppsim.data.services.series import LATE_FORECASTS, Wanted, first_known, total_wind, warn
+from rvppsim.data.services.series import LATE_FORECASTS, Wanted, first_known, total_wind
 from rvppsim.data.services.web import RefusedQueryError
 from rvppsim.data.sources import FileOptions
 from rvppsim.data.tables.column import Column
 from rvppsim.data.tables.intervals import Intervals, align, merge, to_minutes, to_times
 from rvppsim.data.tables.trees import parse_xml
 from rvppsim.data.tables.units import parse_unit
+from rvppsim.data.warning import warn
 from rvppsim.days import Floats, local_midnight
 from rvppsim.errors import InputError
 

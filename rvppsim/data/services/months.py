@@ -9,8 +9,9 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
-from rvppsim.data.services.series import Wanted, warn
+from rvppsim.data.services.series import Wanted
 from rvppsim.data.services.web import RESUME, RefusedQueryError
+from rvppsim.data.warning import warn
 from rvppsim.days import local_midnight
 from rvppsim.errors import RvppsimError
 from rvppsim.writing import write_atomically

@@ -1,7 +1,6 @@
 """What is wanted of a service, and how its series become the columns of a history."""
 
 import datetime as dt
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -12,8 +11,8 @@ import pandas as pd
 
 from rvppsim.data.services.web import Say
 from rvppsim.data.tables.intervals import Intervals, align, align_weighted, infer_minutes, to_minutes
+from rvppsim.data.warning import warn
 from rvppsim.days import Floats, local_midnight
-from rvppsim.errors import RvppsimWarning
 
 LATE_FORECASTS = "The day-ahead forecasts may be issued after the noon gate, which flatters a backtest a little."
 
@@ -68,7 +67,3 @@ def total_wind(name: str, onshore: Floats, offshore: Floats, times: pd.DatetimeI
     if not np.isnan(onshore[:first]).all():
         warn(f"{name} has offshore wind only from {times[first].isoformat()}, and is onshore wind alone before.")
     return onshore + np.r_[np.zeros(first), offshore[first:]]
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, RvppsimWarning, stacklevel=3)

@@ -1,7 +1,6 @@
 """What every reader returns: the series that a file offers, with their numbers still unread."""
 
 import re
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,8 +16,9 @@ from rvppsim.data.tables.intervals import Intervals, calendar_spans, infer_minut
 from rvppsim.data.tables.numbers import as_text, parse_numbers
 from rvppsim.data.tables.stand_ins import find_stand_ins
 from rvppsim.data.tables.units import Unit, parse_unit
+from rvppsim.data.warning import warn
 from rvppsim.days import Floats
-from rvppsim.errors import InputError, RvppsimWarning
+from rvppsim.errors import InputError
 
 _UNSTATED = FileOptions()
 
@@ -202,7 +202,7 @@ class Column:
         return conversion
 
     def _warn(self, problem: str) -> None:
-        warnings.warn(f"{self.source}: '{self.name}' {problem}", RvppsimWarning, stacklevel=2)
+        warn(f"{self.source}: '{self.name}' {problem}")
 
 
 def side_by_side(columns: Sequence[Column]) -> bool:

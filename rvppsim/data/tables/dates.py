@@ -2,12 +2,12 @@
 
 import datetime as dt
 import re
-import warnings
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 from rvppsim.data.tables.names import excerpt, fold
-from rvppsim.errors import InputError, RvppsimWarning
+from rvppsim.data.warning import warn
+from rvppsim.errors import InputError
 
 # The starts of each month's names in the languages of western and northern Europe, Polish, Turkish and Russian.
 MONTHS = (
@@ -50,11 +50,9 @@ def parse_dates(texts: Sequence[str], order: str | None, place: Callable[[int], 
         choices = " or ".join(f'"{name}" for {dates[i]:%d %B %Y}' for name, dates in possible.items())
         raise InputError(f"{place(i)}: {excerpt(texts[i])} is ambiguous. Set `date_order` to {choices}.")
     dates = possible[unbroken[0]]
-    warnings.warn(
+    warn(
         f"{place(i)}: {excerpt(texts[i])} is read as {dates[i]:%d %B %Y}, which makes the days consecutive. "
-        f'Set `date_order` to "{unbroken[0]}" to confirm it.',
-        RvppsimWarning,
-        stacklevel=2,
+        f'Set `date_order` to "{unbroken[0]}" to confirm it.'
     )
     return dates
 

@@ -1,82 +1,22 @@
 """Totals and notes below a table, in any language."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
-from rvppsim.data.tables.names import excerpt, fold
+from rvppsim.data.tables.names import excerpt, fold, vocabulary
 from rvppsim.data.tables.numbers import NUMBER, as_text, matches, parse_numbers
 from rvppsim.data.tables.stamps import looks_like_time
-from rvppsim.errors import InputError, RvppsimWarning
+from rvppsim.data.warning import warn
+from rvppsim.errors import InputError
 
-SUMMARY_WORDS = [
-    "total",
-    "totals",
-    "totale",
-    "totaal",
-    "totalt",
-    "totali",
-    "subtotal",
-    "sum",
-    "summe",
-    "suma",
-    "summa",
-    "soma",
-    "somme",
-    "somma",
-    "gesamt",
-    "gesamtsumme",
-    "insgesamt",
-    "yhteensä",
-    "razem",
-    "celkem",
-    "spolu",
-    "összesen",
-    "toplam",
-    "ukupno",
-    "skupaj",
-    "kokku",
-    "σύνολο",
-    "итого",
-    "всего",
-    "сумма",
-    "合計",
-    "合计",
-    "总计",
-    "計",
-    "합계",
-    "mean",
-    "average",
-    "avg",
-    "media",
-    "promedio",
-    "moyenne",
-    "mittel",
-    "mittelwert",
-    "durchschnitt",
-    "gemiddelde",
-    "medel",
-    "snitt",
-    "gennemsnit",
-    "gjennomsnitt",
-    "keskiarvo",
-    "średnia",
-    "průměr",
-    "átlag",
-    "ortalama",
-    "среднее",
-    "平均",
-    "평균",
-    "min",
-    "max",
-    "minimum",
-    "maximum",
-    "mínimo",
-    "máximo",
-    "count",
-]
-_SUMMARY = frozenset(map(fold, (*SUMMARY_WORDS, "grand total", "i alt")))
+SUMMARY_WORDS = (
+    "total totals totale totaal totalt totali subtotal sum summe suma summa soma somme somma gesamt "
+    "gesamtsumme insgesamt yhteensä razem celkem spolu összesen toplam ukupno skupaj kokku σύνολο итого всего "
+    "сумма 合計 合计 总计 計 합계 mean average avg media promedio moyenne mittel mittelwert durchschnitt gemiddelde "
+    "medel snitt gennemsnit gjennomsnitt keskiarvo średnia průměr átlag ortalama среднее 平均 평균 min max minimum "
+    "maximum mínimo máximo count"
+)
+_SUMMARY = vocabulary(f"{SUMMARY_WORDS} grand-total i-alt")
 TAIL_ROWS = 100
 
 
@@ -111,7 +51,7 @@ def without_footer(body: pd.DataFrame, where: str) -> pd.DataFrame:
         return body
     first_cell = next(cell for cell in tail.iloc[end].dropna() if str(cell).strip())
     message = f"{where} {tail.index[end]}: the table is taken to end above {excerpt(first_cell)}."
-    warnings.warn(message, RvppsimWarning, stacklevel=2)
+    warn(message)
     return body.iloc[: end - len(tail)]
 
 

@@ -2,45 +2,40 @@
 
 import re
 
-from rvppsim.data.tables.names import fold, words
+from rvppsim.data.tables.names import fold, vocabulary, words
 
-
-def _vocabulary(text: str) -> frozenset[str]:
-    return frozenset(map(fold, text.split()))
-
-
-YEAR = _vocabulary("year yr yyyy jahr año anio ano année an anno jaar år aar vuosi rok év yıl год 年 년")
-MONTH = _vocabulary("month mon mo mm monat mes mois mese maand månad måned kuukausi miesiąc měsíc ay месяц 月 월")
-DAY = _vocabulary("day dd dy tag día jour giorno dag päivä dzień den nap gün день 日 일")
-HOUR = _vocabulary(
+YEAR = vocabulary("year yr yyyy jahr año anio ano année an anno jaar år aar vuosi rok év yıl год 年 년")
+MONTH = vocabulary("month mon mo mm monat mes mois mese maand månad måned kuukausi miesiąc měsíc ay месяц 月 월")
+DAY = vocabulary("day dd dy tag día jour giorno dag päivä dzień den nap gün день 日 일")
+HOUR = vocabulary(
     "hour hours hr hh h he hb stunde std hora horas heure ora ore uur timme tunti godzina godz hodina óra saat час "
     "時 时 小时 시 시간"
 )
-MINUTE = _vocabulary("minute minutes min mi minuto minuut minuta minuutti 分 분")
-QUARTER = _vocabulary("quarter quarterhour qh viertelstunde kwartier kvart cuarto quarto quart kwadrans")
+MINUTE = vocabulary("minute minutes min mi minuto minuut minuta minuutti 分 분")
+QUARTER = vocabulary("quarter quarterhour qh viertelstunde kwartier kvart cuarto quarto quart kwadrans")
 PERIOD = (
     HOUR
     | QUARTER
-    | _vocabulary(
+    | vocabulary(
         "time period periodo periode perioda okres interval intervall intervalo intervallo intervalle slot block "
         "sp tp isp ptu pte mtu halfhour timestep zeit uhrzeit tid tijd aika czas "
         "время период 時刻 時刻コード コマ 时段 时刻"
     )
 )
-DATE = DAY | _vocabulary("date datetime timestamp ts dt stamp datum zeitstempel fecha data dato tarih дата 日付 日期")
-START = _vocabulary(
+DATE = DAY | vocabulary("date datetime timestamp ts dt stamp datum zeitstempel fecha data dato tarih дата 日付 日期")
+START = vocabulary(
     "start starting begin beginning from hb von ab anfang beginn startzeit inicio desde début inizio van fra från "
     "od alku начало"
 )
-END = _vocabulary(
+END = vocabulary(
     "end ending ended ends finish stop until till he ende endzeit endzeitpunkt bis fin final fine fim hasta até "
     "término slut slutt sluttid sluttidpunkt eind einde eindtijd loppu loppuaika päättyy koniec konec bitiş конец "
     "окончание"
 )
 # These mean an end only as a header's first or last word.
-SHORT_END = _vocabulary("to tot til do")
-LOCAL = _vocabulary("local locale lokal lokale lokalzeit ortszeit localtime lt")
-FILLERS = _vocabulary(
+SHORT_END = vocabulary("to tot til do")
+LOCAL = vocabulary("local locale lokal lokale lokalzeit ortszeit localtime lt")
+FILLERS = vocabulary(
     "of the at in de del du di la number num no nr id index code settlement delivery trading trade market opr "
     "operating dispatch liefer half utc gmt cet cest z iso"
 )

@@ -32,10 +32,10 @@ def holds_times(cells: pd.Series) -> bool:
 
 
 def holds_unix_times(cells: pd.Series) -> bool:
-    """A meter's total may be as large, so the header must agree."""
-    name = str(cells.name)
-    is_named = "unix" in name.lower() or "epoch" in name.lower() or only_about_time(name)
-    return is_named and bool(matches(as_text(cells.head(SAMPLE_ROWS)), r"1\d{9}(\d{3})?(\.0)?").all())
+    """A meter's total may be as large, so the header must agree, or there must be none."""
+    name, text = str(cells.name), as_text(cells.head(SAMPLE_ROWS))
+    is_named = re.search(r"(?i)unix|epoch|^(column \d+|x|t)$", name) or only_about_time(name)
+    return bool(is_named and matches(text, r"1\d{9}(\d{3}){0,3}(\.0)?").mean() > 0.5)
 
 
 def holds_clocks(cells: pd.Series) -> bool:

@@ -17,9 +17,9 @@ from rvppsim.data.tables.stamps import in_iso
 from rvppsim.data.tables.table import TIME_NAME, Table
 from rvppsim.data.tables.twins import beside_its_twin
 from rvppsim.data.tables.wide import period_headers
+from rvppsim.data.tables.zones import zone_columns
 from rvppsim.errors import InputError
 
-ZONE_NAME = r"(timezone|tz|utcoffset|zonahoraria|zeitzone|fuseauhoraire|tidszon)(von|from|start)?"
 AREA_NAME = r"area|zone|biddingzone|pricearea"
 
 
@@ -68,10 +68,12 @@ def find_layout(table: Table, options: FileOptions) -> tuple[Table, Layout]:
     zone = zone_in_header(f"{time} {table.units.get(time, '')}") or zone_in_header(clock or "")
     if clock is None and zone is None:
         time, zone = beside_its_twin(table, time, options, may_change=stated is None)
+    table, zones = zone_columns(table, clock or time)
     area = table.find(AREA_NAME)
-    area = None if area is None or holds_numbers(table[area]) else area
+    area = None if area is None or area in zones or holds_numbers(table[area]) else area
     end = _end_column(table, time, clock)
-    return table, Layout(table.format, time, clock, end, zone, area=area, part=part, zone_column=table.find(ZONE_NAME))
+    layout = Layout(table.format, time, clock, end, zone, area=area, ignored=zones, part=part)
+    return table, replace(layout, zone_column=next(iter(zones), None))
 
 
 def _join_date_parts(table: Table, options: FileOptions) -> tuple[Table, str | None]:

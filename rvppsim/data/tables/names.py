@@ -19,6 +19,10 @@ def words(name: str) -> list[str]:
     return [fold(word) for word in re.findall(r"[^\W\d_]+|\d+", spaced)]
 
 
+def vocabulary(text: str) -> frozenset[str]:
+    return frozenset(map(fold, text.split()))
+
+
 def tidy(name: object) -> str:
     """A name with single plain spaces, and none around it."""
     return " ".join(unicodedata.normalize("NFC", str(name)).split())

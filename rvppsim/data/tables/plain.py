@@ -1,7 +1,6 @@
 """Any ordinary table: a time in each row and a series in each column. Publishers' tables build on it."""
 
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -18,17 +17,18 @@ from rvppsim.data.tables.header_units import read_header
 from rvppsim.data.tables.kinds import MIDNIGHT, holds_dates
 from rvppsim.data.tables.layout import Layout, find_layout
 from rvppsim.data.tables.names import excerpt, fold, tidy
-from rvppsim.data.tables.numbers import BLANKS, TEXT, as_text
+from rvppsim.data.tables.numbers import BLANKS, TEXT, as_text, matches
 from rvppsim.data.tables.periods import Numbered, as_clocks
 from rvppsim.data.tables.stacked import explain_repeats
 from rvppsim.data.tables.stamps import read_stamps
 from rvppsim.data.tables.stated_units import StatedUnits
 from rvppsim.data.tables.table import Table
 from rvppsim.data.tables.times import from_numbers, needs_zone, parse_times
-from rvppsim.data.tables.zones import row_zones, warn_of_other_zone
-from rvppsim.errors import InputError, RvppsimWarning
+from rvppsim.data.tables.zones import row_zones, warn_of_other_zone, zone_in_notes
+from rvppsim.data.warning import warn
+from rvppsim.errors import InputError
 
-SUBTOTALS = [spelling(word) for word in SUMMARY_WORDS for spelling in (str.lower, str.title, str.upper)]
+SUBTOTALS = [spelling(word) for word in SUMMARY_WORDS.split() for spelling in (str.lower, str.title, str.upper)]
 
 
 def read(table: Table, options: FileOptions) -> list[Column]:
@@ -131,7 +131,7 @@ def _without_subtotals(table: Table, layout: Layout) -> Table:
         return table
     row = int(summary.argmax())
     message = f"{table.where} {cells.index[row]}: {summary.sum():,} rows like {excerpt(cells.iloc[row])} are left out."
-    warnings.warn(message, RvppsimWarning, stacklevel=2)
+    warn(message)
     return replace(table, cells=table.cells[~summary])
 
 
@@ -149,7 +149,7 @@ def _times(table: Table, rows: np.ndarray, values: list[int], layout: Layout, op
     zone, suffixes = (
         row_zones(table[layout.zone_column].iloc[rows], table.source) if layout.zone_column else (None, None)
     )
-    zone = layout.zone or zone
+    zone = layout.zone or zone or zone_in_notes(table.notes, options.timezone)
     if layout.clock:
         # A workbook gives a date the time 00:00, and leaves the cells below a merged one blank.
         dates = as_text(from_numbers(cells)).str.replace(rf"({MIDNIGHT})(z|[-+]\d\d:?\d\d)?$", "", regex=True)
@@ -172,7 +172,10 @@ def _times(table: Table, rows: np.ndarray, values: list[int], layout: Layout, op
             return numbered.times(options, parts)
         cells = (dates + " " + clocks).rename(layout.time)
     if suffixes is not None and layout.zone is None:
-        cells = (as_text(cells) + " " + suffixes).rename(layout.time)
+        text = as_text(from_numbers(cells))
+        cells = text.mask(~matches(text, r".*:\d\d(\.\d+)? ?(z|[-+]\d\d:?\d\d)"), text + " " + suffixes).rename(
+            layout.time
+        )
     ends = table[layout.end].iloc[rows] if layout.end else None
     times = parse_times(cells, ends, table.where, options, zone)
     if zone is None and times.assumed_zone:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from rvppsim.data.tables.names import listing, tidy
 from rvppsim.data.tables.numbers import BLANKS, NUMBER, TEXT, as_text, matches
-from rvppsim.data.tables.periods import NUMBERED
+from rvppsim.data.tables.periods import NUMBERED, is_clock
 from rvppsim.data.tables.table import Table
 from rvppsim.errors import InputError
 
@@ -98,7 +98,8 @@ def explain_repeats(table: Table, rows: np.ndarray, keys: Collection[str], value
 
 
 def _may_be_periods(text: pd.Series) -> bool:
-    return text.nunique() >= 12 and all(NUMBERED.fullmatch(label) for label in text.unique())
+    labels = text.unique()
+    return all(map(is_clock, labels)) or (len(labels) >= 12 and all(map(NUMBERED.fullmatch, labels)))
 
 
 def _advise_where(source: str, values: Mapping[str, list[str]]) -> str:

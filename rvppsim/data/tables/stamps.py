@@ -11,11 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rvppsim.data.sources import FileOptions
-from rvppsim.data.tables.clock import (
-    NAMED_ZONES,
-    OFFSET_NAMES,
-    SUMMER_NAMES,
-)
+from rvppsim.data.tables.clock import NAMED_ZONES, OFFSET_NAMES, SUMMER_NAMES
 from rvppsim.data.tables.dates import YEARS, parse_dates
 from rvppsim.data.tables.names import excerpt
 from rvppsim.data.tables.numbers import TEXT, as_text, matches

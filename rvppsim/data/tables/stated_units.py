@@ -7,42 +7,14 @@ import numpy as np
 import pandas as pd
 
 from rvppsim.data.tables.header_units import PRICE_WORDS, read_header
-from rvppsim.data.tables.names import fold, listing, tidy, words
+from rvppsim.data.tables.names import fold, listing, tidy, vocabulary, words
 from rvppsim.data.tables.numbers import BLANKS, TEXT, holds_numbers
 from rvppsim.data.tables.table import Table
 from rvppsim.data.tables.units import find_unit
 
-UNIT_WORDS = frozenset(
-    map(
-        fold,
-        [
-            "unit",
-            "units",
-            "uom",
-            "einheit",
-            "maßeinheit",
-            "unidad",
-            "unidade",
-            "unité",
-            "unità",
-            "eenheid",
-            "enhet",
-            "enhed",
-            "yksikkö",
-            "jednostka",
-            "jednotka",
-            "birim",
-            "единица",
-            "単位",
-            "单位",
-            "단위",
-            "currency",
-            "währung",
-            "moneda",
-            "devise",
-            "valuta",
-        ],
-    )
+UNIT_WORDS = vocabulary(
+    "unit units uom einheit maßeinheit unidad unidade unité unità eenheid enhet enhed yksikkö jednostka "
+    "jednotka birim единица 単位 单位 단위 currency währung moneda devise valuta"
 )
 VALUE_NAME = re.compile(r"values?|wert|valor|valeur|valore|waarde|varde|verdi|arvo|quantity|amount|obsvalue|reading")
 WITH_UNIT = re.compile(r"-?([$£¥])\s?-?[\d.,]+|-?[\d.,]+\s?([^\d\s.,]\S*)")

@@ -1,7 +1,6 @@
 """Finding the table in a grid: its header, its units and where its rows end."""
 
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -15,7 +14,8 @@ from rvppsim.data.tables.numbers import BLANKS, NUMBER, as_text, matches, shown_
 from rvppsim.data.tables.stamps import looks_like_time
 from rvppsim.data.tables.units import find_unit
 from rvppsim.data.tables.wide import one_day_per_row, period_headers
-from rvppsim.errors import InputError, RvppsimWarning
+from rvppsim.data.warning import warn
+from rvppsim.errors import InputError
 
 TIME_NAME = re.compile(
     r"(time|datetime|timestamp|date|day|start|(start|delivery)(time|date)|(period|interval|delivery)start"
@@ -111,12 +111,7 @@ def grid_table(grid: Grid, time_column: str | None) -> Table:
         body.set_axis([name or f"column {i}" for i, name in enumerate(names[:width], 1)], axis="columns"),
         _decimal(body) or ("." if grid.separator == "," and not _has_commas(body) else None),
         units,
-        "\n".join(
-            [
-                grid.notes,
-                *(" ".join(map(str, row)) for row in remarks.to_numpy()),
-            ]
-        ),
+        "\n".join([grid.notes, *(" ".join(map(str, row)) for row in remarks.to_numpy())]),
     )
 
 
@@ -134,11 +129,7 @@ def _kinds(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     times = looks_like_time(text)
     numbers = matches(text, NUMBER) & ~times
     words = ~times & ~numbers & (text != "").to_numpy(dtype=bool)
-    return (
-        times.reshape(rows.shape).sum(1),
-        numbers.reshape(rows.shape).sum(1),
-        words.reshape(rows.shape).sum(1),
-    )
+    return times.reshape(rows.shape).sum(1), numbers.reshape(rows.shape).sum(1), words.reshape(rows.shape).sum(1)
 
 
 def _find_header(grid: Grid, time_column: str | None) -> tuple[int, bool]:
@@ -208,9 +199,7 @@ def _check_widths(body: pd.DataFrame, width: int, header_cells: int, grid: Grid)
             )
     # In ENTSO-E's old layout, no row has a cell under the last header.
     if (short := body[width - 1].isna()).any() and not short.all():
-        warnings.warn(
+        warn(
             f"{grid.where} {short.idxmax()} has fewer cells than the header ({short.sum():,} such in all). "
-            "The last ones are read as blank. Check that the file is not cut short.",
-            RvppsimWarning,
-            stacklevel=2,
+            "The last ones are read as blank. Check that the file is not cut short."
         )

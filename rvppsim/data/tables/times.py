@@ -6,12 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rvppsim.data.sources import FileOptions
-from rvppsim.data.tables.clock import (
-    Times,
-    elapsed_minutes,
-    localize,
-    localize_ends,
-)
+from rvppsim.data.tables.clock import Times, elapsed_minutes, localize, localize_ends
 from rvppsim.data.tables.names import excerpt
 from rvppsim.data.tables.numbers import as_text, matches
 from rvppsim.data.tables.stamps import extract, looks_like_time, read_stamps
@@ -105,14 +100,14 @@ def _split_intervals(cells: pd.Series) -> tuple[pd.Series, pd.Series | None]:
 
 def from_numbers(cells: pd.Series) -> pd.Series:
     """Excel's day counts and Unix times as datetimes. Other cells stay as they are."""
-    if cells.dtype.kind == "M" or not matches(as_text(cells.head(1)), r"\d+([.,]\d+)?").all():
+    if cells.dtype.kind == "M" or not matches(as_text(cells.head(3)), r"\d+([.,]\d+)?").any():
         return cells
     numbers = pd.to_numeric(as_text(cells).str.replace(",", "."), errors="coerce").astype(float)
     if numbers.between(*EXCEL_DAYS).all():
         return pd.Timestamp("1899-12-30") + pd.to_timedelta((numbers * MINUTES_PER_DAY).round(), "min")
     # 2025010100 is a date and an hour, although it could count seconds.
-    if not looks_like_time(cells).all():
+    if looks_like_time(cells).mean() <= 0.5:
         for per_second in (1, 1e3, 1e6, 1e9):
-            if (numbers / per_second).between(*UNIX_SECONDS).all():
-                return pd.to_datetime(numbers / per_second, unit="s", utc=True)
+            if (fits := (numbers / per_second).between(*UNIX_SECONDS)).mean() > 0.5:
+                return pd.to_datetime(numbers.where(fits) / per_second, unit="s", utc=True).rename(cells.name)
     return cells

@@ -1,7 +1,7 @@
 """The table in a JSON or XML document, at any depth."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError
 
@@ -9,10 +9,11 @@ import pandas as pd
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
+from rvppsim.data.tables.kinds import holds_times, holds_unix_times
 from rvppsim.data.tables.names import fold, listing
 from rvppsim.errors import InputError
 
-DEEPEST = 6
+DEEPEST, MOST_SERIES = 6, 500
 
 
 def json_frame(document: Any, source: str, sheet: str | None) -> tuple[pd.DataFrame, str]:
@@ -28,9 +29,12 @@ def json_frame(document: Any, source: str, sheet: str | None) -> tuple[pd.DataFr
             "return an error."
         )
     longest = max(map(len, tables.values()))
-    chosen = [
-        name for name, table in tables.items() if (fold(name) == fold(sheet) if sheet else len(table) > longest / 4)
-    ]
+    long = {name: table for name, table in tables.items() if len(table) > longest / 4}
+    for outer, joined in list(long.items()):
+        # A table of series side by side already holds the lists below it.
+        inner = [name for name in long if name != outer and name.startswith(outer and f"{outer}.")]
+        long = {name: table for name, table in long.items() if name not in inner or len(table) > max(joined.shape)}
+    chosen = [name for name in tables if fold(name) == fold(sheet)] if sheet else list(long)
     chosen = ["records"] if "records" in tables and not sheet else chosen
     if len(chosen) != 1:
         problem = f"has no table '{sheet}'" if sheet else "has several tables"
@@ -87,11 +91,9 @@ def _tables(node: Any, path: tuple[str, ...], notes: list[str]) -> Iterator[tupl
     name = ".".join(path)
     if len(path) > DEEPEST:
         return
+    if (frame := _side_by_side(node)) is not None:
+        yield name, frame
     if isinstance(node, dict):
-        lists = {key: value for key, value in node.items() if isinstance(value, list) and value and _flat(value)}
-        lengths = set(map(len, lists.values()))
-        if len(lists) > 1 and len(lengths) == 1 and lengths != {1}:
-            yield name, pd.DataFrame(lists)
         for key, value in node.items():
             if isinstance(value, str):
                 notes.append(f"{key}: {value}")
@@ -109,5 +111,42 @@ def _tables(node: Any, path: tuple[str, ...], notes: list[str]) -> Iterator[tupl
                 yield name, frame.map(lambda cell: str(cell) if isinstance(cell, list | dict) else cell)
 
 
-def _flat(values: list[Any]) -> bool:
+def _side_by_side(node: Any) -> pd.DataFrame | None:
+    """One table of the series at or below a node: those that bring their times, or else the longest."""
+    found = _series(node, "value", 0)
+    timed = [one for one in found if not isinstance(one.index, pd.RangeIndex)]
+    longest = max(map(len, found), default=0)
+    found = timed or [one for one in found if len(one) == longest > 1]
+    if len({one.name for one in found}) < len(found) or not (found[1:] or (timed and timed[0].index.name)):
+        return None
+    if not all(one.index.is_unique for one in found):
+        return None
+    frame = pd.concat(found, axis="columns", sort=False).rename_axis("time" if timed else None)
+    are_own = isinstance(node, dict) and node.keys() >= set(frame)
+    return frame if timed or are_own or any(holds_times(one) or holds_unix_times(one) for one in found) else None
+
+
+def _series(node: Any, name: str, depth: int) -> list[pd.Series]:
+    """Lists of values or of pairs, and values by their times. A record with one series gives it its name and unit."""
+    if depth > DEEPEST or not node or not isinstance(node, list | dict):
+        return []
+    if isinstance(node, list):
+        if _flat(node):
+            return [pd.Series(node, name=name)]
+        if all(isinstance(pair, list) and len(pair) == 2 and _flat(pair) for pair in node):
+            return [pd.Series([value for _, value in node], [time for time, _ in node], name=name)]
+        records = node if len(node) <= MOST_SERIES else ()
+        return [one for child in records if isinstance(child, dict) for one in _series(child, name, depth + 1)]
+    if _flat(node.values()):
+        return [pd.Series(node, name=name).rename_axis("time")] if all(key[:4].isdigit() for key in node) else []
+    found = [one for key, value in node.items() for one in _series(value, key, depth + 1)]
+    if len(found) == 1 and depth:
+        texts = {key.lower(): value for key, value in node.items() if isinstance(value, str)}
+        unit = texts.pop("unit", None)
+        name = texts.get("name") or texts.get("label") or next(iter(texts.values()), name)
+        return [found[0].rename(f"{name} ({unit})" if unit else name).rename_axis("time")]
+    return found
+
+
+def _flat(values: Iterable[Any]) -> bool:
     return not any(isinstance(value, list | dict) for value in values)

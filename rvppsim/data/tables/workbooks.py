@@ -76,7 +76,7 @@ def markup_grid(text: str, source: str, sheet: str | None) -> Grid:
     if not any(parser.tables.values()):
         raise InputError(f"{source} is a web page without a table, so the download probably failed. Download it again.")
     sheets = {title: partial(iter, rows) for title, rows in parser.tables.items() if rows}
-    return _grid(sheets, source, "HTML", sheet, " ".join(parser.notes))
+    return _grid(sheets, source, "HTML", sheet, "".join(parser.notes))
 
 
 class _Tables(HTMLParser):
@@ -101,8 +101,7 @@ class _Tables(HTMLParser):
         def number(name: str, default: int) -> int:
             return min(int(given[name]), MAX_COLUMNS) if re.fullmatch(r"[0-9]{1,9}", given.get(name, "")) else default
 
-        if tag in ("table", "tr", "row", "td", "th", "cell"):
-            self._end_cell()
+        self._at_edge(tag)
         if tag == "worksheet":
             self._title = given.get("name")
         elif tag == "table":
@@ -124,8 +123,7 @@ class _Tables(HTMLParser):
 
     def handle_endtag(self, tag: str) -> None:
         tag = tag.rpartition(":")[2]
-        if tag in ("table", "tr", "row", "td", "th", "cell"):
-            self._end_cell()
+        self._at_edge(tag)
         if tag == "table" and self._open:
             self._open.pop()
 
@@ -137,6 +135,12 @@ class _Tables(HTMLParser):
     def close(self) -> None:
         super().close()
         self._end_cell()
+
+    def _at_edge(self, tag: str) -> None:
+        if tag in ("table", "tr", "row", "td", "th", "cell"):
+            self._end_cell()
+        if tag not in ("b", "i", "em", "strong", "span") and self.notes[-1:] != ["\n"]:
+            self.notes.append("\n")
 
     def _end_cell(self) -> None:
         if self._cell is not None:

@@ -1,22 +1,76 @@
 """Time zones that a table states beside its times: in a column, in a header or in its notes."""
 
 import re
-import warnings
+from dataclasses import replace
 
 import pandas as pd
 
 from rvppsim.data.sources import known_timezone
 from rvppsim.data.tables.clock import NAMED_ZONES, OFFSET_NAMES, zone_in_header
-from rvppsim.data.tables.names import listing, words
-from rvppsim.data.tables.numbers import as_text
-from rvppsim.errors import InputError, RvppsimWarning
+from rvppsim.data.tables.kinds import sample
+from rvppsim.data.tables.names import fold, listing, vocabulary, words
+from rvppsim.data.tables.numbers import as_text, matches
+from rvppsim.data.tables.table import Table
+from rvppsim.data.warning import warn
+from rvppsim.errors import InputError
 
 OFFSET = re.compile(r"(utc|gmt)? ?[-+]\d\d?(:?\d\d)?")
+ZONE_HEADER = r"(timezone|tz|utcoffset|zonahoraria|zeitzone|fuseauhoraire|tidszon)(von|from|start)?"
+_NAME = "|".join([*NAMED_ZONES, *OFFSET_NAMES])
+ZONE = (
+    rf"(?:{_NAME})(?:/(?:{_NAME}))?(?: ?[-+]\d\d?(?::?\d\d)?)?|[-+]\d\d:\d\d"
+    r"|(?:europe|america|asia|africa|australia|atlantic|pacific|us|etc)/[\w/+-]+"
+)
+# These also name a region, a country or the weather.
+DOUBTFUL = {"west", "est", "wet"}
+# A sentence of a zone and these words alone says what the table's clock is.
+ABOUT_TIME = vocabulary(
+    "time times timestamp timestamps timezone tz hours zeit zeiten zeitangaben uhrzeiten zeitstempel zeitzone horas "
+    "horaria heures horaire orari tijden tijdzone tider tidszon"
+)
+LINKING = vocabulary(
+    "all the dates and are is in given shown expressed zone note alle sind todas las en son zona toutes les sont "
+    "fuseau zijn alla er är i"
+)
+
+
+def zone_columns(table: Table, time: str) -> tuple[Table, list[str]]:
+    """The columns that hold only zones, whatever their headers, with names of their own. That of `time` is first."""
+    names, found = list(table.cells.columns), []
+    for at, (name, cells) in enumerate(table.cells.items()):
+        if re.fullmatch(ZONE_HEADER, fold(name)):
+            found.append(at)
+        elif name not in table.picked and not re.match(r"-?\d+(?!\d|:)", str(cells.iloc[0])):
+            text = as_text(sample(cells)).str.strip("()[]")
+            if not (stated := set(text) - {""}) or matches(text[text != ""], ZONE).mean() <= 0.5:
+                continue
+            if set(text[matches(text, ZONE)]) - DOUBTFUL or stated == {"wet", "west"}:
+                found.append(at)
+            elif not re.search("area|zone|region|node|country|name", fold(name)):
+                held = listing(sorted(map(str.upper, stated)))
+                warn(f"{table.source}: '{name}' holds {held}. If that is a time zone, call the column 'timezone'.")
+    blank = {at for at in found if (as_text(sample(table.cells.iloc[:, at])) == "").all()}
+    found.sort(key=lambda at: (at in blank, at < names.index(time), abs(at - names.index(time))))
+    unique = [f"{name} {at + 1}" if at in found and names.count(name) > 1 else name for at, name in enumerate(names)]
+    return replace(table, cells=table.cells.set_axis(unique, axis="columns")), [unique[at] for at in found]
+
+
+def zone_in_notes(notes: str, timezone: str | None) -> str | None:
+    """The zone of a line such as 'All times are in UTC'. Any other mention of one is only a hint."""
+    zones = set()
+    for sentence in re.split(r"[\n;]|\. ", notes[:5000]):
+        rest = set(words(re.sub(rf"(?i)\b(?:{ZONE})(?!\w)", "", sentence)))
+        if rest & ABOUT_TIME and rest <= ABOUT_TIME | LINKING:
+            zones.add(zone_in_header(sentence))
+    zone = zones.pop() if len(zones := zones - {None}) == 1 else None
+    # Some mean winter time all year by CET, which a `timezone` such as Etc/GMT-1 says.
+    is_fixed = zone and timezone and timezone.startswith("Etc/")
+    return None if is_fixed and pd.Timestamp("2025", tz=zone) == pd.Timestamp("2025", tz=timezone) else zone
 
 
 def row_zones(cells: pd.Series, source: str) -> tuple[str | None, pd.Series | None]:
     """The one zone that a column names, and the text to put after each time if it differs from row to row."""
-    text = as_text(cells)
+    text = as_text(cells).str.strip("()[]")
     stated = [zone for zone in text.unique() if zone]
     if all(zone in OFFSET_NAMES or OFFSET.fullmatch(zone) for zone in stated) and stated:
         return None, text
@@ -44,9 +98,7 @@ def warn_of_other_zone(stamps: pd.DatetimeIndex, header: str, notes: str, source
         offsets = (known.tz_localize(None) - known.tz_convert(None)).total_seconds() / 60
         if (offsets != offset_minutes).any():
             fixed = f"Etc/GMT{-offset_minutes // 60:+}" if offset_minutes else "UTC"
-            warnings.warn(
+            warn(
                 f"{source}: the times are read in {stamps.tz}, but {place} says {name.upper()}. If they are in "
-                f"{name.upper()} all year, set `timezone` to {fixed}.",
-                RvppsimWarning,
-                stacklevel=2,
+                f"{name.upper()} all year, set `timezone` to {fixed}."
             )

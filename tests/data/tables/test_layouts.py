@@ -110,7 +110,8 @@ def test_two_clocks_that_fit_no_reading_are_refused(read):
 
 
 @pytest.mark.parametrize(
-    ("text", "zone"), [(PLAIN.replace("time", "time (EST)"), "Etc/GMT+5"), (f"Times are UTC\n{PLAIN}", "UTC")]
+    ("text", "zone"),
+    [(PLAIN.replace("time", "time (EST)"), "Etc/GMT+5"), (f"Converted to UTC by the exchange\n{PLAIN}", "UTC")],
 )
 def test_a_hint_of_another_zone_is_pointed_out(read, text, zone):
     with pytest.warns(RvppsimWarning, match=f"set `timezone` to {re.escape(zone)}"):
