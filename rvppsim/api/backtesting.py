@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -10,6 +11,7 @@ from rvppsim.data.history import History
 from rvppsim.days import parse_date
 from rvppsim.errors import InputError
 from rvppsim.evaluation import runs
+from rvppsim.evaluation.precision import MOST_SAMPLES
 from rvppsim.evaluation.replaying import PathDay, replay
 from rvppsim.evaluation.walk import Plan
 from rvppsim.results.results import EvaluationResult
@@ -24,6 +26,7 @@ def evaluate(
     day: Date | None = None,
     *,
     samples: int | None = None,
+    precision: float | None = None,
     seed: int = 0,
     actual: str | Path | pd.DataFrame | None = None,
     strategies: Sequence[str] | None = None,
@@ -35,15 +38,17 @@ def evaluate(
 ) -> EvaluationResult:
     """Bid one day, then dispatch and settle each bid on the same samples, or on one `actual` day.
 
-    By default there are 200 samples, or one for each of the study's own scenarios.
+    By default there are 200 samples, or one for each of the study's own scenarios. With a `precision`,
+    samples are drawn until no interval between two strategies is wider than that, or there are `samples` (1,000).
     """
     loaded = study_of(study)
     date, values, arguments = None if day is None else parse_date(day), None, {}
     if actual is None:
         sampler = loaded.active_sampler
-        default = len(sampler.days) if isinstance(sampler, Scenarios) else _DEFAULT_SAMPLES
+        usual = _DEFAULT_SAMPLES if precision is None else MOST_SAMPLES
+        default = len(sampler.days) if isinstance(sampler, Scenarios) else usual
         samples = default if samples is None else runs.whole_rounds(loaded, samples)
-    elif samples is not None:
+    elif samples is not None or precision is not None:
         raise InputError("An actual day and samples cannot both be settled in one run. Give one of them.")
     else:
         table = actual if isinstance(actual, pd.DataFrame) else Path(actual)
@@ -53,7 +58,8 @@ def evaluate(
         values = runs.given_day(loaded, History(frame, loaded.timezone, loaded.fine_minutes), date, source)
     dates = [date or loaded.default_date()]
     plan = Plan(loaded, loaded.select(strategies), dates, samples, seed, values)
-    return walked("evaluate", plan, arguments, out, overwrite, jobs=jobs, scheduler=scheduler, progress=progress)
+    how: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler, "progress": progress}
+    return walked("evaluate", plan, arguments, out, overwrite, precision=precision, **how)
 
 
 def backtest(
@@ -62,6 +68,7 @@ def backtest(
     last_day: Date,
     *,
     samples: int | None = None,
+    precision: float | None = None,
     seed: int = 0,
     strategies: Sequence[str] | None = None,
     out: Out = None,
@@ -74,10 +81,13 @@ def backtest(
 
     Bids meet the days that really happened, or with `samples` that many sampled paths. With `out`,
     results are saved as they finish, and the same call resumes an interrupted run. A call that only
-    adds strategies or later days to a finished folder runs only those.
+    adds strategies or later days to a finished folder runs only those. With a `precision`, paths are drawn
+    until no interval between two strategies is wider than that much a day, or there are `samples` (1,000).
     """
+    samples = MOST_SAMPLES if samples is None and precision is not None else samples
     plan = backtest_plan(study_of(study), first_day, last_day, samples, seed, strategies)
-    return walked("backtest", plan, {}, out, overwrite, jobs=jobs, scheduler=scheduler, progress=progress)
+    how: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler, "progress": progress}
+    return walked("backtest", plan, {}, out, overwrite, runs.with_totals, precision, **how)
 
 
 def replay_path(folder: str | Path, study: StudyLike, *, strategy: str, day: Date, sample: int = 0) -> PathDay:

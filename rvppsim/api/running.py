@@ -1,5 +1,6 @@
 """What the public functions share: loading a study, and keeping a run in its folder."""
 
+import dataclasses
 import datetime as dt
 import itertools
 import warnings
@@ -10,13 +11,13 @@ from typing import Any, TypeVar
 from rvppsim.days import parse_date
 from rvppsim.errors import RvppsimError, RvppsimWarning
 from rvppsim.evaluation import runs
+from rvppsim.evaluation.precision import check_precision, walk_until_narrow
 from rvppsim.evaluation.walk import Plan, walk
 from rvppsim.report.page import render_page
 from rvppsim.results.folders.folder import REPORT_FILE, Extends, ResultFolder, claimed
 from rvppsim.results.folders.provenance import describe_run, difference_from
 from rvppsim.results.folders.storage import load_result, result_files
-from rvppsim.results.frontier_result import FrontierResult
-from rvppsim.results.results import BidResult, EvaluationResult, SweepResult
+from rvppsim.results.results import EvaluationResult, Result
 from rvppsim.study.file import load_study
 from rvppsim.study.study import Study
 from rvppsim.writing import write_atomically
@@ -25,7 +26,7 @@ StudyLike = Study | str | Path
 Date = str | dt.date
 # A folder, or a function that names one from the run's description.
 Out = str | Path | Callable[[dict[str, Any]], Path] | None
-R = TypeVar("R", bound=BidResult | SweepResult | FrontierResult)
+R = TypeVar("R", bound=Result)
 
 
 def study_of(study: StudyLike) -> Study:
@@ -58,14 +59,24 @@ def walked(
     out: Out,
     overwrite: bool,
     finish: Callable[[EvaluationResult], Any] = lambda result: result,
+    precision: float | None = None,
     **how: Any,
 ) -> Any:
+    """With a `precision`, the plan's samples are the most that may be drawn."""
+    if precision is not None:
+        check_precision(plan, precision)
+        arguments = arguments | {"precision": float(precision)}
     run = described(command, plan, arguments)
 
     def work(folder: ResultFolder | None) -> Any:
-        ledger = walk(plan, folder, **how)
+        sentences: list[str]
+        if precision is None:
+            drawn, ledger, sentences = plan, walk(plan, folder, **how), []
+        else:
+            drawn, ledger, *sentences = walk_until_narrow(plan, folder, precision, **how)
         try:
-            return finish(runs.conclude(plan, ledger, run))
+            result = runs.conclude(drawn, ledger, run)
+            return finish(dataclasses.replace(result, run=result.run | {"verdict": [*result.verdict, *sentences]}))
         except RvppsimError:
             # Too few days could be run, so there is nothing to resume.
             if folder is not None:

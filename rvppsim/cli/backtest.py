@@ -1,4 +1,4 @@
-"""The commands that settle bids against real or sampled days."""
+"""The commands that test bids and forecasts against real, sampled or stressed days."""
 
 from pathlib import Path
 from typing import Annotated
@@ -13,6 +13,8 @@ from rvppsim.cli.options import (
     Names,
     Out,
     Overwrite,
+    Paths,
+    Precision,
     Scheduler,
     Seed,
     SolverName,
@@ -26,6 +28,7 @@ def evaluate(
     study: StudyPath,
     day: DayText = None,
     samples: Annotated[int | None, option(help="How many days to draw. 200 by default.")] = None,
+    precision: Precision = None,
     seed: Seed = 0,
     actual: Annotated[Path | None, option(metavar="FILE", help="Settle against this day, not samples.")] = None,
     strategy: Names = None,
@@ -38,15 +41,16 @@ def evaluate(
 ) -> None:
     """Bid one day, and settle the bids against sampled days or a given one."""
     how = {"strategies": strategy, "overwrite": overwrite, "jobs": jobs, "scheduler": scheduler}
-    loaded = load(study, solve, solver)
-    run_and_print(rvppsim.evaluate, out, "evaluate", loaded, day, samples=samples, seed=seed, actual=actual, **how)
+    what = {"samples": samples, "precision": precision, "seed": seed, "actual": actual}
+    run_and_print(rvppsim.evaluate, out, "evaluate", load(study, solve, solver), day, **what, **how)
 
 
 def backtest(
     study: StudyPath,
     first: First,
     last: Last,
-    samples: Annotated[int | None, option(help="Settle against this many sampled paths, not real days.")] = None,
+    samples: Paths = None,
+    precision: Precision = None,
     seed: Seed = 0,
     strategy: Names = None,
     out: Out = None,
@@ -58,17 +62,8 @@ def backtest(
 ) -> None:
     """Walk through history day by day. The same command resumes an interrupted run."""
     how = {"strategies": strategy, "overwrite": overwrite, "jobs": jobs, "scheduler": scheduler}
-    run_and_print(
-        rvppsim.backtest,
-        out,
-        "backtest",
-        load(study, solve, solver),
-        first,
-        last,
-        samples=samples,
-        seed=seed,
-        **how,
-    )
+    what = {"samples": samples, "precision": precision, "seed": seed}
+    run_and_print(rvppsim.backtest, out, "backtest", load(study, solve, solver), first, last, **what, **how)
 
 
 COMMANDS = (evaluate, backtest)

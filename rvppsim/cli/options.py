@@ -71,6 +71,10 @@ Out = Annotated[Path | None, option(metavar="DIR", help="The result folder. By d
 Overwrite = Annotated[bool, option("--overwrite", help="Replace the results that the folder holds.")]
 Names = Annotated[list[str] | None, option("--strategy", metavar="NAME", help="Repeatable. All by default.")]
 Jobs = Annotated[int, option(help="Worker processes. By default, one on each core.")]
+Paths = Annotated[int | None, option("--samples", help="Settle against this many sampled paths, not real days.")]
+Precision = Annotated[
+    float | None, option(metavar="EUR", help="Draw until no paired interval is wider, or --samples (1,000) is reached.")
+]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same samples.")]
 Mode = Annotated[Solve | None, option("--solve", help="Exact is the default for bid, and fast for the rest.")]
 SolverName = Annotated[str | None, option("--solver", metavar="NAME", help="highs, mosek or a Pyomo solver.")]

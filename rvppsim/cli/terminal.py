@@ -1,6 +1,7 @@
 """Results as tables and sentences on standard output."""
 
 import math
+import textwrap
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -10,6 +11,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from rvppsim.report import totals_report
+from rvppsim.report.figures import TABLED_REPORTS
+from rvppsim.report.markup import cell_texts
 from rvppsim.results.frontier_result import FrontierResult
 from rvppsim.results.results import EvaluationResult, Result, SweepResult, TuneResult, currency_of
 from rvppsim.results.verdicts import breakdown, narrative, statistics
@@ -18,6 +22,7 @@ from rvppsim.results.verdicts import breakdown, narrative, statistics
 _PIPED_WIDTH = 140
 _MAX_SKIPS_SHOWN = 5
 _MAX_ASSETS_SHOWN = 20
+_HEADING_WIDTH = 9
 Cell = Callable[[Any], str]
 
 
@@ -46,6 +51,10 @@ def print_result(result: Result) -> None:
         _print_evaluation(console, result, currency)
     elif isinstance(result, SweepResult):
         _print_sweep(console, result, currency)
+    elif type(result) in TABLED_REPORTS:
+        for title, table in TABLED_REPORTS[type(result)].tables(result).items():
+            _print_frame(console, title, table)
+        _print_skipped(console, result)
     else:
         _print_bids(console, result, currency)
     console.print(
@@ -60,6 +69,19 @@ def print_result(result: Result) -> None:
 def _print_table(console: Console, title: str, rows: pd.DataFrame, cells: Mapping[str, Cell], names: int = 1) -> None:
     """The first `names` columns are text. A column with no value in it is left out."""
     columns = {heading: [cell(row) for row in rows.itertuples()] for heading, cell in cells.items()}
+    _print_columns(console, title, columns, names)
+
+
+def _print_frame(console: Console, title: str, frame: pd.DataFrame) -> None:
+    """One of the report's tables, with narrow headings."""
+    columns = {
+        textwrap.fill(str(heading), _HEADING_WIDTH): ["-" if text == "–" else text for text in cell_texts(values)]
+        for heading, values in frame.items()
+    }
+    _print_columns(console, title, columns, names=1)
+
+
+def _print_columns(console: Console, title: str, columns: Mapping[str, list[str]], names: int) -> None:
     columns = {heading: texts for heading, texts in columns.items() if set(texts) != {"-"}}
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for position, heading in enumerate(columns):
@@ -117,6 +139,9 @@ def _print_sources(console: Console, result: EvaluationResult, currency: str) ->
     """Of the best strategy alone, to keep to one screen."""
     best = narrative.ranked_choices(result.summary, result.run["yardsticks"]).head(1)
     name, others = best["strategy"].iloc[0], " The report has the other strategies." * (len(result.summary) > 1)
+    if len(spans := totals_report.span_table(result, [name])):
+        title = f"Totals of '{name}'. P90 is exceeded nine times in ten"
+        _print_frame(console, title, spans.drop(columns="Strategy"))
     markets = breakdown.by_market(best, result.run.get("markets", ()))
     if len(markets):
         cells: dict[str, Cell] = {
@@ -141,7 +166,7 @@ def _print_sources(console: Console, result: EvaluationResult, currency: str) ->
         _print_table(console, f"Assets of '{name}'.{rest}", assets.head(_MAX_ASSETS_SHOWN), cells)
 
 
-def _print_skipped(console: Console, result: EvaluationResult | SweepResult | FrontierResult) -> None:
+def _print_skipped(console: Console, result: Any) -> None:
     console.print(f"Days: {result.summary['days'].max()} compared, {result.summary['skipped_days'].max()} skipped.")
     skipped = result.skipped.drop_duplicates(["day", "reason"])
     for row in skipped.head(_MAX_SKIPS_SHOWN).itertuples():

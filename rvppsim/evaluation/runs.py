@@ -3,6 +3,7 @@
 import datetime as dt
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -11,12 +12,12 @@ from rvppsim.data.history import History
 from rvppsim.days import Columns, Day
 from rvppsim.errors import InputError, MissingDataError, RvppsimError, RvppsimWarning
 from rvppsim.evaluation.source_days import source_days_of
-from rvppsim.evaluation.walk import Plan
+from rvppsim.evaluation.walk import Plan, outages_of
 from rvppsim.limits import MAX_DAYS, MAX_RESULT_ROWS, MAX_SAMPLES, check_limit
 from rvppsim.results.results import EvaluationResult, currency_of
 from rvppsim.results.tables.coverage import with_targets
 from rvppsim.results.tables.ledger import Ledger
-from rvppsim.results.verdicts import breakdown, narrative, statistics
+from rvppsim.results.verdicts import breakdown, narrative, statistics, totals
 from rvppsim.results.verdicts.assumptions import (
     bid_assumptions,
     evaluation_assumptions,
@@ -25,7 +26,7 @@ from rvppsim.results.verdicts.assumptions import (
     market_assumptions,
 )
 from rvppsim.study.study import Study
-from rvppsim.uncertainty.samplers import Scenarios
+from rvppsim.uncertainty.samplers import PersistentSampler, Scenarios
 
 
 def dates_between(study: Study, first: dt.date, last: dt.date) -> list[dt.date]:
@@ -120,6 +121,7 @@ def conclude(plan: Plan, ledger: Ledger, run: dict[str, Any]) -> EvaluationResul
         has_yardstick=bool(run["yardsticks"]),
         one_day=len(plan.dates) == 1,
     )
+    assumptions += _sampling_assumptions(plan)
     run = run | {
         "repeatable": not ledger.time_limit_gaps_eur,
         "source_days": past_days or (sources.count if sources else 0),
@@ -128,6 +130,31 @@ def conclude(plan: Plan, ledger: Ledger, run: dict[str, Any]) -> EvaluationResul
         "assumptions": [*caveats, *assumptions],
     }
     return EvaluationResult(run=run, summary=summary, comparisons=comparisons, **tables)
+
+
+def with_totals(result: EvaluationResult) -> EvaluationResult:
+    """A backtest with the totals that its days support, and sentences on those and on the others."""
+    days, profits_of = statistics.compared_days(result.results), statistics.profits_by_strategy(result.results)
+    table, sentences = totals.totals(days, profits_of, sampled=bool(result.run["arguments"]["samples"]))
+    said = {"about_totals": sentences, "assumptions": [*result.assumptions, *sentences]}
+    return replace(result, totals=table, run=result.run | said)
+
+
+def _sampling_assumptions(plan: Plan) -> list[str]:
+    sampler, sentences = plan.study.active_sampler, []
+    if plan.samples and len(plan.dates) > 1 and not (isinstance(sampler, PersistentSampler) and sampler.persistence):
+        sentences.append(
+            f"The {type(sampler).__name__} sampler does not tie a path's days together as the history does. Real "
+            "errors come in spells, so the spread of a week or a month may be far off."
+        )
+    for one in outages_of(plan.study):
+        sentences.append(
+            f"'{one.asset}' is down for {100 * one.share:g} % of the time, for {one.repair_hours:g} hours on average, "
+            "whatever the weather, the prices and the other assets."
+            if plan.samples
+            else f"The forced outages of '{one.asset}' are drawn on sampled paths only, so this run has none of them."
+        )
+    return sentences
 
 
 def _cases_lacking(results: pd.DataFrame, yardsticks: Sequence[str]) -> list[str]:

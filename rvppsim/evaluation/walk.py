@@ -9,15 +9,14 @@ import functools
 import hashlib
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
 
 from rvppsim.days import Columns, Day
 from rvppsim.errors import MissingDataError
 from rvppsim.evaluation.progress import progress_bar
 from rvppsim.evaluation.workers import Runner, Task, workers
 from rvppsim.optimization.solvers.solver import Solver
-from rvppsim.results.folders.folder import ResultFolder
 from rvppsim.results.tables.ledger import TRACED_PATHS, Ledger
 from rvppsim.simulation.day_inputs import DayInputs
 from rvppsim.simulation.handover import Handover
@@ -27,8 +26,10 @@ from rvppsim.simulation.setup import Setup
 from rvppsim.strategies.base import Strategy
 from rvppsim.strategies.bid import Bid
 from rvppsim.study.study import Study
+from rvppsim.uncertainty.outages import ForcedOutages
 from rvppsim.uncertainty.sample_source import SampleSource
 from rvppsim.uncertainty.samplers import GaussianCopula
+from rvppsim.uncertainty.stress import Stress
 
 CHUNK_DAYS = 7
 PATHS_PER_TASK = 10
@@ -44,6 +45,12 @@ class Plan:
     samples: int | None = None
     seed: int = 0
     actual: Columns | None = None
+    stress: Stress | None = None
+
+    @property
+    def outages(self) -> tuple[ForcedOutages, ...]:
+        """Those that are drawn, which is on sampled paths only."""
+        return outages_of(self.study) if self.samples else ()
 
     @property
     def solver(self) -> Solver:
@@ -51,6 +58,19 @@ class Plan:
 
     def setup_on(self, date: dt.date) -> Setup:
         return Setup.of(self.study, "fast", len(self.dates))
+
+
+def outages_of(study: Study) -> tuple[ForcedOutages, ...]:
+    failing = (asset for asset in study.assets if getattr(asset, "forced_outage_share", 0))
+    return tuple(ForcedOutages(one.name, one.forced_outage_share, one.repair_hours) for one in failing)  # type: ignore[attr-defined]
+
+
+class Parts(Protocol):
+    """Where finished tasks are kept, such as a result folder."""
+
+    def load_part(self, name: str) -> Any: ...
+
+    def save_part(self, name: str, result: Any) -> None: ...
 
 
 @dataclass
@@ -75,7 +95,7 @@ class _Job:
     finish: Callable[[Any, Any], Any]
 
 
-def walk(plan: Plan, folder: ResultFolder | None, *, jobs: int, scheduler: str | None, progress: bool) -> Ledger:
+def walk(plan: Plan, folder: Parts | None, *, jobs: int, scheduler: str | None, progress: bool) -> Ledger:
     return _Walk(plan, folder).run(jobs, scheduler, progress)
 
 
@@ -86,6 +106,7 @@ def prepare(plan: Plan, date: dt.date, ledger: Ledger) -> PreparedDay:
     reality = None
     try:
         reality = inputs.sampled(plan.seed) if plan.samples else inputs.happened(plan.actual)
+        reality = replace(reality, outages=plan.outages, stress=plan.stress, series=plan.study.series)
     except MissingDataError as error:
         ledger.skip(date.isoformat(), None, str(error))
     ledger.add_day(inputs, sources, reality)
@@ -99,7 +120,7 @@ def part_name(strategy: str, first_date: dt.date, first_sample: int, *, one_day:
 
 
 class _Walk:
-    def __init__(self, plan: Plan, folder: ResultFolder | None) -> None:
+    def __init__(self, plan: Plan, folder: Parts | None) -> None:
         self.plan, self.folder = plan, folder
         self.ledger = Ledger(plan.study, plan.strategies, plan.dates)
         self.identity = uuid.uuid4().hex
@@ -182,6 +203,8 @@ class _Walk:
             for first in range(0, len(samples), PATHS_PER_TASK):
                 batch = samples[first : first + PATHS_PER_TASK]
                 name = part_name(strategy.name, days[0].day.date, first, one_day=self.one_day)
+                # Which samples are alike, and so run once, changes with their number.
+                name += f"-of-{self.plan.samples}" * (len(samples) < (self.plan.samples or 1))
                 resume = functools.partial(self._rest_of_chunk, strategy, inputs, batch)
                 yield _Job(name, len(days) * len(batch), resume, functools.partial(self._take, strategy, batch))
 

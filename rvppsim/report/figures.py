@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import plotly.graph_objects as go
 
 from rvppsim.report import (
@@ -11,20 +13,33 @@ from rvppsim.report import (
     profit_figures,
     risk_figures,
     schedule_figures,
+    score_report,
+    stress_report,
     sweep_figures,
+    totals_report,
 )
 from rvppsim.report.lineup import Lineup
 from rvppsim.report.style import Drawing
 from rvppsim.results.frontier_result import FrontierResult
-from rvppsim.results.results import BidResult, EvaluationResult, SweepResult, TuneResult
+from rvppsim.results.results import (
+    BidResult,
+    EvaluationResult,
+    Result,
+    ScoreResult,
+    StressResult,
+    SweepResult,
+    TuneResult,
+)
 from rvppsim.results.verdicts import breakdown
 from rvppsim.results.verdicts.statistics import compared_days, profits_by_strategy
 
 # Quartiles of fewer outcomes say nothing.
 _MIN_OUTCOMES = 5
+# Results whose whole report is the `tables` and `drawings` of one module.
+TABLED_REPORTS: dict[type, Any] = {StressResult: stress_report, ScoreResult: score_report}
 
 
-def figures(result: BidResult | SweepResult | FrontierResult) -> dict[str, go.Figure]:
+def figures(result: Result) -> dict[str, go.Figure]:
     """The figures of the result's report, by name. Each has a title and a caption on how to read it.
 
     Only those that apply are there:
@@ -35,6 +50,7 @@ def figures(result: BidResult | SweepResult | FrontierResult) -> dict[str, go.Fi
     | differences, frontier                     | several strategies, and days or samples      |
     | distribution, tails                       | five days or samples                         |
     | daily, cumulative, cumulative_gap         | several days; the gap, several strategies    |
+    | fan                                       | several days on 10 paths, or 21 days         |
     | imbalance, coverage                       | settled bids; coverage, a recorded day       |
     | bands:<series>                            | one day; the main prices first, up to 8      |
     | energy_bids, energy_schedule              | one day; the schedule, an asset              |
@@ -43,15 +59,20 @@ def figures(result: BidResult | SweepResult | FrontierResult) -> dict[str, go.Fi
     | frontier_imbalance, frontier_promises     | a frontier, beside `frontier`                |
     | leads:<measure>                           | a frontier with strategies to compare        |
     | curve, gains                              | a sweep, which has no others                 |
+    | costs                                     | a stress run, which has no others            |
+    | scores                                    | a score run, which has no others             |
     """
     return {name: go.Figure(drawing) for name, drawing in drawings(result).items()}
 
 
-def drawings(result: BidResult | SweepResult | FrontierResult) -> dict[str, Drawing]:
+def drawings(result: Result) -> dict[str, Drawing]:
+    if type(result) in TABLED_REPORTS:
+        return TABLED_REPORTS[type(result)].drawings(result)
     if isinstance(result, FrontierResult):
         return frontier_report.drawings(result)
     if isinstance(result, SweepResult):
         return sweep_figures.drawings(result)
+    assert isinstance(result, BidResult)
     lineup = Lineup.of(result)
     found = _of_evaluation(lineup, result) if isinstance(result, EvaluationResult) else _of_bids(lineup)
     arguments = result.run["arguments"]
@@ -86,6 +107,7 @@ def _of_evaluation(lineup: Lineup, result: EvaluationResult) -> dict[str, Drawin
     if len(days) > 1:
         found["daily"] = day_figures.daily(lineup, days, profits_eur, can_open=not result.periods.empty)
         found["cumulative"] = profit_figures.cumulative(lineup, days, profits_eur)
+        found |= totals_report.fan(lineup, days, profits_eur)
         if has_rivals:
             found["cumulative_gap"] = profit_figures.cumulative_gap(lineup, days, profits_eur)
     found["items"] = profit_figures.by_item(lineup, items_eur, f"{lineup.currency} a day")

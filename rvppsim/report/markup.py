@@ -54,7 +54,7 @@ def table(frame: pd.DataFrame, colours: Mapping[str, str] | None = None, links: 
     heads, columns = [], []
     for heading, values in frame.items():
         is_number = pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values)
-        cells = _numbers(values) if is_number else ["–" if pd.isna(value) else str(value) for value in values]
+        cells = cell_texts(values)
         css_class = "prose" if max(map(len, cells), default=0) > _SHORT_CELL else ""
         if is_number or all(map(_SPAN.fullmatch, cells)):
             css_class = "number"
@@ -66,6 +66,12 @@ def table(frame: pd.DataFrame, colours: Mapping[str, str] | None = None, links: 
     rows = (element("tr", cells) for cells in zip(*columns, strict=True))
     whole = element("table", [element("thead", [element("tr", heads)]), element("tbody", rows)])
     return Html(f'<div class="table" tabindex="0">{whole}</div>')
+
+
+def cell_texts(values: pd.Series) -> list[str]:
+    if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
+        return _numbers(values)
+    return ["–" if pd.isna(value) else str(value) for value in values]
 
 
 def _numbers(values: pd.Series) -> list[str]:

@@ -8,21 +8,29 @@ from collections.abc import Iterable, Mapping, Sequence
 import pandas as pd
 import plotly.graph_objects as go
 
-from rvppsim.report import frontier_report, markup, tables
+from rvppsim.report import frontier_report, markup, score_report, tables, totals_report
 from rvppsim.report.day_figures import worst_cases
 from rvppsim.report.day_view import DayView
 from rvppsim.report.earnings import asset_tables, by_strategy, market_tables
-from rvppsim.report.figures import drawings
+from rvppsim.report.figures import TABLED_REPORTS, drawings
 from rvppsim.report.lineup import Lineup
 from rvppsim.report.markup import Html, element, folded, grid, section, text
 from rvppsim.report.style import Drawing
 from rvppsim.results.frontier_result import FrontierResult
-from rvppsim.results.results import BidResult, EvaluationResult, Result, SweepResult, TuneResult, currency_of
+from rvppsim.results.results import (
+    BidResult,
+    EvaluationResult,
+    Result,
+    ScoreResult,
+    SweepResult,
+    TuneResult,
+    currency_of,
+)
 from rvppsim.results.verdicts.narrative import counted, ranked_choices
 from rvppsim.results.verdicts.statistics import IMBALANCE_COST
 
 _KINDS = {"bid": "Bids", "evaluate": "Evaluation", "backtest": "Backtest", "tune": "Tuning", "sweep": "Sweep"}
-_KINDS["frontier"] = "Frontier"
+_KINDS |= {"frontier": "Frontier", "stress": "Stress cases", "score": "Scores"}
 _MAX_SKIPS_SHOWN = 30
 _MAX_PAIRS_SHOWN = 200
 _MAX_RIVALS_NAMED = 4
@@ -51,12 +59,14 @@ def build_page(
     return markup.document(title, parts)
 
 
-def render_page(result: BidResult | SweepResult | FrontierResult, inset: Html | None = None) -> str:
+def render_page(result: Result, inset: Html | None = None) -> str:
     """The whole report of a result, as one HTML file that works offline. An `inset` follows a backtest's summary."""
     if isinstance(result, FrontierResult):
         return _frontier_page(result)
     if isinstance(result, SweepResult):
         return _sweep_page(result)
+    if not isinstance(result, BidResult):
+        return _tabled_page(result)
     lineup, drawn, subject = Lineup.of(result), drawings(result), _subject(result)
     colours = {name: look.colour for look in lineup.looks for name in (look.name, look.title)}
 
@@ -78,6 +88,7 @@ def render_page(result: BidResult | SweepResult | FrontierResult, inset: Html | 
         section("Which days were worst?", [take("daily"), worst_days]),
         section("What happened on a day?", day_view),
         section("What is the risk?", [take("distribution", "tails", "frontier")]),
+        section("What would a week, a month or a year earn?", _totals(result, lineup, colours, take("fan"))),
         section("How did profit build up?", [take("cumulative", "cumulative_gap")]),
         section(
             "Where does the money come from?",
@@ -120,6 +131,35 @@ def _frontier_page(result: FrontierResult) -> str:
         _provenance(result),
     ]
     return markup.document(_subject(result), parts)
+
+
+def _tabled_page(result: Result) -> str:
+    key_figure, *_ = drawings(result).values()
+    details = score_report.details(result) if isinstance(result, ScoreResult) else {}
+    parts = [
+        _header(_subject(result), result.verdict[0], result.run["synthetic"]),
+        element("div", [_sentences(result.verdict[1:]), markup.figure(key_figure)], "answer"),
+        *(section(title, [markup.table(one)]) for title, one in TABLED_REPORTS[type(result)].tables(result).items()),
+        section("In full", [folded(title, markup.table(one)) for title, one in details.items()]),
+        _skipped(result),
+        section("Assumptions", [markup.bullets(result.assumptions)]),
+        _provenance(result),
+    ]
+    return markup.document(_subject(result), parts)
+
+
+def _totals(result: BidResult, lineup: Lineup, colours: Mapping[str, str], fan: Html) -> list[Html]:
+    if not isinstance(result, EvaluationResult) or (result.totals.empty and not fan):
+        return []
+    spans = totals_report.span_table(result, [look.name for look in lineup.looks if look.name in lineup.featured])
+    note = "P90 is exceeded nine times in ten, P50 half the time, and P10 one time in ten."
+    return [
+        fan,
+        markup.table(spans, colours) if len(spans) else Html(""),
+        text("p", " ".join([note, *result.run.get("about_totals", ())]), "note"),
+        text("h3", "Profit by month"),
+        markup.table(totals_report.month_table(lineup, result)),
+    ]
 
 
 def _days(result: BidResult, lineup: Lineup, colours: Mapping[str, str]) -> tuple[Html, Html, list[Html]]:
@@ -214,19 +254,20 @@ def _bands_note(result: BidResult, shown: int) -> Html:
 
 
 def _skipped(result: Result) -> Html:
-    if not isinstance(result, EvaluationResult | SweepResult | FrontierResult) or result.skipped.empty:
+    skipped = getattr(result, "skipped", None)
+    if skipped is None or skipped.empty:
         return Html("")
     lost = int(result.summary["skipped_days"].max())
     finding = f"{counted(lost, 'day')} could not be run. No strategy is scored there, in any table or figure. " * bool(
         lost
     )
-    if result.skipped["day"].nunique() > lost:
+    if skipped["day"].nunique() > lost:
         lacking = "a rung" if isinstance(result, FrontierResult) else "a yardstick"
         finding += f"A day that only {lacking} lacks still counts for the others."
     parts = [
         text("p", finding.strip()),
-        markup.table(tables.skipped(result).head(_MAX_SKIPS_SHOWN)),
-        *[text("p", "The rest are in skipped.csv.", "note")] * (len(result.skipped) > _MAX_SKIPS_SHOWN),
+        markup.table(tables.skipped(skipped).head(_MAX_SKIPS_SHOWN)),
+        *[text("p", "The rest are in skipped.csv.", "note")] * (len(skipped) > _MAX_SKIPS_SHOWN),
     ]
     return section("Skipped days", parts)
 

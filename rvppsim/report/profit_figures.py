@@ -72,7 +72,7 @@ def row_marks(name: str, lineup: Lineup, column: str, symbol: str = "diamond") -
     }
 
 
-def _whiskers(mean: float, low: float, high: float, colour: str) -> Spec:
+def whiskers(mean: float, low: float, high: float, colour: str) -> Spec:
     return {"array": [high - mean], "arrayminus": [mean - low], "color": colour, "thickness": 1.5, "width": 5}
 
 
@@ -95,7 +95,7 @@ def promised_and_realized(lineup: Lineup) -> Drawing:
     if lineup.summary["profit_low_eur"].notna().any():
         reading += f", with their {INTERVAL}"
         for bar, row in zip(bars, lineup.summary.itertuples(), strict=True):
-            bar["error_x"] = _whiskers(row.profit_eur, row.profit_low_eur, row.profit_high_eur, INK)
+            bar["error_x"] = whiskers(row.profit_eur, row.profit_low_eur, row.profit_high_eur, INK)
     return make_figure(
         "Promised against realized profit",
         f"{reading}. A diamond further right promised too much.",
@@ -124,7 +124,7 @@ def paired_dot(name: str, pair: Any, row: int, colour: str, currency: str) -> Sp
             "color": colour if pair.distinguishable else "white",
             "line": {"color": colour, "width": 2},
         },
-        "error_x": _whiskers(pair.difference_eur, *span, colour),
+        "error_x": whiskers(pair.difference_eur, *span, colour),
         "hovertemplate": hover(name, f"{amount('x', currency)}<br>{finding}"),
     }
 

@@ -5,8 +5,7 @@ import pandas as pd
 from rvppsim.report.lineup import Lineup
 from rvppsim.report.profit_figures import INTERVAL
 from rvppsim.report.risk_figures import TAIL
-from rvppsim.results.frontier_result import FrontierResult
-from rvppsim.results.results import EvaluationResult, Result, SweepResult, TuneResult, currency_of
+from rvppsim.results.results import Result, SweepResult, TuneResult, currency_of
 from rvppsim.results.verdicts.statistics import IMBALANCE_COST, gains_over_first
 
 
@@ -14,7 +13,7 @@ def _whole(values: pd.Series) -> pd.Series:
     return values.astype(float).round()
 
 
-def _spans(lows: pd.Series, highs: pd.Series) -> list[str]:
+def spans(lows: pd.Series, highs: pd.Series) -> list[str]:
     return ["–" if pd.isna(low) else f"{low:z,.0f} to {high:z,.0f}" for low, high in zip(lows, highs, strict=True)]
 
 
@@ -42,7 +41,7 @@ def evaluation_summary(lineup: Lineup) -> pd.DataFrame:
     }
     varies = summary["profit_low_eur"].notna().any()
     if varies:
-        columns[INTERVAL] = _spans(summary["profit_low_eur"], summary["profit_high_eur"])
+        columns[INTERVAL] = spans(summary["profit_low_eur"], summary["profit_high_eur"])
     columns[f"Promised ({currency} a day)"] = _whole(summary["promised_profit_eur"])
     if varies:
         columns["Promise missed (%)"] = _whole(100 * summary["share_below_promise"])
@@ -74,7 +73,7 @@ def pairs(comparisons: pd.DataFrame, currency: str) -> pd.DataFrame:
             **{name.capitalize(): comparisons[name] for name in ("strategy", "variant") if name in comparisons},
             "Against": comparisons["other"],
             f"Lead ({currency} a day)": _whole(comparisons["difference_eur"]),
-            INTERVAL: _spans(comparisons["difference_low_eur"], comparisons["difference_high_eur"]),
+            INTERVAL: spans(comparisons["difference_low_eur"], comparisons["difference_high_eur"]),
             "Ahead (% of cases)": _whole(100 * comparisons["share_ahead"]),
             "Finding": comparisons["distinguishable"].map({True: "beyond chance", False: "cannot be told apart"}),
         }
@@ -132,7 +131,7 @@ def variants(result: SweepResult) -> pd.DataFrame:
         "Variant": rows["variant"],
         f"Realized ({currency} a day)": _whole(rows["profit_eur"]),
         f"Gain over the first ({currency} a day)": _whole(rows["difference_eur"]),
-        f"{INTERVAL} (of the gain)": _spans(rows["difference_low_eur"], rows["difference_high_eur"]),
+        f"{INTERVAL} (of the gain)": spans(rows["difference_low_eur"], rows["difference_high_eur"]),
         f"{TAIL.capitalize()} ({currency} a day)": _whole(rows["cvar_eur"]),
     }
     return pd.DataFrame(columns)
@@ -151,12 +150,11 @@ def folds(result: TuneResult) -> pd.DataFrame:
     )
 
 
-def skipped(result: EvaluationResult | SweepResult | FrontierResult) -> pd.DataFrame:
-    table = result.skipped
+def skipped(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "Day": table["day"],
-            **({"Variant": table["variant"]} if "variant" in table else {}),
+            **{name.capitalize(): table[name] for name in ("variant", "stress") if name in table},
             "Strategy": table["strategy"].replace("", "all"),
             "Reason": table["reason"],
         }

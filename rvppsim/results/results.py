@@ -57,7 +57,10 @@ class BidResult(Result):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class EvaluationResult(BidResult):
-    """What bids realized. `schedule`, `bands` and `worst_cases` are empty for more than one day."""
+    """What bids realized. `schedule`, `bands` and `worst_cases` are empty for more than one day.
+
+    A backtest's `totals` has P90, P50 and P10 of a week, a month and a year, as far as its days support them.
+    """
 
     results: pd.DataFrame
     comparisons: pd.DataFrame
@@ -70,6 +73,9 @@ class EvaluationResult(BidResult):
     )
     assets: pd.DataFrame = field(default_factory=_empty("strategy day sample asset profit_eur"), kw_only=True)
     asset_summary: pd.DataFrame = field(default_factory=_empty("strategy asset profit_eur"), kw_only=True)
+    totals: pd.DataFrame = field(
+        default_factory=_empty("strategy span p90_eur p50_eur p10_eur days method"), kw_only=True
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,3 +104,20 @@ class SweepResult(Result):
     def variants(self) -> dict[str, dict[str, str]]:
         """Each variant's changed keys, by its name."""
         return self.run["arguments"]["variants"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StressResult(Result):
+    """What each stress costs each strategy. `results` has a backtest's rows for each stress, and for `(unchanged)`."""
+
+    results: pd.DataFrame
+    skipped: pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ScoreResult(Result):
+    """Methods and samplers against real days. `summary` has ratios to the study's own, and `scores` each series."""
+
+    scores: pd.DataFrame
+    coverage: pd.DataFrame
+    skipped: pd.DataFrame

@@ -15,7 +15,15 @@ from rvppsim.results.folders.checksums import changed, checksum_of, read_checked
 from rvppsim.results.folders.folder import PARQUET_TABLES, RUN_FILE, file_of, read_run
 from rvppsim.results.folders.provenance import RESULT_FORMAT
 from rvppsim.results.frontier_result import FrontierResult
-from rvppsim.results.results import BidResult, EvaluationResult, Result, SweepResult, TuneResult
+from rvppsim.results.results import (
+    BidResult,
+    EvaluationResult,
+    Result,
+    ScoreResult,
+    StressResult,
+    SweepResult,
+    TuneResult,
+)
 from rvppsim.writing import TEXT_COLUMNS, csv_text, text_columns
 
 _KINDS = {
@@ -25,6 +33,8 @@ _KINDS = {
     "tune": TuneResult,
     "sweep": SweepResult,
     "frontier": FrontierResult,
+    "stress": StressResult,
+    "score": ScoreResult,
 }
 
 

@@ -1,0 +1,90 @@
+"""The report's totals of a week, a month and a year: their table, the fan of cumulative profit, and each month."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rvppsim.days import Floats
+from rvppsim.report.day_figures import mean_by_day
+from rvppsim.report.lineup import Lineup
+from rvppsim.report.style import Drawing, Look, Spec, day_axis, hover, make_figure, translucent, value_axis, with_menu
+from rvppsim.results.results import EvaluationResult, currency_of
+from rvppsim.results.verdicts import totals
+from rvppsim.results.verdicts.statistics import compared_days, profits_by_strategy
+
+_MAX_POINTS = 60
+_WEEK_DAYS = totals.SPAN_DAYS["week"]
+
+
+def span_table(result: EvaluationResult, names: list[str]) -> pd.DataFrame:
+    """The totals of these strategies, in their order within each span."""
+    rows = result.totals[result.totals["strategy"].isin(names)]
+    rows = rows.assign(place=rows["strategy"].map(names.index)).sort_values(["days", "place"])
+    levels = {f"P{level} ({currency_of(result.run)})": rows[f"p{level}_eur"].round() for level in (90, 50, 10)}
+    return pd.DataFrame({"Span": rows["span"], "Strategy": rows["strategy"], **levels, "From": rows["method"]})
+
+
+def month_table(lineup: Lineup, result: EvaluationResult) -> pd.DataFrame:
+    """What each calendar month's days added up to, as a mean over the paths."""
+    days, profits_eur = compared_days(result.results), profits_by_strategy(result.results)
+    months = pd.Index([day[:7] for day in days])
+    counts = months.value_counts(sort=False)
+    table = {"Month": pd.to_datetime(counts.index).strftime("%b %Y"), "Days": counts.to_numpy()}
+    for look in lineup.looks:
+        if look.name in lineup.featured:
+            by_month_eur = pd.Series(mean_by_day(profits_eur[look.name])).groupby(months).sum(min_count=1)
+            table[f"{look.name} ({lineup.currency})"] = by_month_eur.round().to_numpy()
+    if (leading_eur := profits_eur[lineup.leader.name]).shape[1] >= totals.LEAST_PATHS:
+        lows, _, highs = totals.exceedance_levels(pd.DataFrame(leading_eur).groupby(months).sum().to_numpy())
+        spans = [f"{low:z,.0f} to {high:z,.0f}" for low, high in zip(lows, highs, strict=True)]
+        table[f"P90 to P10 (of {lineup.leader.name})"] = spans
+    return pd.DataFrame(table)
+
+
+def fan(lineup: Lineup, days: list[str], profits_eur: Mapping[str, Floats]) -> dict[str, Drawing]:
+    """Over the paths if there are enough, or else over the days on which a span could begin. Or no fan at all."""
+    over_paths = profits_eur[lineup.leader.name].shape[1] >= totals.LEAST_PATHS
+    longest = len(days) if over_paths else len(days) // totals.LEAST_SPANS
+    if not over_paths and longest < _WEEK_DAYS:
+        return {}
+    lengths = np.unique(np.linspace(1, longest, _MAX_POINTS).round().astype(int))
+    choices = {}
+    for look in (look for look in lineup.looks if look.name in lineup.featured):
+        own_eur = profits_eur[look.name]
+        if over_paths:
+            sums_eur = list(np.nancumsum(own_eur, axis=0)[lengths - 1])
+        else:
+            calendar = totals.on_calendar(days, own_eur)
+            sums_eur = [totals.span_sums(calendar, length) for length in lengths]
+        levels_eur = np.array([totals.exceedance_levels(one) if len(one) else [np.nan] * 3 for one in sums_eur]).T
+        places = [days[length - 1] for length in lengths] if over_paths else lengths.tolist()
+        choices[look.title] = _fan_traces(lineup, look, places, levels_eur)
+    traces, menus = with_menu(choices)
+    caption = "Eight sampled paths in ten stay within the shade."
+    if not over_paths:
+        caption = "What so many days in a row earned, from any first day. Eight in ten lie within the shade."
+    drawing = make_figure(
+        "Fan of cumulative profit",
+        f"{caption} Its lower edge is P90, which is exceeded nine times in ten.",
+        traces,
+        day_axis(days) if over_paths else value_axis("Days in a row"),
+        value_axis(f"Cumulative profit ({lineup.currency})"),
+        updatemenus=menus if len(choices) > 1 else [],
+        hovermode="x unified",
+    )
+    return {"fan": drawing}
+
+
+def _fan_traces(lineup: Lineup, look: Look, places: list[Any], levels_eur: Floats) -> list[Spec]:
+    def line(level: str, amounts_eur: Floats, **style: Any) -> Spec:
+        shared = {"type": "scatter", "mode": "lines", "name": level, "line": {"color": look.colour, "width": 0.8}}
+        return shared | {"x": places, "y": amounts_eur, "hovertemplate": hover(level, lineup.amount("y"))} | style
+
+    p90_eur, p50_eur, p10_eur = levels_eur
+    return [
+        line("P90", p90_eur, showlegend=False),
+        line("P10", p10_eur, name="P90 to P10", fill="tonexty", fillcolor=translucent(look.colour, 0.2)),
+        line("P50", p50_eur, line={"color": look.colour, "width": 2}),
+    ]
