@@ -11,7 +11,7 @@ from rvppsim.data.tables.column import Column, side_by_side
 from rvppsim.data.tables.header_units import read_header
 from rvppsim.data.tables.intervals import Intervals, merge
 from rvppsim.data.tables.names import fold
-from rvppsim.data.tables.units import find_unit
+from rvppsim.data.units import find_unit
 from rvppsim.errors import InputError, RvppsimWarning
 
 

@@ -10,7 +10,7 @@ from zoneinfo import available_timezones
 
 from pydantic import Field, field_validator, model_validator
 
-from rvppsim.data.tables.units import parse_unit
+from rvppsim.data.units import parse_unit
 from rvppsim.errors import InputError, suggest
 from rvppsim.settings import Settings
 

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from rvppsim.data.history import FORECAST_SUFFIX
-from rvppsim.data.publishers.download import FIRST_PUBLISHED_DAY, checked_days, chosen_source, download_history
+from rvppsim.data.services.download import FIRST_PUBLISHED_DAY, checked_days, chosen_source, download_history
 from rvppsim.data.warning import warn
 from rvppsim.days import local_midnight
 from rvppsim.errors import InputError, suggest

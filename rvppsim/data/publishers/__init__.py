@@ -1,1 +1,1 @@
-"""A file for each publisher's layout, and the way in to a download."""
+"""A file for each publisher's layout."""

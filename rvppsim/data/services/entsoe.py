@@ -17,7 +17,7 @@ from rvppsim.data.sources import FileOptions
 from rvppsim.data.tables.column import Column
 from rvppsim.data.tables.intervals import Intervals, align, merge, to_minutes, to_times
 from rvppsim.data.tables.trees import parse_xml
-from rvppsim.data.tables.units import parse_unit
+from rvppsim.data.units import parse_unit
 from rvppsim.data.warning import warn
 from rvppsim.days import Floats, local_midnight
 from rvppsim.errors import InputError

@@ -15,12 +15,10 @@ from rvppsim.data.tables.header_units import PRICE_WORDS
 from rvppsim.data.tables.intervals import Intervals, calendar_spans, infer_minutes, merge, to_minutes
 from rvppsim.data.tables.numbers import as_text, parse_numbers
 from rvppsim.data.tables.stand_ins import find_stand_ins
-from rvppsim.data.tables.units import Unit, parse_unit
+from rvppsim.data.units import Unit, parse_unit
 from rvppsim.data.warning import warn
 from rvppsim.days import Floats
 from rvppsim.errors import InputError
-
-_UNSTATED = FileOptions()
 
 
 @dataclass(frozen=True)
@@ -68,7 +66,7 @@ class Column:
         return self.where.rpartition(", ")[0]
 
     def read(
-        self, options: FileOptions = _UNSTATED, unit: str | None = None, scale: float = 1.0, currency: str = "EUR"
+        self, options: FileOptions, unit: str | None = None, scale: float = 1.0, currency: str = "EUR"
     ) -> Intervals:
         """The values in the product's units. `options` and `unit` override what the file states."""
         rows = self._intervals(self._numbers(options))

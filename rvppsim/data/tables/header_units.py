@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
-from rvppsim.data.tables.units import CLEAR_CODES, GAP, HUNDREDTHS, MONEY, PER, WATTS, find_unit
+from rvppsim.data.units import CLEAR_CODES, GAP, HUNDREDTHS, MONEY, PER, WATTS, find_unit
 
 PRICE_WORDS = (
     r"(?i)pri[cxz]|pre[cç][io]|preis|pris(?!e\b)|prezz|prijs|hinta|fiyat|tarif|цен[аы]|価格|价格|电价|가격"

@@ -55,11 +55,8 @@ def _with_marks(options: FileOptions, layout: Layout, table: Table) -> FileOptio
     if options.time_marks or layout.end:
         return options
     names = [name for name in (layout.time, layout.clock) if name]
-    if headers.marks_end(" ".join([*names, *(table.units.get(name, "") for name in names)])) or headers.marks_end(
-        names[-1]
-    ):
-        return options.replace(time_marks="end")
-    return options
+    header = " ".join([*names, *(table.units.get(name, "") for name in names)])
+    return options.replace(time_marks="end") if any(map(headers.marks_end, (header, names[-1]))) else options
 
 
 def _day_in_each_row(table: Table, layout: Layout, labels: dict[int, str], options: FileOptions) -> list[Column]:

@@ -10,7 +10,7 @@ from rvppsim.data.tables.header_units import PRICE_WORDS, read_header
 from rvppsim.data.tables.names import fold, listing, tidy, vocabulary, words
 from rvppsim.data.tables.numbers import BLANKS, TEXT, holds_numbers
 from rvppsim.data.tables.table import Table
-from rvppsim.data.tables.units import find_unit
+from rvppsim.data.units import find_unit
 
 UNIT_WORDS = vocabulary(
     "unit units uom einheit maßeinheit unidad unidade unité unità eenheid enhet enhed yksikkö jednostka "

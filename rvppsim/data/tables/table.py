@@ -12,8 +12,8 @@ from rvppsim.data.tables.grid import Grid
 from rvppsim.data.tables.names import fold, listing, tidy
 from rvppsim.data.tables.numbers import BLANKS, NUMBER, as_text, matches, shown_decimal
 from rvppsim.data.tables.stamps import looks_like_time
-from rvppsim.data.tables.units import find_unit
 from rvppsim.data.tables.wide import one_day_per_row, period_headers
+from rvppsim.data.units import find_unit
 from rvppsim.data.warning import warn
 from rvppsim.errors import InputError
 

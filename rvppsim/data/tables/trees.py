@@ -117,9 +117,9 @@ def _side_by_side(node: Any) -> pd.DataFrame | None:
     timed = [one for one in found if not isinstance(one.index, pd.RangeIndex)]
     longest = max(map(len, found), default=0)
     found = timed or [one for one in found if len(one) == longest > 1]
-    if len({one.name for one in found}) < len(found) or not (found[1:] or (timed and timed[0].index.name)):
-        return None
-    if not all(one.index.is_unique for one in found):
+    if len({one.name for one in found if one.index.is_unique}) < len(found) or not (
+        found[1:] or (timed and timed[0].index.name)
+    ):
         return None
     frame = pd.concat(found, axis="columns", sort=False).rename_axis("time" if timed else None)
     are_own = isinstance(node, dict) and node.keys() >= set(frame)

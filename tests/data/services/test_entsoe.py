@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rvppsim.data.publishers.download import download_history
 from rvppsim.data.services import entsoe_api, web
+from rvppsim.data.services.download import download_history
 from rvppsim.errors import InputError, RvppsimError, RvppsimWarning
 
 pytest.importorskip("entsoe")

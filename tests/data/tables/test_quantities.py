@@ -8,7 +8,7 @@ from rvppsim.data.assemble import load_table
 from rvppsim.data.read import read_series
 from rvppsim.data.sources import FileOptions
 from rvppsim.data.tables.header_units import Header, read_header
-from rvppsim.data.tables.units import parse_unit
+from rvppsim.data.units import parse_unit
 from rvppsim.errors import InputError, RvppsimWarning
 from rvppsim.study.inputs import check_history
 
