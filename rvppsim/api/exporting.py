@@ -6,7 +6,7 @@ from typing import Any
 
 from rvppsim.errors import InputError, suggest
 from rvppsim.results.folders.storage import load_result
-from rvppsim.results.results import BidResult, Result, SweepResult
+from rvppsim.results.results import Result
 from rvppsim.writing import write_atomically
 
 _KINDS = ("xlsx", "tex", "pdf", "svg")
@@ -32,9 +32,7 @@ def export_result(
         )
     if figure is not None and kind in ("xlsx", "tex"):
         raise InputError(f"{to} would hold tables, and no figure. Remove `figure`, or end the name in .pdf or .svg.")
-    loaded: Any = result if isinstance(result, Result) else load_result(result)
-    if kind != "xlsx" and not isinstance(loaded, BidResult | SweepResult):
-        raise InputError(f"The result of '{loaded.run['command']}' exports only as a workbook. End the name in .xlsx.")
+    loaded = result if isinstance(result, Result) else load_result(result)
     drawn = _chosen_figures(loaded, to, figure) if kind in ("pdf", "svg") else {}
     for path in drawn or [to]:
         if path.exists() and not overwrite:
@@ -45,7 +43,7 @@ def export_result(
     return list(contents)
 
 
-def _chosen_figures(result: BidResult | SweepResult, to: Path, figure: str | None) -> dict[Path, Any]:
+def _chosen_figures(result: Result, to: Path, figure: str | None) -> dict[Path, Any]:
     from rvppsim.report.figures import drawings
 
     drawn = drawings(result)

@@ -7,9 +7,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from rvppsim.report import tables
+from rvppsim.report import frontier_report, tables
+from rvppsim.report.figures import TABLED_REPORTS
 from rvppsim.report.lineup import Lineup
+from rvppsim.results.frontier_result import FrontierResult
 from rvppsim.results.results import EvaluationResult, Result, SweepResult, currency_of
+from rvppsim.results.verdicts.frontier_verdict import MEASURE_NAMES
 from rvppsim.results.verdicts.narrative import counted
 
 _PAGE_ROWS = 35
@@ -69,12 +72,22 @@ def _tables(result: Result) -> Iterator[tuple[str, str, pd.DataFrame]]:
     """Each table's label, caption and cells, with the report's headings and rounding."""
     run, summary = result.run, result.summary
     scope = " to ".join(dict.fromkeys(run["arguments"][key] for key in ("first_day", "last_day")))
-    if "days" in summary:
-        counts = {"day": summary["days"].max(), "skipped day": summary["skipped_days"].max()}
-        counts["sample"] = summary["samples"].max() if summary["samples"].max() > 1 else 0
-        scope += f" ({', '.join(counted(int(count), noun) for noun, count in counts.items() if count)})"
+    nouns = {"days": "day", "skipped_days": "skipped day", "samples": "sample"}
+    counts = {noun: int(summary[name].max()) for name, noun in nouns.items() if name in summary}
+    if said := [counted(count, noun) for noun, count in counts.items() if count > (noun == "sample")]:
+        scope += f" ({', '.join(said)})"
     scope += ", on synthetic data" * bool(run["synthetic"])
-    yardstick = " A yardstick uses what nobody knows when bidding." * bool(run["yardsticks"])
+    yardstick = " A yardstick uses what nobody knows when bidding." * bool(run.get("yardsticks"))
+    if type(result) in TABLED_REPORTS:
+        for number, (title, table) in enumerate(TABLED_REPORTS[type(result)].tables(result).items(), 1):
+            yield f"{run['command']}-{number}", f"{title}. For {scope}.", table
+        return
+    if isinstance(result, FrontierResult):
+        yield "summary", f"Profit and risk at each setting, {scope}.", frontier_report.rungs_table(result)
+        for measure in result.equal_risk["measure"].unique():
+            caption = f"Strategies at equal risk of {MEASURE_NAMES[measure]}, {scope}."
+            yield measure.replace("_", "-"), caption, frontier_report.choices_table(result, measure)
+        return
     if isinstance(result, SweepResult):
         variants = tables.variants(result).rename(columns={"strategy": "Strategy"})
         yield "summary", f"Realized profit of each variant, {scope}.", variants.sort_values("Strategy", kind="stable")

@@ -11,7 +11,7 @@ from rvppsim.results.results import Result, currency_of
 MAX_ROWS = 100_000
 # The sheets that come first: the table behind each, and what it holds. Other tables follow under their own names.
 _MAIN_SHEETS = {
-    "Summary": ("summary", "A row for each strategy. Money and energy are means per day."),
+    "Summary": ("summary", "The main figures. Money and energy of several days are means per day."),
     "Months": ("months", "Sums over the days on which the strategies are compared. They add up to total_profit_eur."),
     "Assets": ("asset_summary", "What each asset earned, as means per day."),
     "Days": ("results", "Each strategy's days. Those whose 'compared' is FALSE count in no other sheet."),
@@ -47,7 +47,7 @@ def sheets_of(result: Result) -> dict[str, pd.DataFrame]:
 
 def _add_months(tables: dict[str, pd.DataFrame], remarks: dict[str, str]) -> None:
     days = _mean_of_samples(tables["results"][tables["results"]["compared"]])
-    owners = [name for name in ("variant", "strategy") if name in days]
+    owners = [name for name in ("variant", "stress", "strategy") if name in days]
     # A level at a day's end, a bound and a price do not add up.
     amounts = days.filter(regex=r"^(?!closing_|floor_|reported_|profit_bound_|.*_per_).*_(eur|mwh)$").columns
     by_month = days.assign(month=days["day"].str[:7]).groupby([*owners, "month"], sort=False)
@@ -63,7 +63,7 @@ def _add_months(tables: dict[str, pd.DataFrame], remarks: dict[str, str]) -> Non
 
 
 def _mean_of_samples(table: pd.DataFrame) -> pd.DataFrame:
-    keys = [name for name in ("variant", "strategy", "day", "asset", "compared") if name in table]
+    keys = [name for name in ("variant", "stress", "strategy", "day", "asset", "compared") if name in table]
     by_day = table.drop(columns="sample").groupby(keys, sort=False, observed=True)
     return by_day.mean(numeric_only=True).reset_index()
 

@@ -13,7 +13,7 @@ from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
 _DAY_COLUMNS = ("day", "worst_day", "first_day", "last_day")
-_KEY_COLUMNS = ("variant", "strategy", "other", "asset", "month", "day", "sample")
+_KEY_COLUMNS = ("variant", "stress", "strategy", "other", "asset", "month", "day", "sample")
 _WIDEST = 100
 _LINE_POINTS = 15
 _WRAPPED = Alignment(wrap_text=True, vertical="top")

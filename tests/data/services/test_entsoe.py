@@ -19,6 +19,7 @@ import pytest
 from rvppsim.data.services import entsoe_api, web
 from rvppsim.data.services.download import download_history
 from rvppsim.errors import InputError, RvppsimError, RvppsimWarning
+from rvppsim.study.downloaded import download_study
 
 pytest.importorskip("entsoe")
 
@@ -267,3 +268,12 @@ def test_mistakes_are_caught_before_any_request(platform, monkeypatch):
     with pytest.raises(InputError, match="ENTSOE_API_KEY"):
         download(source="entsoe")
     assert not platform.queries
+
+
+def test_a_study_east_of_central_europe_has_whole_days_of_the_auctions(tmp_path):
+    with pytest.warns(RvppsimWarning):
+        path, _, _ = download_study(tmp_path / "study", "FI", "2024-06-01", "2024-06-01")
+    history = pd.read_csv(path.with_name("history.csv"))
+    assert history["time"].iloc[-1] == "2024-06-01T23:45:00+02:00" and history.notna().all(axis=None)
+    # The platform here has no price of down reserve.
+    assert "[markets.reserve]" not in path.read_text() and "ENTSO-E" in path.read_text()
