@@ -23,7 +23,7 @@ meaning of each setting. Settings are frozen: `replace(**changes)` on any class 
 # By the part of the package that defines a name, in the order of the page.
 CHAPTERS = {
     "Running a study": ("api", "evaluation"),
-    "Studies": ("study", "optimization", "simulation"),
+    "Studies": ("study", "optimization", "simulation", "dispatch"),
     "Assets": ("assets",),
     "Markets": ("markets",),
     "Strategies": ("strategies",),

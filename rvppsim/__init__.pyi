@@ -3,7 +3,9 @@ from .api.backtesting import evaluate as evaluate
 from .api.backtesting import replay_path as replay_path
 from .api.comparing import sweep as sweep
 from .api.comparing import tune as tune
+from .api.exporting import export_result as export_result
 from .api.trading import bid as bid
+from .api.trading import simulate as simulate
 from .assets.base import Asset as Asset
 from .assets.base import AssetDay as AssetDay
 from .assets.base import Operation as Operation
@@ -17,19 +19,23 @@ from .assets.renewable import Wind as Wind
 from .assets.reservoir import Reservoir as Reservoir
 from .assets.store import Store as Store
 from .data.history import Past as Past
-from .data.publishers.download import download_history as download_history
 from .data.read import read_series as read_series
+from .data.services.download import download_history as download_history
 from .data.sources import DataSettings as DataSettings
 from .data.synthetic import synthetic_history as synthetic_history
 from .days import Columns as Columns
 from .days import Day as Day
 from .days import Floats as Floats
+from .dispatch.policy import Dispatch as Dispatch
+from .dispatch.policy import DispatchPlan as DispatchPlan
+from .dispatch.policy import DispatchStep as DispatchStep
 from .errors import InputError as InputError
 from .errors import RvppsimError as RvppsimError
 from .errors import RvppsimWarning as RvppsimWarning
 from .errors import SolveError as SolveError
 from .evaluation.asset_check import check_asset as check_asset
 from .evaluation.replaying import PathDay as PathDay
+from .evaluation.watching import Event as Event
 from .markets.base import Market as Market
 from .markets.capacity import CapacityMarket as CapacityMarket
 from .markets.day_ahead import DayAheadMarket as DayAheadMarket
@@ -51,15 +57,16 @@ from .strategies.base import Deterministic as Deterministic
 from .strategies.base import PerfectForesight as PerfectForesight
 from .strategies.base import Strategy as Strategy
 from .strategies.bid import Bid as Bid
+from .strategies.newsvendor import Newsvendor as Newsvendor
 from .strategies.problem import BidProblem as BidProblem
 from .strategies.replay import Replay as Replay
 from .strategies.robust import MBRO as MBRO
 from .strategies.robust import RO as RO
 from .strategies.stochastic import Stochastic as Stochastic
+from .study.downloaded import download_study as download_study
 from .study.example import example_study as example_study
 from .study.example import write_example as write_example
 from .study.file import load_study as load_study
-from .study.study import Dispatch as Dispatch
 from .study.study import Study as Study
 from .uncertainty.bands import Bands as Bands
 from .uncertainty.bands import UncertainSeries as UncertainSeries
@@ -74,5 +81,6 @@ from .uncertainty.samplers import GaussianCopula as GaussianCopula
 from .uncertainty.samplers import Sampler as Sampler
 from .uncertainty.samplers import Scenarios as Scenarios
 from .uncertainty.samplers import WithinBands as WithinBands
+from .uncertainty.stress import Stress as Stress
 
 __version__: str

@@ -23,6 +23,10 @@ class SolveError(RvppsimError):
     """No bid exists, or none was found in time. A backtest records the day and goes on."""
 
 
+class PolicyError(SolveError, InputError):
+    """A user's own strategy or dispatch policy failed. A backtest records the day and goes on."""
+
+
 class RvppsimWarning(UserWarning):
     """The run goes on, but the user should know."""
 
@@ -38,13 +42,15 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 def explain_fault(error: BaseException) -> str:
     """An exception from a user's class, with the file and line of their own code that led to it."""
+    text = str(error) if isinstance(error, RvppsimError) else f"{type(error).__name__}: {error}"
+    return text + place_in_own_code(traceback.extract_tb(error.__traceback__))
+
+
+def place_in_own_code(frames: Iterable[traceback.FrameSummary]) -> str:
+    """The user's last function, file and line among these frames, in brackets. Empty if there is none."""
     installed = (str(Path(__file__).parent), *(sysconfig.get_path(key) for key in ("stdlib", "purelib", "platlib")))
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith("<fr")]
     # Compiled libraries name their sources, which are not on this computer.
-    frames = [frame for frame in frames if not frame.filename.endswith((".pyx", ".pxi"))]
+    frames = [one for one in frames if not (one.filename.startswith("<fr") or one.filename.endswith((".pyx", ".pxi")))]
     theirs = [frame for frame in frames if not frame.filename.startswith(installed)]
     outside = theirs or [frame for frame in frames if not frame.filename.startswith(installed[0])][:1]
-    text = str(error) if isinstance(error, RvppsimError) else f"{type(error).__name__}: {error}"
-    if not outside:
-        return text
-    return f"{text} (in {outside[-1].name}, {Path(outside[-1].filename).name}, line {outside[-1].lineno})"
+    return f" (in {outside[-1].name}, {Path(outside[-1].filename).name}, line {outside[-1].lineno})" if outside else ""

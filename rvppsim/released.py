@@ -90,10 +90,12 @@ def _is_theirs(kind: type[Settings], key: str) -> bool:
 
 def _has_own_type(kind: type[Settings], key: str) -> bool:
     ours, theirs = _own_class(kind).model_fields[key], kind.model_fields[key]
+    if key == "gate" and not _is_gate(theirs.default):
+        return False
     if theirs.is_required():
         return bool(ours.annotation | theirs.annotation == ours.annotation)  # type: ignore[operator]
     try:
-        TypeAdapter(ours.annotation).validate_python(theirs.get_default(call_default_factory=True))
+        TypeAdapter(ours.rebuild_annotation()).validate_python(theirs.get_default(call_default_factory=True))
     except ValidationError:
         return False
     return True

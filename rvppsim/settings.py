@@ -1,12 +1,9 @@
 """The base of everything that a study file can configure."""
 
-import functools
-import inspect
 from collections.abc import Mapping
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
-from pydantic.fields import FieldInfo
 
 from rvppsim.errors import InputError, suggest
 
@@ -37,15 +34,6 @@ class Settings(BaseModel):
         """A validated copy with some settings changed."""
         return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | changes)
 
-    def _built_in(self, key: str, *methods: str) -> Any:
-        """A setting as the package's own code should see it.
-
-        A user's subclass may have had this key before the package did, and act on it in one of `methods`.
-        The package then keeps to its default, so that nothing is counted twice.
-        """
-        field = _field_taken_over(type(self), key, methods)
-        return getattr(self, key) if field is None else field.default
-
     @field_validator("*", mode="before")
     @classmethod
     def _refuse_booleans_as_numbers(cls, value: Any, info: ValidationInfo) -> Any:
@@ -65,12 +53,3 @@ class Settings(BaseModel):
             return str(problem["ctx"]["error"])
         expected = problem["msg"].replace("Input should", "should")
         return f"'{key}' {expected[0].lower()}{expected[1:]}, but is {problem['input']!r}."
-
-
-@functools.lru_cache(maxsize=1024)
-def _field_taken_over(kind: type[Settings], key: str, methods: tuple[str, ...]) -> FieldInfo | None:
-    theirs = [base for base in kind.__mro__ if base.__module__.partition(".")[0] != "rvppsim"]
-    declared = any(key in inspect.get_annotations(base) for base in theirs)
-    if not (declared and any(method in vars(base) for base in theirs for method in methods)):
-        return None
-    return next(base for base in kind.__mro__ if base not in theirs and issubclass(base, Settings)).model_fields[key]

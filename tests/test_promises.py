@@ -24,6 +24,8 @@ NAMES = """
     Load Reservoir Store
     SweepResult sweep
     BidModel CapacityMarket IntradayMarket Market Payment PathDay Quantiles Replay replay_path
+    DispatchPlan DispatchStep Event Newsvendor Stress simulate
+    download_study export_result
 """
 ARGUMENTS = {
     "bid": f"study day strategies {RUN}",
@@ -34,8 +36,9 @@ ARGUMENTS = {
 }
 COMMANDS = {
     "demo": "--out --overwrite --jobs",
-    "init": "--market",
-    "bid": f"--day --gate --accepted --state {FLAGS}",
+    "init": "--market --download --from --to --source --cache",
+    "export": "--to --figure --overwrite",
+    "bid": f"--day --gate --accepted --state --after {FLAGS}",
     "evaluate": f"--day --samples --seed --actual {FLAGS}",
     "backtest": f"--from --to --samples --seed {FLAGS}",
     "sweep": f"--set --from --to --samples --seed {FLAGS}",
@@ -43,7 +46,7 @@ COMMANDS = {
     "replay": "--strategy --day --sample --out",
     "read": "--column --timezone --area --auction --unit --scale --encoding --decimal --date-order --sheet "
     "--time-column --time-marks --where --time-format --period-column --cumulative --blank-values",
-    "download": "--from --to --out --overwrite --period-minutes --reserve-unit --cache",
+    "download": "--from --to --out --overwrite --period-minutes --reserve-unit --cache --source",
 }
 
 

@@ -6,9 +6,9 @@ from typing import ClassVar
 import pyomo.environ as pyo
 
 from rvppsim.days import Floats
+from rvppsim.dispatch.replanner import Replanner
 from rvppsim.optimization.solvers.backend import with_fixed
 from rvppsim.optimization.solvers.pyomo_backend import to_pyomo
-from rvppsim.simulation.replanner import Replanner
 
 
 class AlsoRebuilt(Replanner):

@@ -2,13 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
 import pyomo.core as pyo
 from pydantic import Field
 
+from rvppsim.assets.reserves import Reserve
 from rvppsim.days import Columns, Day, Floats
 from rvppsim.errors import InputError, suggest
 from rvppsim.settings import Settings
@@ -76,8 +77,8 @@ class Operation:
 class AssetDay:
     """What `Asset.build` works with.
 
-    The four reserve variables are indexed by `periods` and already limited: reserve by its share and
-    ramp, and each call by the reserve held. A bid has the calls that it expects.
+    The four reserve variables are totals over all products. They are indexed by `periods` and already limited:
+    reserve by its share and ramp, and each call by the reserve held. A bid has the calls that it expects.
 
     The helpers take whatever differs by period as a variable, an input, a list or a function of the period.
     """
@@ -93,6 +94,9 @@ class AssetDay:
     reserve_down_limit_mw: float
     _inputs: Mapping[str, pyo.Var]
     _openings: Mapping[str, Opening]
+    # The reserve that the asset holds for each product, and the directions whose backing it has asked for.
+    _held_mw: Mapping[Reserve, pyo.Var] = field(default_factory=dict)
+    _backed: set[str] = field(default_factory=set)
 
     def input(self, name: str) -> pyo.Var:
         """An entry of `Asset.inputs`, by period. It may be added, scaled, or multiplied by one variable."""
@@ -111,6 +115,11 @@ class AssetDay:
     def called_mw(self, period: int) -> Expression:
         """What calls add to the asset's net power."""
         return self.called_up_mw[period] - self.called_down_mw[period]
+
+    def backing_mwh(self, way: str, period: int, hours: float) -> Expression:
+        """The energy of a full call "up" or "down": each product's reserve for its `backing_minutes`, or `hours`."""
+        self._backed.add(way)
+        return sum((one.backing_hours or hours) * mw[period] for one, mw in self._held_mw.items() if one.way == way)
 
     def each(self, rule: Callable[[int], Expression], doc: str | None = None) -> pyo.Constraint:
         """A constraint that holds `rule(t)` in each period. `doc` completes "The asset ..." in an error."""
@@ -138,8 +147,11 @@ class AssetDay:
 class Asset(Settings):
     """A unit of the portfolio. A subclass declares its settings as fields and writes `build`.
 
-    In each direction, reserve is at most `reserve_*_share` × `capacity_mw`, and at most the ramp × the
-    reserve market's activation time.
+    In each direction, reserve is at most `reserve_*_share` × `capacity_mw`, and the products that are due within
+    m minutes fit into m minutes of ramp. `reserve_products` names those that it may hold, which by default is all.
+
+    A history column `<name>_available_share` derates its power and its reserve. With `forced_outage_share`, it
+    fails at random for that share of the time on sampled paths, and a repair takes `repair_hours` on average.
 
     Three class attributes name components of the block. `committed` binaries stay as planned in
     dispatch. `goals` are constraints that bind the bid, and give way in dispatch when they are out of
@@ -156,6 +168,9 @@ class Asset(Settings):
     reserve_down_share: float = Field(0.0, ge=0, le=1)
     ramp_up_mw_per_min: float | None = Field(None, ge=0)
     ramp_down_mw_per_min: float | None = Field(None, ge=0)
+    reserve_products: tuple[str, ...] | None = None
+    forced_outage_share: float = Field(0.0, ge=0, lt=1)
+    repair_hours: float = Field(24.0, gt=0)
 
     @abstractmethod
     def build(self, block: pyo.Block, day: AssetDay) -> Operation:

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from rvppsim.assets.base import Asset, AssetDay, Expression, Operation, State
 from rvppsim.assets.store import Store
+from rvppsim.released import setting
 
 _CHARGING, _DISCHARGING = _MODES = ("charging", "discharging")
 # Below this share of the reserve that its ratings allow, the whole-day rule is worth a warning.
@@ -114,7 +115,7 @@ class Battery(Asset):
             block.power[t, _DISCHARGING] + block.called_up[t, _DISCHARGING] - block.called_down[t, _DISCHARGING]
             for t in day.periods
         ]
-        if (cycles := self._built_in("max_cycles_per_day", "build")) is not None:
+        if (cycles := setting(self, "max_cycles_per_day")) is not None:
             self._limit_cycles(block, day, discharged_mw, cycles)
         net_mw = [block.power[t, _DISCHARGING] - block.power[t, _CHARGING] for t in day.periods]
         return Operation(net_mw, self.cost_eur_per_mwh * day.total(discharged_mw))
@@ -157,7 +158,7 @@ class Battery(Asset):
             return charged - discharged + self._moved_mw(block.called_down, t) - self._moved_mw(block.called_up, t)
 
         store, final = Store(day, block.stored_mwh), self.final_energy_mwh
-        loss_share = self._built_in("self_discharge_share_per_day", "build")
+        loss_share = setting(self, "self_discharge_share_per_day")
         block.balance = store.balance(filling_mw, loss_share_per_day=loss_share)
         if final == "free":
             block.closing = pyo.ConstraintList()

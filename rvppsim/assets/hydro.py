@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from rvppsim.assets.base import Asset, AssetDay, Expression, Operation, State
 from rvppsim.days import Columns, Day
+from rvppsim.released import setting
 
 _LONG_AGO_HOURS = 1e6
 
@@ -51,7 +52,7 @@ class Hydro(Asset):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self.require_at_most("min_power_mw", "capacity_mw")
-        if self._built_in("start_cost_eur", "build") and not self.min_power_mw:
+        if setting(self, "start_cost_eur") and not self.min_power_mw:
             raise ValueError(
                 "'start_cost_eur' needs a 'min_power_mw' above 0, since a unit that can idle at 0 MW never stops. "
                 "Add one, or remove the cost."
@@ -108,7 +109,7 @@ class Hydro(Asset):
                 expr=most_mwh <= self.daily_energy_mwh, doc="uses no more than its daily energy"
             )
         cost_eur = self.cost_eur_per_mwh * day.total(lambda t: power[t] + day.called_mw(t))
-        start_cost_eur = self._built_in("start_cost_eur", "build")
+        start_cost_eur = setting(self, "start_cost_eur")
         up_periods, down_periods = (
             math.ceil(hours / day.period_hours - 1e-9) for hours in (self.min_up_hours, self.min_down_hours)
         )

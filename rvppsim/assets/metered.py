@@ -1,5 +1,6 @@
 """What the assets that follow one column of the history have in common."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -7,10 +8,8 @@ from pydantic import Field
 
 from rvppsim.assets.base import Asset
 from rvppsim.days import Columns, Floats
+from rvppsim.released import setting
 from rvppsim.uncertainty.bands import UncertainSeries
-
-# Where a subclass that has its own `column` or `scale` would act on it.
-_METHODS = ("series", "inputs", "build")
 
 
 class MeteredAsset(Asset):
@@ -23,12 +22,25 @@ class MeteredAsset(Asset):
         self, hurts: Literal["fall", "rise"], lowest_mw: float = 0.0, highest_mw: float = np.inf
     ) -> UncertainSeries:
         """The column as a series, with the asset's limits in the column's own scale."""
-        scale = self._built_in("scale", *_METHODS)
+        scale = setting(self, "scale")
         return UncertainSeries(self._column_name(), hurts, lowest_mw / scale, highest_mw / scale)
 
     def _column_mw(self, series: Columns) -> Floats:
         """The asset's own MW, from the series that `inputs` is given."""
-        return series[self._column_name()] * self._built_in("scale", *_METHODS)
+        return series[self._column_name()] * setting(self, "scale")
 
     def _column_name(self) -> str:
-        return self._built_in("column", *_METHODS) or self.name
+        return setting(self, "column") or self.name
+
+
+def net_output_weights(assets: Sequence[Asset]) -> dict[str, float]:
+    """By series: the MW of net output that one unit of it makes. Loads count against, and prices not at all."""
+    weights: dict[str, float] = {}
+    for asset in assets:
+        scale = setting(asset, "scale") if isinstance(asset, MeteredAsset) else 1.0
+        for series in (one for one in asset.series() if not one.unit.startswith("EUR") and one.hurts != "both"):
+            # A series in another unit, such as a share, is taken to span the asset's capacity.
+            span = series.maximum - series.minimum
+            size = scale if series.unit == "MW" or not 0 < span < np.inf else asset.capacity_mw / span
+            weights[series.name] = weights.get(series.name, 0.0) + size * (1 if series.hurts == "fall" else -1)
+    return weights

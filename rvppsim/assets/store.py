@@ -44,8 +44,9 @@ class Store:
         return self._day.each(balance, "stores only what flows in")
 
     def backing(self, hours: float, *, up: float = 0.0, down: float = 0.0) -> pyo.ConstraintList:
-        """At both ends of each period, the store could follow a full call for `hours`.
+        """At both ends of each period, the store could follow a full call of all its products at once.
 
+        Each lasts its market's `backing_minutes`, or else `hours`.
         `up` is what one MWh called up takes from the store, and `down` what one MWh called down adds to it.
         Leave out a direction that needs no backing. What a period's own calls moved counts towards its backing.
         """
@@ -56,11 +57,11 @@ class Store:
         def rows(_: pyo.Block) -> Iterator[Expression]:
             for t in day.periods:
                 if up and day.reserve_up_limit_mw:
-                    lowest = self._empty + up * hours * day.reserve_up_mw[t]
+                    lowest = self._empty + up * day.backing_mwh("up", t, hours)
                     yield self.before(t) >= lowest
                     yield level[t] + up * day.period_hours * day.called_up_mw[t] >= lowest
                 if down and day.reserve_down_limit_mw and self._full is not None:
-                    highest = self._full - down * hours * day.reserve_down_mw[t]
+                    highest = self._full - down * day.backing_mwh("down", t, hours)
                     yield self.before(t) <= highest
                     yield level[t] - down * day.period_hours * day.called_down_mw[t] <= highest
 

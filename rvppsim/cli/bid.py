@@ -1,7 +1,7 @@
 """The command that bids at one gate."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import rvppsim
 from rvppsim.cli.options import (
@@ -27,6 +27,9 @@ def bid(
     state: Annotated[
         list[str] | None, option(metavar="ASSET.STATE=VALUE", help="A state as measured at the gate. Repeatable.")
     ] = None,
+    after: Annotated[
+        Path | None, option(metavar="DIR", help="Go on from this folder of earlier gates and days.")
+    ] = None,
     strategy: Names = None,
     out: Out = None,
     overwrite: Overwrite = False,
@@ -36,18 +39,14 @@ def bid(
     scheduler: Scheduler = None,
 ) -> None:
     """Bid one day with each strategy."""
-    how = {"strategies": strategy, "overwrite": overwrite, "jobs": jobs, "scheduler": scheduler}
-    run_and_print(
-        rvppsim.bid,
-        out,
-        "bid",
-        load(study, solve, solver),
-        day,
-        gate=gate,
-        accepted=accepted,
-        state=_states(state or []),
-        **how,
-    )
+    how: dict[str, Any] = {"strategies": strategy, "overwrite": overwrite, "jobs": jobs, "scheduler": scheduler}
+    how |= {"gate": gate, "accepted": accepted, "state": _states(state or []), "after": after}
+    loaded = load(study, solve, solver)
+    if after is not None and out is None:
+        from rvppsim.api.trading import folder_among
+
+        out = folder_among(after, loaded, day, gate)
+    run_and_print(rvppsim.bid, out, "bid", loaded, day, **how)
 
 
 def _states(texts: list[str]) -> dict[str, float]:

@@ -1,7 +1,6 @@
 """A study's files become one table of equal periods."""
 
 import json
-import re
 import warnings
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -13,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from rvppsim.data.choose import choose_market
+from rvppsim.data.columns import is_call_price, share_of_calls
 from rvppsim.data.extras import read_extras
 from rvppsim.data.formats import file_columns, frame_columns
 from rvppsim.data.gaps import carry_forward
@@ -26,7 +26,6 @@ from rvppsim.data.tables.intervals import Intervals, align, align_weighted, merg
 from rvppsim.data.tables.names import fold, listing, tidy
 from rvppsim.errors import InputError, RvppsimWarning, suggest
 
-ACTIVATION_PRICE = re.compile(r"(activation_\w+)_price")
 # Meters overshoot a little, and a wrong unit is out by a factor of 4 or more.
 FAR_ABOVE_CAPACITY = 2.0
 FORECAST_REACH_MINUTES = 49 * 60
@@ -215,7 +214,7 @@ def _add_columns(
     series = {}
     for name, parts in pieces.items():
         rows = merge(parts, name, timezone)
-        if np.isnan(rows.values).all() and not ACTIVATION_PRICE.fullmatch(name) and name not in blanks_kept:
+        if np.isnan(rows.values).all() and not is_call_price(name) and name not in blanks_kept:
             _warn(f"{rows.wheres[0].rpartition(', ')[0]}: '{name}' has no values, so it counts as absent.")
         else:
             series[name] = rows
@@ -269,8 +268,8 @@ def _assemble(
     aligned = {}
     by_file: dict[str, list[str]] = {}
     for name, rows in series.items():
-        if activation := ACTIVATION_PRICE.fullmatch(name):
-            aligned[name] = align_weighted(rows, series.get(f"{activation[1]}_share"), periods, period_minutes)
+        if is_call_price(name):
+            aligned[name] = align_weighted(rows, series.get(share_of_calls(name)), periods, period_minutes)
         else:
             aligned[name] = align(rows, periods, period_minutes)
             if np.isnan(aligned[name]).all() and name not in blanks_kept:

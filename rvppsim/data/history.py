@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rvppsim.data.columns import DAY_AHEAD_PRICE, FORECAST_SUFFIX, is_call_share, price_of_calls
 from rvppsim.data.spans import Spans
 from rvppsim.days import MINUTES_PER_DAY, Columns, Day, Floats
-
-FORECAST_SUFFIX = "_forecast"
 
 
 @dataclass(frozen=True)
@@ -21,7 +20,7 @@ class Timing:
     """When a day's first gate closes on the day before, and the prices that cover all of that day by then."""
 
     gate_minute: int = 12 * 60
-    cleared_prices: tuple[str, ...] = ("dam_price", "reserve_up_price", "reserve_down_price")
+    cleared_prices: tuple[str, ...] = (DAY_AHEAD_PRICE,)
 
 
 _NOON = Timing()
@@ -107,6 +106,7 @@ class Past:
     def at_earlier_gate(self, days_back: int, key: Hashable, compute: Callable[["Past"], Any]) -> Any:
         """`compute` on what was known `days_back` days earlier, done once for each day and `key`."""
         day = Day(self.day.date - dt.timedelta(days_back), self.day.timezone, self.day.period_minutes)
+        key = (key, self._timing)
         if (key, day.date) not in self._memo:
             rows = {name: values[: max(len(values) - days_back, 0)] for name, values in self._rows.items()}
             forecasts = {name: self.on_clock(name, days_back + 1)[0, day.slots] for name in self._forecasts}
@@ -139,8 +139,8 @@ class History:
         if period_minutes == self.period_minutes:
             return self
         frame = self.frame.copy()
-        pairs = [(f"activation_{way}_share", f"activation_{way}_price") for way in ("up", "down")]
-        pairs = [(share, price) for share, price in pairs if share in frame and price in frame]
+        pairs = [(share, price_of_calls(share)) for share in frame if is_call_share(share)]
+        pairs = [(share, price) for share, price in pairs if price in frame]
         for share, price in pairs:
             # An activation price counts by its share, and is blank where that is zero.
             frame[price] = (frame[price] * frame[share]).mask(frame[share] == 0, 0.0)
@@ -151,7 +151,8 @@ class History:
         means.attrs = self.frame.attrs
         return History(means, self.timezone, period_minutes, self._timing)
 
-    def known_before(self, date: dt.date) -> Past:
+    def known_before(self, date: dt.date, timing: Timing | None = None) -> Past:
+        """`timing` is that of the day's own rules, if they differ from the usual ones."""
         count = max((date - self.first_date).days + 1, 0)
         rows = {}
         for name, values in self.by_clock.items():
@@ -159,7 +160,12 @@ class History:
             rows[name] = np.vstack([values, beyond]) if len(beyond) else values[:count]
         forecasts = {name: values for name, values in self.on(date).items() if _is_forecast(name)}
         return Past(
-            Day(date, self.timezone, self.period_minutes), rows, forecasts, self._memo, self._timing, self._spans
+            Day(date, self.timezone, self.period_minutes),
+            rows,
+            forecasts,
+            self._memo,
+            timing or self._timing,
+            self._spans,
         )
 
     def _by_day_and_clock(self) -> Columns:

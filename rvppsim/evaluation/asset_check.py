@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rvppsim.assets.base import Asset
+from rvppsim.assets.reserves import SIGNS
 from rvppsim.days import Columns, Indices, resample
+from rvppsim.dispatch.policy import Dispatch
 from rvppsim.errors import InputError, RvppsimError, SolveError, explain_fault, suggest
 from rvppsim.evaluation.asset_stores import carry_over, counted_twice
 from rvppsim.evaluation.asset_trial import (
@@ -17,7 +19,6 @@ from rvppsim.evaluation.asset_trial import (
     MARKETS,
     PROBED_PERIODS,
     SHORT_DAY,
-    SIGNS,
     Trial,
     maximise,
 )
@@ -25,7 +26,6 @@ from rvppsim.optimization.model.portfolio import Grid, Portfolio
 from rvppsim.optimization.programs.program import NO_PERIOD
 from rvppsim.optimization.solvers.highs import threads_released
 from rvppsim.simulation.single_bid import run_bid
-from rvppsim.study.study import Dispatch
 
 
 @threads_released()
@@ -39,7 +39,7 @@ def check_asset(asset: Asset, typical: Mapping[str, ArrayLike] | None = None) ->
     if not isinstance(asset, Asset):
         raise InputError("check_asset takes an asset with its settings, such as Tank(name='tank', capacity_mw=5).")
     try:
-        portfolio = Portfolio([asset], Grid(), sells_reserve=True, activation_minutes=None)
+        portfolio = Portfolio([asset], Grid(), MARKETS.reserves, [price.name for price in MARKETS.prices.values()])
     except Exception as error:
         return [f"build: {_explain(error)}"]
     hourly = _typical_values(portfolio, typical or {})

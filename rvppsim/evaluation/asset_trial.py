@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rvppsim.assets.reserves import SIGNS
 from rvppsim.days import Columns, Day, Floats, Indices, resample
 from rvppsim.markets.day_ahead import DayAheadMarket
 from rvppsim.markets.imbalance import ImbalanceMarket
@@ -29,7 +30,6 @@ PROBED_PERIODS = (48, 12, 80)
 # EUR/MWh in each quarter of the day: far enough apart to make any store cycle.
 _PRICES = np.array([20.0, 150.0, 5.0, 250.0])
 MARKETS = Markets({"day_ahead": DayAheadMarket(), "reserve": ReserveMarket(), "imbalance": ImbalanceMarket()})
-SIGNS = {"up": 1.0, "down": -1.0}
 _SECONDS = 10
 
 

@@ -5,66 +5,102 @@ import functools
 import warnings
 from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rvppsim.data.assemble import load_table
+from rvppsim.days import Day
 from rvppsim.errors import InputError, MissingDataError, RvppsimError, RvppsimWarning, explain_fault
+from rvppsim.evaluation.journals import JOURNAL_PART, Earlier
 from rvppsim.evaluation.progress import progress_bar
+from rvppsim.evaluation.real_days import RealDays
 from rvppsim.evaluation.workers import workers
+from rvppsim.limits import check_limit
+from rvppsim.markets.day_ahead import DAY_AHEAD_VOLUME
+from rvppsim.markets.markets import Gate
+from rvppsim.optimization.solvers.solver import Solver
+from rvppsim.results.folders.folder import ResultFolder
 from rvppsim.results.results import BidResult
 from rvppsim.results.tables import bid_tables
+from rvppsim.results.tables.floor import floors_eur
 from rvppsim.results.verdicts import narrative
-from rvppsim.results.verdicts.assumptions import bid_assumptions, forecasts_used, gate_assumptions
-from rvppsim.simulation.book import offers_of
-from rvppsim.simulation.day_inputs import DayInputs
-from rvppsim.simulation.live import LiveGate
-from rvppsim.simulation.setup import Setup
+from rvppsim.results.verdicts.assumptions import bid_assumptions, forecasts_used
+from rvppsim.simulation.foresight import foreseen, source_of
+from rvppsim.simulation.handover import Handover
+from rvppsim.simulation.real_gate import Journal, run_to_gate
+from rvppsim.simulation.timeline import minute_of, time_of
+from rvppsim.simulation.view import offers_of
 from rvppsim.strategies.base import Strategy
-from rvppsim.strategies.bid import Bid
-from rvppsim.study.inputs import name_of
 from rvppsim.study.study import Study
-from rvppsim.uncertainty.sample_source import SampleSource
+
+_MOST_DAYS_CAUGHT_UP = 366
+
+
+@dataclass(frozen=True)
+class RealGate:
+    """The gate at `position` for a delivery day."""
+
+    study: Study
+    date: dt.date
+    position: int
+
+    @property
+    def gate(self) -> Gate:
+        return self.study.rules.on(self.date).markets.gates[self.position]
+
+    @property
+    def time(self) -> pd.Timestamp:
+        day = Day(self.date, self.study.timezone, self.study.period_minutes)
+        return time_of(day, minute_of(day, self.gate.minute))
 
 
 def place_bids(
-    study: Study,
-    setup: Setup,
+    real: RealGate,
+    solver: Solver,
     strategies: Sequence[Strategy],
-    date: dt.date,
-    live: LiveGate,
+    earlier: Earlier,
+    days: RealDays,
     run: dict[str, Any],
+    folder: ResultFolder | None,
     *,
     jobs: int,
     scheduler: str | None,
     progress: bool,
 ) -> BidResult:
-    inputs, sources = DayInputs(study, date), {}
+    study, date, tasks, sources = real.study, real.date, [], {}
+    _check_same_assets(earlier, run)
     for strategy in strategies:
-        if not strategy.is_yardstick:
-            sources[strategy.name] = inputs.source(strategy.uncertainty)
-            continue
+        journal = _journal_of(real, strategy, earlier)
+        check_limit(
+            "Days since the earlier folder", (date - journal.first_day).days, _MOST_DAYS_CAUGHT_UP, "Give a later one."
+        )
         try:
-            sources[strategy.name] = setup.foresee(inputs.recorded_day(), inputs.fine_day)
+            own = days.of(strategy, list(pd.date_range(journal.first_day, date).date))
         except MissingDataError as error:
+            if not strategy.is_yardstick:
+                raise
             message = f"'{strategy.name}' is left out, because it bids on the day itself. {error}"
             if all(other.is_yardstick for other in strategies):
                 raise MissingDataError(message) from None
             warnings.warn(message, RvppsimWarning, stacklevel=2)
-    tasks = [
-        (one.name, functools.partial(_bid, live, setup, one, sources[one.name]))
-        for one in strategies
-        if one.name in sources
-    ]
-    finished = {}
+            continue
+        inputs, setup = days.inputs[date], own[-1].task.setup
+        sources[strategy.name] = (
+            source_of(setup, foreseen(setup.markets, inputs.recorded_day()), inputs.fine_day)
+            if strategy.is_yardstick
+            else inputs.source(strategy.uncertainty)
+        )
+        tasks.append((strategy.name, functools.partial(_run, own, strategy, journal, real.position, real.time, solver)))
+    journals = dict(earlier.journals)
     with workers(jobs, scheduler, most=len(tasks)) as runner, progress_bar(len(tasks), shown=progress) as advance:
-        for name, bid in runner(tasks):
-            finished[name] = bid
+        for name, journal in runner(tasks):
+            journals[name] = journal
             advance(1, False)
-    bids = {name: finished[name] for name in sources}
+    if folder is not None:
+        _save(folder, journals, earlier)
+    bids = {name: journals[name].bids[str(date)][-1] for name in sources}
     for name, bid in bids.items():
         if bid.caveat:
             warnings.warn(f"'{name}': {bid.caveat}", RvppsimWarning, stacklevel=2)
@@ -75,9 +111,9 @@ def place_bids(
                 RvppsimWarning,
                 stacklevel=2,
             )
-    closing = study.markets.gates[live.position]
     nothing = {name: np.zeros(len(inputs.day)) for name in study.markets.volumes}
     summary = bid_tables.summary_table(bids)
+    summary.insert(2, "floor_eur", [_floor_eur(journals[name], date) for name in bids])
     timed_out = bool(summary["hit_time_limit"].any())
     origins = {
         name: {series: Counter([bands.origin]) for series, bands in source.bands.items()}
@@ -85,6 +121,7 @@ def place_bids(
         if name not in run["yardsticks"]
     }
     run = run | {
+        "gate_time": real.time.isoformat(),
         "repeatable": not timed_out,
         "budgets": {
             name: {series: list(periods) for series, periods in bid.budgets.items()} for name, bid in bids.items()
@@ -93,15 +130,15 @@ def place_bids(
         "forecasts": forecasts_used(origins),
         "assumptions": [
             *(f"'{name}': {bid.caveat}" for name, bid in bids.items() if bid.caveat),
-            *gate_assumptions(study, live),
-            *bid_assumptions(study, strategies, setup.solver, timed_out, origins),
+            *_how_it_was_reached(real, earlier, days, list(bids)),
+            *bid_assumptions(study, strategies, solver, timed_out, origins),
         ],
     }
     happened = {} if study.has_bands else study.recorded_for_bids.on(date)
     return BidResult(
         run,
         summary,
-        bid_tables.offers_table([(name, bid.day, nothing | offers_of(bid, closing)) for name, bid in bids.items()]),
+        bid_tables.offers_table([(name, bid.day, nothing | offers_of(bid, real.gate)) for name, bid in bids.items()]),
         bid_tables.schedule_table(bids),
         bid_tables.bands_table(sources, happened),
         bid_tables.worst_case_table(bids, sources),
@@ -109,29 +146,93 @@ def place_bids(
     )
 
 
-def _bid(live: LiveGate, setup: Setup, strategy: Strategy, source: SampleSource) -> Bid:
+def _run(days: Any, strategy: Strategy, *arguments: Any) -> Journal:
     try:
-        return live.bid(setup, strategy, source)
+        return run_to_gate(days, strategy, *arguments)
     except RvppsimError:
         raise
     except Exception as error:
         raise InputError(f"Strategy '{strategy.name}' could not bid. {explain_fault(error)}") from error
 
 
-def read_accepted(study: Study, table: Path | pd.DataFrame) -> pd.DataFrame:
-    """Accepted volumes by period. The table may hold cleared prices and later forecasts too."""
-    wanted = [
-        *study.markets.volumes,
-        *(price.name for price in study.markets.prices.values()),
-        *study.columns.later_forecasts,
-    ]
-    frame = load_table(table, study.timezone, study.period_minutes, wanted, study.data.file_options(), fill_gaps=False)
-    capacity_mw = sum(asset.capacity_mw for asset in study.assets)
-    for name in frame.columns.intersection(study.markets.volumes):
-        # One trade can take a position from one end of the portfolio's range to the other.
-        if (too_large := frame[name].abs() > 2 * capacity_mw + 1e-6).any():
-            raise InputError(
-                f"{name_of(table, 'The table of accepted volumes')}: '{name}' is {frame[name][too_large].iloc[0]:g} at "
-                f"{too_large.idxmax().isoformat()}, far beyond the assets' {capacity_mw:g} MW. Give volumes in MW."
-            )
-    return frame
+def _journal_of(real: RealGate, strategy: Strategy, earlier: Earlier) -> Journal:
+    """Without one, it starts from the assets' initial states. A state measured on the eve needs that day too."""
+    initial, journal = Handover.first(real.study.portfolio.initial_states()), earlier.journals.get(strategy.name)
+    if journal is not None and journal.first_day <= real.date:
+        return journal if journal.handover.outlooks else Journal(journal.first_day, initial)
+    eve = real.date - dt.timedelta(1)
+    has_eve = (
+        real.gate.minute < 0 and DAY_AHEAD_VOLUME in earlier.told.columns.get(str(eve), ()) and not real.study.has_bands
+    )
+    return Journal(eve if has_eve and earlier.told.states else real.date, initial)
+
+
+def _check_same_assets(earlier: Earlier, run: dict[str, Any]) -> None:
+    def shape(run: dict[str, Any]) -> Any:
+        return (
+            run["timezone"],
+            run["period_minutes"],
+            [(one["name"], one["class"]) for one in run["settings"]["assets"]],
+        )
+
+    if earlier.run and shape(earlier.run) != shape(run):
+        raise InputError(
+            "The earlier folder was made with other assets, periods or another time zone. Start in an empty folder, "
+            "and give each state with --state."
+        )
+
+
+def _save(folder: ResultFolder, journals: dict[str, Journal], earlier: Earlier) -> None:
+    """What was said of days that are over has had its effect."""
+    first = str(min(journal.first_day for journal in journals.values()))
+    columns, states = (
+        {key: own for key, own in said.items() if key >= first} for said in (earlier.told.columns, earlier.told.states)
+    )
+    folder.load_part(JOURNAL_PART)
+    folder.save_part(JOURNAL_PART, {"journals": journals, "columns": columns, "states": states})
+
+
+def _floor_eur(journal: Journal, date: dt.date) -> float:
+    days = {**journal.settled, str(date): [np.nan, journal.bids[str(date)][0].profit_eur]}
+    rows = pd.DataFrame(
+        [(day, *own) for day, own in days.items()], columns=["day", "profit_eur", "promised_profit_eur"]
+    )
+    return float(floors_eur(rows.assign(strategy="", sample=0))[-1])
+
+
+def _how_it_was_reached(real: RealGate, earlier: Earlier, days: RealDays, names: Sequence[str]) -> list[str]:
+    gate, sentences = real.gate, []
+    if len(real.study.rules.on(real.date).markets.gates) > 1:
+        sentences.append(
+            f"These are the offers for {narrative.listed(list(gate.auctions))} at "
+            f"{next(iter(gate.auctions.values())).gate}: "
+            f"{', '.join(gate.volumes)}. The schedule and the profit are the whole day's, as now planned."
+        )
+    is_measured = real.time.isoformat() in earlier.told.states
+    if earlier.run:
+        sentences.append(
+            f"This goes on from the {earlier.run['command']} for {earlier.run['arguments']['last_day']}, "
+            "with its goals, budgets and floors."
+        )
+        if new := [name for name in names if name not in earlier.journals]:
+            sentences.append(f"That folder has no record of {narrative.listed(new)}, which starts afresh.")
+    if is_measured and len(days.inputs) == 1 and gate.minute < 0:
+        sentences.append(
+            "The given state is taken as the one at midnight, since no accepted volumes of the day before were given."
+        )
+    elif is_measured:
+        sentences.append("Dispatch carries the measured state on, serving the accepted volumes.")
+    elif any(real.study.portfolio.initial_states().values()):
+        start = "the earlier folder's states" if earlier.run else "the assets' initial states"
+        sentences.append(f"No measured state was given, so the assets are simulated from {start}.")
+    if days.cleared_by_rules:
+        sentences.append(
+            f"Where no accepted volumes were given for {narrative.listed(sorted(days.cleared_by_rules))}, the "
+            "strategy's own offers were cleared at the recorded prices. A blank price cleared nothing."
+        )
+    if days.unsettled:
+        sentences.append(
+            f"The history has gaps on {', '.join(map(str, sorted(days.unsettled)))}. Forecasts stood in for them, and "
+            "budgets and floors learn nothing from those days."
+        )
+    return sentences

@@ -1,10 +1,9 @@
 """What markets have in common."""
 
-import functools
-import inspect
+import datetime as dt
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from typing import Self
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -13,17 +12,25 @@ from rvppsim.days import MINUTES_PER_DAY, Columns, Day, Floats, Indices, clock_m
 from rvppsim.errors import InputError, RvppsimError, explain_fault
 from rvppsim.markets.money import Delivery, Flows, Payment
 from rvppsim.optimization.programs.program import Program, Rule
+from rvppsim.released import payments_method, setting
 from rvppsim.settings import Settings
 from rvppsim.uncertainty.bands import UncertainSeries
 
 # Solvers leave this much noise on a volume, which must not cost it a lot.
 _NOISE_MW = 1e-6
-# Where a subclass from before the package had gates would act on a key of that name.
-_RELEASED_HOOKS = ("settle", "clear", "accepts", "add_to_bid", "calls_mw")
+BLOCK_REMEDY = "Shorten its periods, or add a flexible asset."
 
 
 class Market(Settings):
-    """Anything that pays or charges the portfolio. A subclass states its money in `payments`."""
+    """Anything that pays or charges the portfolio. A subclass states its money in `payments`.
+
+    It is open from `first_day` to `last_day`. Each of its `changes` has a date under "from", and the settings that
+    hold from that delivery day on.
+    """
+
+    first_day: dt.date | None = None
+    last_day: dt.date | None = None
+    changes: tuple[dict[str, Any], ...] = ()
 
     def payments(self, values: Columns, day: Day) -> list[Payment]:
         """The market's money. Bids and dispatch pass the `values` that they expect, and settlement the real ones."""
@@ -45,20 +52,11 @@ class Market(Settings):
 
 def payments_of(market: Market, values: Columns, day: Day) -> list[Payment]:
     try:
-        return _payments_method(type(market))(market, values, day)
+        return payments_method(type(market))(market, values, day)
     except RvppsimError:
         raise
     except Exception as error:
         raise InputError(f"{type(market).__name__}.payments failed on {day.date}. {explain_fault(error)}") from error
-
-
-@functools.lru_cache(maxsize=64)
-def _payments_method(kind: type[Market]) -> Callable[..., list[Payment]]:
-    """A subclass that overrides `settle` may have had a helper of this name before the package did."""
-    methods = [vars(base)["payments"] for base in kind.__mro__ if "payments" in vars(base)]
-    if kind.settle is Market.settle:
-        return methods[0]
-    return next(one for one in methods if inspect.isfunction(one) and len(inspect.signature(one).parameters) == 3)
 
 
 class Auction(Market):
@@ -76,7 +74,7 @@ class Auction(Market):
     def _check_prices_and_times(self) -> Self:
         if self.price_range[0] > self.price_range[1]:
             raise ValueError(f"'price_floor' ({self.price_floor}) is above 'price_cap' ({self.price_cap}).")
-        if gate_minute(self._gate) is None:
+        if gate_minute(setting(self, "gate")) is None:
             raise ValueError(
                 f"'gate' is '{self.gate}'. Write it as \"D-1 12:00\" for the day before delivery, or as "
                 '"D 10:00" for the day itself.'
@@ -90,12 +88,7 @@ class Auction(Market):
     @property
     def gate_minute(self) -> int:
         """The gate, in clock minutes from the start of the delivery day."""
-        return gate_minute(self._gate) or 0
-
-    @property
-    def _gate(self) -> str:
-        is_gate = isinstance(self.gate, str) and gate_minute(self.gate) is not None
-        return self.gate if is_gate else self._built_in("gate", *_RELEASED_HOOKS)
+        return gate_minute(setting(self, "gate")) or 0
 
     @property
     def price_range(self) -> tuple[float, float]:
@@ -143,7 +136,7 @@ class Auction(Market):
                 rule = Rule(
                     f"The market for {name}",
                     f"takes one volume for each {self.block_minutes} minutes",
-                    "Shorten its periods, or add a flexible asset.",
+                    BLOCK_REMEDY,
                 )
                 terms = [(volume[continues], 1.0), (volume[continues - 1], -1.0)]
                 program.add_rows(terms, lower=0, upper=0, rule=rule, periods=continues)

@@ -5,9 +5,11 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from rvppsim.assets.reserves import Reserve
 from rvppsim.days import MINUTES_PER_DAY, Columns, Day, Floats
 from rvppsim.markets.base import Auction
 from rvppsim.markets.money import Payment, renamed
+from rvppsim.released import setting
 
 _PRICE_NOISE = 1e-6
 
@@ -17,10 +19,11 @@ class CapacityMarket(Auction):
 
     A subclass names its volumes and their prices in `prices`, and in `delivers` the directions that each
     holds. With `pricing = "pay_as_bid"` an offer carries a price, is accepted if that is at most the
-    recorded one, and is paid its own.
+    recorded one, and is paid its own. A store keeps energy or room to deliver it for `backing_minutes`.
     """
 
     activation_minutes: float | None = Field(None, gt=0)
+    backing_minutes: float | None = Field(None, gt=0)
     block_hours: float | None = Field(None, gt=0, le=24)
     limit_eur_per_mw_h: float | None = None
     missing_penalty_factor: float = Field(1.5, ge=0)
@@ -42,7 +45,7 @@ class CapacityMarket(Auction):
 
     @property
     def pays_as_bid(self) -> bool:
-        return self._built_in("pricing", "settle", "clear") == "pay_as_bid"
+        return setting(self, "pricing") == "pay_as_bid"
 
     def accepts(self, offer_mw: Floats, price: Floats) -> np.ndarray:
         return price >= (-np.inf if self.limit_eur_per_mw_h is None else self.limit_eur_per_mw_h)
@@ -65,6 +68,19 @@ class CapacityMarket(Auction):
                 Payment(missing_item, renamed(volume, "missing_mw"), -penalty),
             ]
         return payments
+
+    def _reserves(self, name: str) -> list[Reserve]:
+        """What the assets must hold for this market, whose name in the study is given."""
+        minutes = setting(self, "backing_minutes")
+        return [
+            Reserve(name, volume, way, self.activation_minutes, minutes and minutes / 60, *self._calls(way))
+            for volume in self.prices()
+            for way in self.delivers(volume)
+        ]
+
+    def _calls(self, way: str) -> tuple[str, str]:
+        """The column of the share that is called, and the quantity that it makes."""
+        return "", ""
 
     def _items(self, volume: str) -> tuple[str, str]:
         return renamed(volume, "capacity_eur"), renamed(volume, "missing_eur")

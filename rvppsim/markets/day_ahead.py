@@ -5,10 +5,13 @@ from typing import Self
 
 from pydantic import model_validator
 
+from rvppsim.data.columns import DAY_AHEAD_PRICE
 from rvppsim.days import Columns, Day
 from rvppsim.markets.energy import EnergyMarket
 from rvppsim.markets.money import Payment
 from rvppsim.uncertainty.bands import UncertainSeries
+
+DAY_AHEAD_VOLUME = "dam_mw"
 
 
 class DayAheadMarket(EnergyMarket):
@@ -24,7 +27,8 @@ class DayAheadMarket(EnergyMarket):
         return self
 
     def prices(self) -> Mapping[str, UncertainSeries]:
-        return {"dam_mw": UncertainSeries("dam_price", "both", *self.price_range, unit="EUR/MWh")}
+        return {DAY_AHEAD_VOLUME: UncertainSeries(DAY_AHEAD_PRICE, "both", *self.price_range, unit="EUR/MWh")}
 
     def payments(self, values: Columns, day: Day) -> list[Payment]:
-        return [Payment("day_ahead_eur", "dam_mw", values["dam_price"]), *self._fees("day_ahead_fee_eur", "dam_mw")]
+        fees = self._fees("day_ahead_fee_eur", DAY_AHEAD_VOLUME)
+        return [Payment("day_ahead_eur", DAY_AHEAD_VOLUME, values[DAY_AHEAD_PRICE]), *fees]

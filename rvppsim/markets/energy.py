@@ -6,6 +6,7 @@ from pydantic import Field
 from rvppsim.days import Floats
 from rvppsim.markets.base import Auction
 from rvppsim.markets.money import Payment, renamed
+from rvppsim.released import setting
 
 
 class EnergyMarket(Auction):
@@ -24,5 +25,5 @@ class EnergyMarket(Auction):
         return np.where(offer_mw > 0, price >= lowest, price <= highest)
 
     def _fees(self, item: str, volume: str) -> list[Payment]:
-        fee = self._built_in("fee_eur_per_mwh", "settle", "add_to_bid", "clear", "accepts")
+        fee = setting(self, "fee_eur_per_mwh")
         return [Payment(item, renamed(volume, side), -fee) for side in ("sold_mw", "bought_mw") if fee]

@@ -1,36 +1,59 @@
-"""Imbalance settlement."""
+"""Imbalance settlement, and the imbalance prices that plans expect."""
+
+from typing import Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from rvppsim.data.columns import DAY_AHEAD_PRICE, IMBALANCE_PRICES
 from rvppsim.days import Columns, Day, Floats
 from rvppsim.markets.base import Market
 from rvppsim.markets.money import Payment
+from rvppsim.released import setting
 
 
 class ImbalanceMarket(Market):
     """Long energy earns the long price, and short energy costs the short price.
 
-    The operator never knows those prices. It expects λ − s and λ + s, with s = `spread_eur_per_mwh` +
-    `spread_share` × |λ|. The same prices settle a day that has no recorded ones.
+    Bids and dispatch never know those prices. They expect the history's forecasts of them. Without forecasts, and
+    with `learn`, they expect each side's mean distance from the day-ahead price λ on earlier days. Otherwise they
+    expect λ − s and λ + s, with s = `spread_eur_per_mwh` + `spread_share` × |λ|, which also settles a day that has no
+    recorded prices. Each side is expected to lose at least `min_spread_eur_per_mwh`, so no plan aims at imbalance.
     """
 
     spread_eur_per_mwh: float = Field(10.0, ge=0)
     spread_share: float = Field(0.15, ge=0)
     use_recorded_prices: bool = True
+    learn: bool = False
+    min_spread_eur_per_mwh: float = Field(1.0, gt=0)
+
+    @model_validator(mode="after")
+    def _check_learning(self) -> Self:
+        if setting(self, "learn") and not self.use_recorded_prices:
+            raise ValueError("'learn' needs the recorded prices. Remove it, or remove use_recorded_prices = false.")
+        return self
 
     def expected_prices(self, dam_price: Floats) -> tuple[Floats, Floats]:
-        """The long and the short price. A plain multiple of λ would reward a shortfall when λ < 0."""
+        """The long and the short price at even spreads. A plain multiple of λ would reward a shortfall when λ < 0."""
         spread = self.spread_eur_per_mwh + self.spread_share * np.abs(dam_price)
         return dam_price - spread, dam_price + spread
 
     def prices_on(self, values: Columns) -> tuple[Floats, Floats]:
-        """The long and the short price: those among the values, or else the expected ones."""
-        long_price, short_price = self.expected_prices(values["dam_price"])
+        """The long and the short price: those among the values, or else those at even spreads."""
+        long_price, short_price = self.expected_prices(values[DAY_AHEAD_PRICE])
         if not self.use_recorded_prices:
             return long_price, short_price
-        return values.get("imbalance_long_price", long_price), values.get("imbalance_short_price", short_price)
+        return values.get(IMBALANCE_PRICES[0], long_price), values.get(IMBALANCE_PRICES[1], short_price)
 
     def payments(self, values: Columns, day: Day) -> list[Payment]:
         long_price, short_price = self.prices_on(values)
         return [Payment("imbalance_eur", "long_mw", long_price), Payment("imbalance_eur", "short_mw", -short_price)]
+
+
+def for_planning(market: ImbalanceMarket, values: Columns) -> Columns:
+    """These values, with imbalance prices at which both sides lose. Even spreads stand in for a blank."""
+    price, least = values[DAY_AHEAD_PRICE], setting(market, "min_spread_eur_per_mwh")
+    pairs = zip(market.prices_on(values), market.expected_prices(price), strict=True)
+    long_price, short_price = (np.where(np.isnan(own), even, own) for own, even in pairs)
+    planned = np.minimum(long_price, price - least), np.maximum(short_price, price + least)
+    return values | dict(zip(IMBALANCE_PRICES, planned, strict=True))

@@ -6,21 +6,22 @@ from functools import cached_property
 
 import numpy as np
 
+from rvppsim.assets.reserves import SIGNS, Reserve
+from rvppsim.data.columns import IMBALANCE_PRICES, price_of_calls
 from rvppsim.days import Columns, Day, Floats, Indices
 from rvppsim.errors import InputError, suggest
 from rvppsim.markets.base import Auction, Market, payments_of
-from rvppsim.markets.day_ahead import DayAheadMarket
+from rvppsim.markets.capacity import CapacityMarket
+from rvppsim.markets.day_ahead import DAY_AHEAD_VOLUME, DayAheadMarket
 from rvppsim.markets.imbalance import ImbalanceMarket
 from rvppsim.markets.intraday import IntradayMarket
 from rvppsim.markets.money import Delivery, Payment, part_of, renamed
-from rvppsim.markets.reserve import SIGNS, ReserveMarket, activation_prices
-from rvppsim.optimization.model.portfolio import DIRECTIONS
+from rvppsim.markets.reserve import STANDARD, ReserveMarket, call_price
 from rvppsim.optimization.programs.program import Program
 from rvppsim.uncertainty.bands import UncertainSeries
-from rvppsim.uncertainty.sample_source import ACTIVATION_PRICES, ACTIVATION_SHARES, IMBALANCE_PRICES
 
 # Results have these volumes and items even without a reserve market.
-STANDARD_VOLUMES = ("dam_mw", "reserve_up_mw", "reserve_down_mw")
+STANDARD_VOLUMES = (DAY_AHEAD_VOLUME, "reserve_up_mw", "reserve_down_mw")
 # Under a volume's name with this ending, a yardstick is told which periods will have no price.
 CANCELLED_SUFFIX = " cancelled"
 _STANDARD_ITEMS = ("day_ahead_eur", "reserve_capacity_eur", "missing_reserve_eur", "activation_eur")
@@ -52,7 +53,8 @@ class Markets:
 
     @property
     def reserve(self) -> ReserveMarket | None:
-        return next(iter(self._only(ReserveMarket)), None)
+        market = self.named.get(STANDARD)
+        return market if isinstance(market, ReserveMarket) else None
 
     @property
     def imbalance(self) -> ImbalanceMarket:
@@ -91,6 +93,17 @@ class Markets:
         """What each volume commits the portfolio to."""
         return {volume: tuple(auction.delivers(volume)) for auction in self.auctions for volume in auction.prices()}
 
+    @cached_property
+    def reserves(self) -> tuple[Reserve, ...]:
+        """Each direction of each capacity product, those up first."""
+        markets = ((name, one) for name, one in self.named.items() if isinstance(one, CapacityMarket))
+        found = [reserve for name, market in markets for reserve in market._reserves(name)]
+        return tuple(reserve for way in SIGNS for reserve in found if reserve.way == way)
+
+    @cached_property
+    def call_shares(self) -> tuple[str, ...]:
+        return tuple(reserve.calls for reserve in self.reserves if reserve.calls)
+
     @property
     def volumes(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys((*STANDARD_VOLUMES, *self.prices)))
@@ -102,7 +115,7 @@ class Markets:
     def recorded_columns(self) -> tuple[str, ...]:
         """The optional history columns that settlement uses."""
         imbalance = IMBALANCE_PRICES if self.imbalance.use_recorded_prices else ()
-        return imbalance if self.reserve is None else (*imbalance, *ACTIVATION_SHARES, *ACTIVATION_PRICES)
+        return (*imbalance, *self.call_shares, *map(price_of_calls, self.call_shares))
 
     def gate_of(self, name: str) -> Gate:
         """The gate at which the market of this name closes."""
@@ -140,28 +153,44 @@ class Markets:
                     f"at once would earn without limit. Pay it on '{whole}' itself, or state it in an asset's cost."
                 )
 
-    def calls_mw(self, accepted: Columns, actual: Columns) -> Columns:
-        if self.reserve is None:
-            return {way: np.zeros_like(accepted["dam_mw"]) for way in DIRECTIONS}
-        return self.reserve.calls_mw(accepted, actual)
+    def calls_mw(self, accepted: Columns, actual: Columns) -> dict[Reserve, Floats]:
+        """What is called of each product that can be."""
+        products = {name: one for name, one in self.named.items() if isinstance(one, ReserveMarket)}
+        by_way = {name: market.calls_mw(accepted, actual) for name, market in products.items()}
+        return {reserve: by_way[reserve.market][reserve.way] for reserve in self.reserves if reserve.calls}
 
     def settle(self, delivery: Delivery) -> dict[str, float]:
-        """Every market's items. A call that was not delivered loses what it would gain over imbalance."""
+        """Every market's items."""
         items = dict.fromkeys(_STANDARD_ITEMS, 0.0)
-        for market in self.named.values():
+        for own in self.settle_each(delivery).values():
+            for name, money in own.items():
+                items[name] = items.get(name, 0.0) + money
+        return items
+
+    def settle_each(self, delivery: Delivery) -> dict[str, dict[str, float]]:
+        """By market and item. A call that was not delivered loses what it would gain over imbalance."""
+        settled: dict[str, dict[str, float]] = {}
+        for key, market in self.named.items():
+            settled[key] = {}
             for name, money in market.settle(delivery).items():
                 if not name.endswith("_eur") or "profit" in name:
                     raise InputError(
                         f"{type(market).__name__} names an item '{name}'. End it in '_eur', without 'profit'."
                     )
-                column = f"market_{name}" if name in _OTHER_MONEY else name
-                items[column] = items.get(column, 0.0) + money
+                settled[key][f"market_{name}" if name in _OTHER_MONEY else name] = money
         long_price, short_price = self.imbalance.prices_on(delivery.actual)
-        prices = activation_prices(delivery.actual)
-        gains = {"up": prices["up"] - short_price, "down": long_price - prices["down"]}
-        for way, mw in undelivered_calls_mw(delivery).items():
-            items["activation_eur"] -= float(np.maximum(gains[way], 0) @ mw) * delivery.day.period_hours
-        return items
+        undelivered_mw = undelivered_calls_mw(delivery)
+        for reserve in (reserve for reserve in self.reserves if reserve.calls):
+            market, way, price = self.named[reserve.market], reserve.way, call_price(delivery.actual, reserve.calls)
+            assert isinstance(market, ReserveMarket)
+            gain = np.maximum(price - short_price if way == "up" else long_price - price, 0)
+            # Products that were called together share a shortfall by their calls.
+            own_mw = (
+                undelivered_mw[way] * delivery.quantity_mw(reserve.called) / np.maximum(delivery.called_mw[way], 1e-9)
+            )
+            own = settled[reserve.market]
+            own[market._call_item] = own.get(market._call_item, 0.0) - float(gain @ own_mw) * delivery.day.period_hours
+        return settled
 
     def unseen_items(self, delivery: Delivery) -> list[str]:
         """The items in which a market's own `settle` departs from the payments that bids and dispatch saw."""
@@ -175,7 +204,11 @@ class Markets:
     @cached_property
     def _quantities(self) -> list[str]:
         names = ["metered_mw", "export_mw", "import_mw", "imbalance_mw", "long_mw", "short_mw"]
-        names += [*self.volumes, *(f"called_{way}_mw" for way in DIRECTIONS)]
+        names += [
+            *self.volumes,
+            *(f"called_{way}_mw" for way in SIGNS),
+            *(one.called for one in self.reserves if one.calls),
+        ]
         for volume, kinds in self.delivers.items():
             names += [
                 renamed(volume, end) for end in (("sold_mw", "bought_mw") if "energy" in kinds else ("missing_mw",))

@@ -30,7 +30,8 @@ class Payment:
     | `dam_mw`, `reserve_up_mw`, or any other volume | What a market accepted. Energy that was bought is negative |
     | `dam_sold_mw`, `dam_bought_mw` | An energy volume's sales and its purchases, neither negative |
     | `reserve_up_missing_mw` | The part of a capacity volume that was not held |
-    | `called_up_mw`, `called_down_mw` | Reserve that was called |
+    | `called_up_mw`, `called_down_mw` | What was called of the product `reserve` |
+    | `mfrr_up_called_mw` | What was called of any other product |
     | `metered_mw`, `export_mw`, `import_mw` | Net power at the meter, and its two sides |
     | `imbalance_mw`, `long_mw`, `short_mw` | The meter less what was sold and called, and its two sides |
     """
@@ -57,7 +58,8 @@ def part_of(quantity: str) -> tuple[str, int]:
 class Delivery:
     """A day as it happened. `accepted` is by volume name; `called_mw` and `missing_mw` by "up" and "down".
 
-    `delivers` says what each volume commits the portfolio to: "energy", "up" or "down".
+    `delivers` says what each volume commits the portfolio to: "energy", "up" or "down". `quantities_mw` has each
+    product's own calls and shortfalls, by the names that a `Payment` knows.
     """
 
     day: Day
@@ -69,6 +71,7 @@ class Delivery:
     delivers: Mapping[str, tuple[str, ...]] = field(
         default_factory=lambda: {"dam_mw": ("energy",), "reserve_up_mw": ("up",), "reserve_down_mw": ("down",)}
     )
+    quantities_mw: Columns = field(default_factory=dict)
 
     @property
     def imbalance_mw(self) -> Floats:
@@ -85,14 +88,14 @@ class Delivery:
         whole, side = part_of(name)
         if side:
             return np.maximum(side * self.quantity_mw(whole), 0)
+        if name in self.quantities_mw:
+            return self.quantities_mw[name]
         if name in ("metered_mw", "imbalance_mw"):
             return getattr(self, name)
         if name in ("called_up_mw", "called_down_mw"):
             return self.called_mw[name.split("_")[1]]
         if name.endswith("_missing_mw") and (volume := name.removesuffix("_missing_mw") + "_mw") in self.delivers:
-            # Markets that bought reserve in one direction share a shortfall by their volumes.
-            shares = [self.missing_mw[way] / np.maximum(self.total_mw(way), 1e-9) for way in self.delivers[volume]]
-            return np.max(shares, axis=0) * self.accepted[volume]
+            return np.max([self.missing_mw[way] for way in self.delivers[volume]], axis=0)
         if name not in self.accepted:
             raise InputError(f"There is no quantity '{name}'. {suggest(name, [*self.accepted, *_PARTS])}")
         return self.accepted[name]

@@ -1,25 +1,30 @@
 """The rows that tie what was sold to what the assets do. Bids, scenarios and dispatch all use them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from rvppsim.assets.reserves import SIGNS, Reserve
+from rvppsim.data.columns import DAY_AHEAD_PRICE
 from rvppsim.days import Columns, Indices
 from rvppsim.markets.markets import Markets
-from rvppsim.markets.money import Flows, Terms
-from rvppsim.markets.reserve import SIGNS
+from rvppsim.markets.money import Flows, Terms, renamed
 from rvppsim.optimization.model.compiled import CompiledPortfolio
 from rvppsim.optimization.programs.program import Program
 
 
 @dataclass(frozen=True)
 class Shortfalls:
-    """Columns by period for what the assets leave undone, and `rows` × periods that define them."""
+    """Columns by period for what the assets leave undone, and `rows` × periods that define them.
+
+    `missing` is by volume: a symmetric product that fails one way fails both.
+    """
 
     long: Indices
     short: Indices
     missing: dict[str, Indices]
-    undelivered: dict[str, Indices]
+    undelivered: dict[Reserve, Indices]
     rows: Indices
 
     @property
@@ -32,32 +37,37 @@ def tie_to_assets(
     flows: Flows,
     model: CompiledPortfolio,
     columns: Indices,
-    sold: dict[str, Terms],
-    calls: dict[str, Terms],
+    energy: Terms,
+    sold: Mapping[str, Indices],
+    calls: Mapping[Reserve, Terms],
 ) -> Shortfalls:
-    """`columns` is where the portfolio's own columns are. `sold` is by "energy", "up" and "down".
+    """`columns` is where the portfolio's own columns are. `sold` is by volume, and `calls` has those that can come.
 
-    held + missing = sold        delivered + undelivered = called        metered − sold − called = long − short
+    held + missing = sold        delivered + undelivered = called        metered − energy − called = long − short
     """
     periods = len(model.totals["power_mw"])
     long, short = (program.add_variables(periods) for _ in range(2))
-    model.forbid_calls(program, [way for way in SIGNS if not calls[way]], columns)
+    model.forbid_calls(program, calls, columns)
     metered: Terms = [(columns[model.totals["power_mw"]], 1.0)]
-    position = list(sold["energy"])
-    missing, undelivered, equations = {}, {}, []
-    for way, sign in SIGNS.items():
-        missing[way] = program.add_variables(periods)
-        undelivered[way] = program.add_variables(periods, upper=np.inf if calls[way] else 0.0)
-        delivered: Terms = [(columns[own], 1.0) for own in model.called(way)]
-        held = columns[model.totals[f"reserve_{way}_mw"]]
-        equations.append([(held, 1.0), (missing[way], 1.0), *_times(sold[way], -1.0)])
-        equations.append([*delivered, (undelivered[way], 1.0), *_times(calls[way], -1.0)])
-        if calls[way]:
+    position, equations = list(energy), []
+    missing: dict[str, Indices] = {}
+    undelivered = {}
+    for reserve in model.reserves:
+        volume, sign = reserve.volume, SIGNS[reserve.way]
+        if volume not in missing:
+            missing[volume] = program.add_variables(periods)
+            flows.define(renamed(volume, "missing_mw"), [(missing[volume], 1.0)])
+        held: Terms = [(columns[own], 1.0) for own in model.held(reserve)]
+        equations.append([*held, (missing[volume], 1.0), (sold[volume], -1.0)])
+        if reserve in calls:
+            undelivered[reserve] = program.add_variables(periods)
+            delivered: Terms = [(columns[one.called[reserve]], 1.0) for one in model.assets if reserve in one.called]
+            equations.append([*delivered, (undelivered[reserve], 1.0), *_times(calls[reserve], -1.0)])
             # Reserve that does not follow a call was not held, whatever else it was kept for.
-            program.add_rows([(undelivered[way], 1.0), (missing[way], -1.0)], upper=0)
-        metered += _times(delivered, sign)
-        position += _times(calls[way], sign)
-        flows.define(f"called_{way}_mw", calls[way])
+            program.add_rows([(undelivered[reserve], 1.0), (missing[volume], -1.0)], upper=0)
+            metered += _times(delivered, sign)
+            position += _times(calls[reserve], sign)
+            flows.define(reserve.called, calls[reserve])
     equations.append([*metered, *_times(position, -1.0), (long, -1.0), (short, 1.0)])
     rows = np.array([program.add_rows(terms, lower=0, upper=0) for terms in equations])
     flows.define("metered_mw", metered)
@@ -76,7 +86,6 @@ def largest_price(markets: Markets, model: CompiledPortfolio, values: Columns) -
         *(price.name for price in markets.prices.values()),
         *(n for o in model.with_priced_inputs for n in o.columns),
     ]
-    prices = [*markets.imbalance.expected_prices(values["dam_price"]), *(values[name] for name in names)]
-    periods = len(values["dam_price"])
-    dearest_cost = np.abs(model.program.gain).max(initial=0) * periods / 24
+    prices = [*markets.imbalance.prices_on(values), *(values[name] for name in names)]
+    dearest_cost = np.abs(model.program.gain).max(initial=0) * len(values[DAY_AHEAD_PRICE]) / 24
     return float(max(np.abs(prices).max(), dearest_cost, np.abs(model.stored_value(0.0)).max(initial=0), 1.0))

@@ -6,33 +6,42 @@ from dataclasses import replace
 
 import numpy as np
 
+from rvppsim.data.columns import (
+    DAY_AHEAD_PRICE,
+    FORECAST_SUFFIX,
+    is_call_share,
+)
 from rvppsim.data.history import Past
-from rvppsim.days import Columns, Day, resample
+from rvppsim.days import Columns, Day, Floats, resample
 from rvppsim.errors import MissingDataError
-from rvppsim.simulation.book import DIFFERENCE_SUFFIX
+from rvppsim.released import setting
 from rvppsim.simulation.reality import Reality
+from rvppsim.simulation.view import DIFFERENCE_SUFFIX
 from rvppsim.strategies.base import Strategy
 from rvppsim.study.inputs import complete_day
 from rvppsim.study.study import Study
-from rvppsim.uncertainty.bands import Bands
+from rvppsim.uncertainty.bands import Bands, UncertainSeries
 from rvppsim.uncertainty.calibration import Calibration, LevelledCalibration, percentiles_by_period
+from rvppsim.uncertainty.imbalance_spreads import expected_spreads
 from rvppsim.uncertainty.intraday_prices import intraday_bands, recent_difference
 from rvppsim.uncertainty.quantiles import median_forecast
-from rvppsim.uncertainty.sample_source import ACTIVATION_SHARES, SampleSource, source_from_past, usual_calls
+from rvppsim.uncertainty.sample_source import SampleSource, source_from_past, usual_calls, weighted_mean
 
 
 class DayInputs:
     """One day of a study, seen from its first gate. Only `recorded_day` and what is known in advance read the day."""
 
     def __init__(self, study: Study, date: dt.date) -> None:
-        self.study = study
+        self.study, self.columns = study, study.rules.on(date)
         self.day = Day(date, study.timezone, study.period_minutes)
         self.fine_day = self.day.at_step(study.fine_minutes)
         self._sources: list[tuple[Calibration, SampleSource]] = []
         if study.has_bands:
             return
-        self._past = study.recorded_for_bids.known_before(date)
-        self._fine_past = self._past if self.fine_day is self.day else study.recorded.known_before(date)
+        self._past = study.recorded_for_bids.known_before(date, self.columns.timing)
+        self._fine_past = (
+            self._past if self.fine_day is self.day else study.recorded.known_before(date, self.columns.timing)
+        )
 
     def source(self, calibration: Calibration | None = None) -> SampleSource:
         """Bands, and the errors behind them, by the study's method or another."""
@@ -44,11 +53,11 @@ class DayInputs:
                 return source
         past = self._past.without(study.columns.of_later_gates)
         bands: dict[str, Bands] = {}
-        for series in study.series:
-            if series.name not in study.columns.intraday_prices:
-                bands[series.name] = calibration.calibrate(past, series)
+        for series in self.columns.series:
+            if series.name not in self.columns.intraday_prices:
+                bands[series.name] = self._calibrated(calibration, past, series, bands)
                 continue
-            dam = bands["dam_price"]
+            dam = bands[DAY_AHEAD_PRICE]
             levels = (
                 calibration.levels if isinstance(calibration, LevelledCalibration) else np.linspace(25, 48, dam.count)
             )
@@ -66,7 +75,7 @@ class DayInputs:
             source = self._with_errors(self._fine_past, dict(source.bands), study.uncertainty)
         if study.active_sampler.uses_past_days:
             source.require_days()
-        return Reality(self.fine_day, self._forecast(), source=source, sampler=study.active_sampler, seed=seed)
+        return Reality(self.fine_day, self._forecast(source), source=source, sampler=study.active_sampler, seed=seed)
 
     def happened(self, given: Columns | None = None) -> Reality:
         actual = self.recorded_day() if given is None else given | self._known(self.fine_day)
@@ -75,7 +84,7 @@ class DayInputs:
     def recorded_day(self) -> Columns:
         if self.study.has_bands:
             raise MissingDataError("A study with only bands does not say what happened.")
-        return self.study.columns.complete_day(self.study.recorded.on(self.day.date), self.fine_day)
+        return self.columns.complete_day(self.study.recorded.on(self.day.date), self.fine_day)
 
     def sources_for(self, strategies: Sequence[Strategy]) -> dict[str, SampleSource | str]:
         """Each strategy's source, or the reason why it has none."""
@@ -87,56 +96,103 @@ class DayInputs:
                 sources[strategy.name] = str(error)
         return sources
 
+    def _young(self, window_days: int) -> set[str]:
+        """The columns of markets that were not open throughout the window."""
+        then = self.study.rules.on(self.day.date - dt.timedelta(window_days + 1))
+        return set(self.columns.wanted) - set(then.wanted)
+
+    def _calibrated(
+        self, calibration: Calibration, past: Past, series: UncertainSeries, earlier: dict[str, Bands]
+    ) -> Bands:
+        """A market that has just opened has too few days for bands. That must not cost the other markets the day."""
+        try:
+            return calibration.calibrate(past, series)
+        except MissingDataError:
+            if series.name not in self._young(calibration.window_days):
+                raise
+        days, published = past.days(series.name, calibration.window_days), past.forecast(series.name)
+        reference = series.clip(np.where(np.isnan(published), weighted_mean(days, np.ones_like(days)), published))
+        flat = np.tile(reference, (earlier[DAY_AHEAD_PRICE].count, 1))
+        return Bands(reference, flat, flat, origin="its forecast or its few days so far, without bands")
+
+    def _spreads(self, past: Past, dam_price: Floats) -> tuple[Columns, Columns]:
+        imbalance = self.columns.markets.imbalance
+        if not imbalance.use_recorded_prices:
+            return {}, {}
+        return expected_spreads(past, dam_price, self.study.uncertainty.window_days, learn=setting(imbalance, "learn"))
+
+    def _availability(self, past: Past) -> Columns:
+        """What was announced, and where nothing was, what the history last measured."""
+        shares: Columns = {}
+        for name in self.columns.portfolio.available_columns.values():
+            measured, announced = past.on_clock(name, 8).ravel(), past.forecast(name)
+            last = np.append(1.0, measured[~np.isnan(measured)])[-1]
+            shares |= {name: np.where(np.isnan(announced), last, announced), name + FORECAST_SUFFIX: announced}
+        return shares
+
     def _from_given_bands(self, day: Day) -> SampleSource:
         study = self.study
-        bands = {series.name: study.given_bands[1][series.name] for series in study.series}
-        follows = {name: np.ones(len(day)) for name in study.columns.intraday_prices}
-        later = study.columns.later_forecasts
+        bands = {series.name: study.given_bands[1][series.name] for series in self.columns.series}
+        follows = {name: np.ones(len(day)) for name in self.columns.intraday_prices}
+        later = self.columns.later_forecasts
         return SampleSource(
-            day, study.series, bands, known=self._known(day), follows_day_ahead=follows, later_forecasts=later
+            day, self.columns.series, bands, known=self._known(day), follows_day_ahead=follows, later_forecasts=later
         )
 
     def _with_errors(self, past: Past, bands: dict[str, Bands], calibration: Calibration) -> SampleSource:
-        study, window_days = self.study, calibration.window_days
-        extras = study.markets.recorded_columns
-        source = source_from_past(past, study.series, bands, extras, window_days, study.columns.later_forecasts)
+        window_days = calibration.window_days
+        extras = self.columns.markets.recorded_columns
+        source = source_from_past(
+            past,
+            self.columns.series,
+            bands,
+            extras,
+            window_days,
+            self.columns.later_forecasts,
+            self._young(window_days),
+        )
+        spreads, forecasts = self._spreads(past, resample(bands[DAY_AHEAD_PRICE].reference, len(past.day)))
         return replace(
             source,
             # Workers have no use for the window's tables.
             bands={name: own.around(own.reference) for name, own in bands.items()},
             known=self._known(past.day),
-            usual_calls=usual_calls(past, window_days) if study.reserve else {},
-            follows_day_ahead={name: np.isnan(past.forecast(name)) * 1.0 for name in study.columns.intraday_prices},
+            usual_calls=usual_calls(past, extras, window_days),
+            imbalance_spreads=spreads,
+            imbalance_forecasts=forecasts,
+            availability=self._availability(past),
+            follows_day_ahead={name: np.isnan(past.forecast(name)) * 1.0 for name in self.columns.intraday_prices},
         )
 
     def _known(self, day: Day) -> Columns:
         """The day's columns that are known in advance."""
-        study, names = self.study, [series.name for series in self.study.columns.known]
+        study, names = self.study, [series.name for series in self.columns.known]
         if study.has_bands or not names:
             return {name: resample(study.given_bands[1][name].reference, len(day)) for name in names}
         recorded = study.recorded.on(day.date)
         known = complete_day({name: recorded[name] for name in names}, self.fine_day)
         return {name: resample(values, len(day)) for name, values in known.items()}
 
-    def _forecast(self) -> Columns:
+    def _forecast(self, source: SampleSource | None = None) -> Columns:
         """What dispatch expects, which is the same for every strategy.
 
         That is a series' forecast column, else the window's median, else its reference, and the usual calls.
+        On a day that is drawn from a `source`, imbalance prices keep their distance from the day-ahead price.
         """
         study, periods = self.study, len(self.fine_day)
         if study.has_bands:
             forecast = {name: resample(bands.reference, periods) for name, bands in study.given_bands[1].items()}
-            for name in study.columns.intraday_prices:
+            for name in self.columns.intraday_prices:
                 forecast |= {
                     name: np.full(periods, np.nan),
-                    name + DIFFERENCE_SUFFIX: forecast[name] - forecast["dam_price"],
+                    name + DIFFERENCE_SUFFIX: forecast[name] - forecast[DAY_AHEAD_PRICE],
                 }
             return forecast
         past, window_days = self._fine_past, study.uncertainty.window_days
         forecast = self._known(self.fine_day)
-        for name in (series.name for series in study.series):
+        for name in (series.name for series in self.columns.series):
             forecast[name] = past.forecast(name)
-            if name in study.columns.intraday_prices:
+            if name in self.columns.intraday_prices:
                 forecast[name + DIFFERENCE_SUFFIX] = recent_difference(past, name)
                 continue
             for fallback in (
@@ -148,5 +204,8 @@ class DayInputs:
             if np.isnan(forecast[name]).any() and any(name == series.name for series in study.portfolio.series):
                 raise MissingDataError(f"'{name}' has no forecast for {self.day.date}, and no history before it.")
             forecast[name] = np.nan_to_num(forecast[name])
-        calls = usual_calls(past, window_days) if study.reserve else {}
-        return forecast | {name: calls[name] for name in ACTIVATION_SHARES if name in calls}
+        calls = usual_calls(past, self.columns.markets.call_shares, window_days)
+        spreads = self._spreads(past, forecast[DAY_AHEAD_PRICE])[0] if source is None else source.imbalance_spreads
+        for name, spread in spreads.items():
+            forecast |= {name: np.full(periods, np.nan), name + DIFFERENCE_SUFFIX: spread}
+        return forecast | {name: own for name, own in calls.items() if is_call_share(name)} | self._availability(past)

@@ -1,6 +1,6 @@
 """What one day leaves to the next, on one path."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,39 +12,48 @@ _DECIMALS = 6
 
 
 @dataclass(frozen=True)
-class Outlook:
-    """The state at midnight as it looked at one `minute` before: as last `planned`, and as `expected` really."""
+class ExpectedStates:
+    """The state at midnight as it looked at one `minute` before: as last `planned`, and as `expected` really.
+
+    `available` has, by column, the share of each derated asset that was last measured then.
+    """
 
     minute: int
     planned: States
     expected: States
+    available: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Handover:
     """`left` is the real state at midnight, or the last plan's for a state that follows it.
 
-    `kept_promises` has an entry for each real day so far.
+    `outlooks` has what each of the next day's gates should expect, and `kept_promises` an entry for each real day.
     """
 
     left: States
-    outlooks: tuple[Outlook, ...]
+    outlooks: tuple[ExpectedStates, ...]
     kept_promises: tuple[bool, ...] = ()
 
     @classmethod
     def first(cls, initial: States) -> "Handover":
-        return cls(initial, (Outlook(0, initial, initial),))
+        return cls(initial, (ExpectedStates(0, initial, initial),))
+
+    @property
+    def is_first(self) -> bool:
+        """Whether no day has been run yet. One that has leaves an entry for each gate, and one for midnight."""
+        return len(self.outlooks) == 1 and not self.kept_promises
 
     def skipped(self, portfolio: Portfolio, planned: States | None = None) -> "Handover":
         """After a day that was not run, which leaves the real state as it was."""
         planned = planned or self.outlooks[-1].planned
         left = opening_from(portfolio, planned, self.left, exact=True)
-        return replace(self, left=left, outlooks=(Outlook(0, planned, left),))
+        return replace(self, left=left, outlooks=(ExpectedStates(0, planned, left, self.outlooks[-1].available),))
 
-    def at(self, minute: int) -> Outlook:
-        """The latest outlook that was known at this minute of the coming day. From midnight, that is the real state."""
+    def at(self, minute: int) -> ExpectedStates:
+        """What was last expected at this minute of the coming day. From midnight, that is the real state."""
         known = [outlook for outlook in self.outlooks if outlook.minute <= minute] or self.outlooks[:1]
-        return Outlook(minute, known[-1].planned, self.left) if minute >= 0 else known[-1]
+        return replace(known[-1], minute=minute, expected=self.left) if minute >= 0 else known[-1]
 
 
 def opening_from(portfolio: Portfolio, planned: States, real: States, *, exact: bool = False) -> States:

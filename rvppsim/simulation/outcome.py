@@ -1,36 +1,36 @@
-"""What one day realized: its money, its volumes, and what each asset did."""
+"""The record of one day: its money, its volumes, and what each asset did."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from rvppsim.assets.base import Asset
 from rvppsim.assets.metered import MeteredAsset
+from rvppsim.assets.reserves import SIGNS
+from rvppsim.data.columns import (
+    DAY_AHEAD_PRICE,
+)
 from rvppsim.days import Columns, Floats, resample
 from rvppsim.markets.markets import Markets, undelivered_calls_mw
 from rvppsim.markets.money import Delivery, renamed
-from rvppsim.markets.reserve import SIGNS, activation_prices
+from rvppsim.markets.reserve import STANDARD
 from rvppsim.optimization.model.compiled import CompiledAsset
 from rvppsim.optimization.model.portfolio import States
-from rvppsim.simulation.book import Book
-from rvppsim.simulation.dispatch_model import DispatchModel
+from rvppsim.simulation.dispatcher import Dispatcher
+from rvppsim.simulation.view import View
+from rvppsim.simulation.world import World
 
-PORTFOLIO = "(portfolio)"
 # Smaller amounts are the solver's rounding.
 _NOISE = 1e-7
 
 
-@dataclass(frozen=True)
 class Outcome:
-    """`x` is the day as it was run, in the model's columns. `items` add up to the profit."""
+    """A day that has been run. `x` is what the assets did, in the model's columns. `items` add up to the profit."""
 
-    book: Book
-    model: DispatchModel
-    x: Floats
-    opening: States
-    violation: float
-    objective: float
+    def __init__(self, world: World, view: View, dispatcher: Dispatcher) -> None:
+        self.world, self.view, self.day, self.markets = world, view, world.day, view.markets
+        self.model, self.x, self.opening = dispatcher.model, dispatcher.x, dispatcher.opening
+        self.violation, self.objective = dispatcher.replanner.violation, dispatcher.replanner.objective
 
     @cached_property
     def power_mw(self) -> Columns:
@@ -39,20 +39,37 @@ class Outcome:
 
     @cached_property
     def delivery(self) -> Delivery:
-        book, values = self.book, self.book.settled_values()
-        missing_mw = {way: self.x[columns] for way, columns in self.model.missing.items()}
-        metered_mw = sum(self.power_mw.values(), np.zeros(len(book.day)))
-        calls_mw = book.markets.calls_mw(book.accepted, values)
-        return Delivery(book.day, values, book.accepted, calls_mw, missing_mw, metered_mw, book.markets.delivers)
+        actual, accepted, markets, nothing = (
+            self.world.actual,
+            self.view.accepted,
+            self.markets,
+            np.zeros(len(self.day)),
+        )
+        # A cancelled auction traded nothing, so any price may stand in.
+        prices = {
+            one.name: np.where(np.isnan(actual[one.name]), actual[DAY_AHEAD_PRICE], actual[one.name])
+            for one in markets.prices.values()
+        }
+        values = actual | prices | {name: price for name, price in self.view.offers.items() if name not in accepted}
+        calls_mw = markets.calls_mw(accepted, values)
+        missing_mw = {one: self.x[self.model.missing[one.volume]] for one in markets.reserves}
+        by_way = [
+            {way: sum((mw for one, mw in own.items() if one.way == way), nothing) for way in SIGNS}
+            for own in (calls_mw, missing_mw)
+        ]
+        quantities = {f"called_{way}_mw": nothing for way in SIGNS} | {one.called: mw for one, mw in calls_mw.items()}
+        quantities |= {renamed(one.volume, "missing_mw"): mw for one, mw in missing_mw.items()}
+        metered_mw = sum(self.power_mw.values(), nothing)
+        return Delivery(self.day, values, accepted, by_way[0], by_way[1], metered_mw, markets.delivers, quantities)
 
     @cached_property
     def items(self) -> dict[str, float]:
         assets = self.model.assets
         own = {
             "operating_cost_eur": -assets.operating_cost_eur(self.x),
-            "stored_energy_eur": sum((self._stored_eur(one) for one in assets.assets), 0.0),
+            "stored_energy_eur": sum((self.stored_eur(one) for one in assets.assets), 0.0),
         }
-        return _tidy(self.book.markets.settle(self.delivery) | own)
+        return _tidy(self.markets.settle(self.delivery) | own)
 
     @property
     def profit_eur(self) -> float:
@@ -60,12 +77,12 @@ class Outcome:
 
     @property
     def closing(self) -> States:
-        return self.model.assets.closing_states(self.x, self.opening, self.book.day)
+        return self.model.assets.closing_states(self.x, self.opening, self.day)
 
     @cached_property
     def volumes(self) -> dict[str, float]:
         """The day's energies, and other figures that are no part of the profit."""
-        delivery, assets, hours = self.delivery, self.model.assets, self.book.day.period_hours
+        delivery, assets, hours = self.delivery, self.model.assets, self.day.period_hours
         # An asset knows its series' limit in its own scale.
         excess_mw = [
             np.maximum(delivery.actual[series.name] - series.maximum, 0) * _scale_of(one.asset)
@@ -82,11 +99,14 @@ class Outcome:
             "undelivered_call_mwh": sum(undelivered_calls_mw(delivery).values()),
             "demand_over_capacity_mwh": sum(excess_mw),
         }
-        for volume in self.book.markets.prices:
-            by_period_mw |= {
-                name + "h": delivery.quantity_mw(name) for name in traded_quantities(self.book.markets, volume)
-            }
-        at_day_ahead_eur = float(delivery.actual["dam_price"] @ delivery.imbalance_mw) * hours
+        for volume in self.markets.prices:
+            by_period_mw |= {name + "h": delivery.quantity_mw(name) for name in traded_quantities(self.markets, volume)}
+        by_period_mw |= {
+            one.called + "h": delivery.quantity_mw(one.called)
+            for one in self.markets.reserves
+            if one.calls and one.market != STANDARD
+        }
+        at_day_ahead_eur = float(delivery.actual[DAY_AHEAD_PRICE] @ delivery.imbalance_mw) * hours
         return _tidy(
             {name: float(np.sum(mw)) * hours for name, mw in by_period_mw.items()}
             | {
@@ -97,40 +117,9 @@ class Outcome:
             }
         )
 
-    def asset_rows(self) -> dict[str, list[float]]:
-        """By asset, in the order of `ASSET_COLUMNS`. The portfolio's row makes the profits add up.
-
-        An asset earns the day-ahead price on its power before calls, the activation price on the calls that it
-        delivered, and the capacity price on the reserve that it held. It bears its own cost and stored energy.
-        """
-        delivery, x, hours = self.delivery, self.x, self.book.day.period_hours
-        dam_price, call_prices, capacity_prices = (
-            delivery.actual["dam_price"],
-            activation_prices(delivery.actual),
-            self._capacity_prices(),
-        )
-        rows = {}
-        for one in self.model.assets.assets:
-            power_mw = self.power_mw[one.asset.name]
-            earned = dam_price @ one.power_mw.at(x)
-            for way, sign in SIGNS.items():
-                earned += sign * call_prices[way] @ x[one.flows[f"called_{way}_mw"]]
-                earned += capacity_prices[way] @ x[one.flows[f"reserve_{way}_mw"]]
-            produced_mw = np.maximum(power_mw, 0)
-            rows[one.asset.name] = [
-                earned * hours - float(one.cost_eur.at(x)[0]) + self._stored_eur(one),
-                produced_mw.sum() * hours,
-                (produced_mw - power_mw).sum() * hours,
-                dam_price @ produced_mw * hours,
-                np.nan if one.curtailed_mw is None else np.maximum(one.curtailed_mw.at(x), 0).sum() * hours,
-                self._cycles(one),
-                one.asset.capacity_mw,
-            ]
-        return rows | {PORTFOLIO: [self.profit_eur - sum(row[0] for row in rows.values()), *[np.nan] * 6]}
-
     def asset_periods(self) -> dict[str, Columns]:
         """By asset: what it did in each period, and its states."""
-        periods, x, tables = len(self.book.day), self.x, {}
+        periods, x, tables = len(self.day), self.x, {}
         for one in self.model.assets.assets:
             name = one.asset.name
             table = {
@@ -153,57 +142,24 @@ class Outcome:
 
     def portfolio_periods(self) -> Columns:
         """Positions, the meter, and the day as it happened."""
-        book, delivery = self.book, self.delivery
-        table = book.accepted | {
+        delivery = self.delivery
+        table = delivery.accepted | {
             "position_mw": delivery.metered_mw - delivery.imbalance_mw,
             "metered_mw": delivery.metered_mw,
             "imbalance_mw": delivery.imbalance_mw,
         }
         for way in SIGNS:
             table |= {f"called_{way}_mw": delivery.called_mw[way], f"missing_{way}_mw": delivery.missing_mw[way]}
-        long_price, short_price = book.markets.imbalance.prices_on(delivery.actual)
-        happened = {name: values for name, values in book.actual.items() if not name.endswith("_forecast")}
+        long_price, short_price = self.markets.imbalance.prices_on(delivery.actual)
+        happened = {name: values for name, values in self.world.actual.items() if not name.endswith("_forecast")}
         return happened | {"imbalance_long_price": long_price, "imbalance_short_price": short_price} | table
 
     def _called_mw(self, one: CompiledAsset) -> Floats:
         return self.x[one.flows["called_up_mw"]] - self.x[one.flows["called_down_mw"]]
 
-    def _stored_eur(self, one: CompiledAsset) -> float:
-        mean_price = float(self.book.actual["dam_price"].mean())
+    def stored_eur(self, one: CompiledAsset) -> float:
+        mean_price = float(self.world.actual[DAY_AHEAD_PRICE].mean())
         return sum((value * one.change(self.x, name) for name, value in one.valued_states(mean_price)), 0.0)
-
-    def _capacity_prices(self) -> Columns:
-        """By direction: what a MW was paid, over all markets. A product that holds both splits its price evenly."""
-        delivery, markets, prices = self.delivery, self.book.markets, {}
-        for way in SIGNS:
-            paid = np.zeros(len(self.book.day))
-            for volume in markets.volumes_of(way):
-                price = delivery.actual.get(
-                    renamed(volume, "offer_price"), delivery.actual[markets.prices[volume].name]
-                )
-                paid += price * delivery.accepted[volume] / len(markets.delivers[volume])
-            prices[way] = paid / np.maximum(delivery.total_mw(way), 1e-9)
-        return prices
-
-    def _cycles(self, one: CompiledAsset) -> float:
-        """How often its first store was emptied: all that the level fell, over its usable range."""
-        for name, state in one.states.items():
-            usable_mwh = state.maximum - state.minimum
-            if state.stored_energy and 0 < usable_mwh < np.inf:
-                levels = np.concatenate([[one.opening(self.x, name)], self.x[one.variables[name]]])
-                return float(np.maximum(-np.diff(levels), 0).sum() / usable_mwh)
-        return np.nan
-
-
-ASSET_COLUMNS = (
-    "profit_eur",
-    "produced_mwh",
-    "consumed_mwh",
-    "produced_value_eur",
-    "curtailed_mwh",
-    "cycles",
-    "capacity_mw",
-)
 
 
 def traded_quantities(markets: Markets, volume: str) -> list[str]:

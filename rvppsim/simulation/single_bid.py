@@ -1,16 +1,17 @@
 """One bid against one day, with no later gate: for estimates and checks."""
 
+from rvppsim.data.columns import IMBALANCE_PRICES
 from rvppsim.days import Columns, Day, resample
+from rvppsim.dispatch.model import DispatchModels
+from rvppsim.dispatch.policy import Dispatch
 from rvppsim.markets.markets import Gate, Markets
 from rvppsim.optimization.model.portfolio import Portfolio, States
-from rvppsim.simulation.book import Book
-from rvppsim.simulation.dispatch_model import DispatchModels
-from rvppsim.simulation.operator import Operator
+from rvppsim.simulation.dispatcher import Dispatcher
 from rvppsim.simulation.outcome import Outcome
+from rvppsim.simulation.view import View
+from rvppsim.simulation.world import World
 from rvppsim.strategies.bid import Bid
 from rvppsim.strategies.standing import Standing
-from rvppsim.study.study import Dispatch
-from rvppsim.uncertainty.sample_source import IMBALANCE_PRICES
 
 
 def run_bid(
@@ -31,16 +32,31 @@ def run_bid(
 
     `opening` has the real state of the assets that do not open as the bid expects.
     """
-    standing, opening = standing or Standing(), bid.opening | (opening or {})
     if markets.continuous:
         markets = Markets({name: one for name, one in markets.named.items() if one not in markets.continuous})
-    expected = {name: one for name, one in forecast.items() if name not in IMBALANCE_PRICES}
-    book = Book(markets, portfolio, day, actual, expected)
-    book.accepted |= {name: resample(mw, len(day)) for name, mw in standing.accepted.items() if name in book.accepted}
-    book.clear(
-        Gate(0, {name: one for gate in markets.gates[standing.gate :] for name, one in gate.auctions.items()}), bid
+    world, opening = World(markets, day, actual), bid.opening | (opening or {})
+    view = cleared_at_once(
+        world, View(markets, portfolio, day, _without_imbalance(forecast)), bid, standing or Standing()
     )
-    operator = Operator(portfolio, dispatch, book, models, rough=rough)
-    for first in range(0, len(day), operator.step_periods):
-        operator.run(slice(first, min(first + operator.step_periods, len(day))), opening)
-    return operator.settle()
+    dispatcher = Dispatcher(dispatch, view, world.call_shares, models, rough=rough)
+    for first in range(0, len(day), dispatcher.step_periods):
+        end = min(first + dispatcher.step_periods, len(day))
+        view.learn_measurements(world.measure(dispatcher.measured_columns, end))
+        dispatcher.run(end, opening)
+    return Outcome(world, view, dispatcher)
+
+
+def cleared_at_once(world: World, view: View, bid: Bid, standing: Standing) -> View:
+    view.accepted |= {
+        name: resample(mw, len(view.day)) for name, mw in standing.accepted.items() if name in view.accepted
+    }
+    gates = view.markets.gates[standing.gate :]
+    view.offer(Gate(0, {name: one for gate in gates for name, one in gate.auctions.items()}), bid)
+    for auction in (auction for gate in gates for auction in gate.auctions.values()):
+        view.learn_result(auction, world.clear(auction, view.offers, bid.curve), world.prices(auction))
+    view.plans.append(bid)
+    return view
+
+
+def _without_imbalance(forecast: Columns) -> Columns:
+    return {name: one for name, one in forecast.items() if name not in IMBALANCE_PRICES}

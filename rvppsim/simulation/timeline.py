@@ -1,8 +1,11 @@
 """What happens, and in which order, for one delivery day."""
 
+import datetime as dt
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from rvppsim.days import MINUTES_PER_DAY, Day
 from rvppsim.markets.intraday import IntradayMarket
@@ -40,28 +43,59 @@ class TomorrowAsks:
     minute: int
 
 
-Event = StepEnds | GateCloses | TradeCloses | TomorrowAsks
+@dataclass(frozen=True)
+class StatesMeasured:
+    """A real trader has read the assets' states."""
+
+    minute: int
 
 
-def timeline(day: Day, markets: Markets, step_periods: int) -> list[Event]:
-    """A step counts at its end, because it knows what happens until then. So no gate inside it can see it."""
-    timed: list[tuple[int, Event]] = []
-    for first in range(0, len(day), step_periods):
-        end = min(first + step_periods, len(day))
-        timed.append((end * day.period_minutes, StepEnds(slice(first, end))))
-    for position, gate in enumerate(markets.gates):
-        timed.append((min(gate.minute, 0) or day.minutes_until(gate.minute), GateCloses(position, gate.minute)))
+@dataclass(frozen=True)
+class DaySettles:
+    pass
+
+
+Moment = StepEnds | GateCloses | TradeCloses | TomorrowAsks | StatesMeasured | DaySettles
+
+
+def timeline(
+    day: Day, markets: Markets, step_periods: int, next_gates: Iterable[int], measured: Iterable[int] = ()
+) -> list[tuple[int, Moment]]:
+    """Each moment with its minute, which counts the time that has passed since midnight.
+
+    A step counts at its end, because it knows what happens until then. So no gate inside it can see it.
+    """
+    ends = [*range(step_periods, len(day), step_periods), len(day)]
+    timed: list[tuple[int, Moment]] = [
+        (end * day.period_minutes, StepEnds(slice(first, end))) for first, end in zip([0, *ends], ends, strict=False)
+    ]
+    timed += [(minute, StatesMeasured(minute)) for minute in measured]
+    timed += [
+        (minute_of(day, gate.minute), GateCloses(position, gate.minute)) for position, gate in enumerate(markets.gates)
+    ]
     for market in markets.continuous:
         blocks = market.block_numbers(day)
         for first in np.flatnonzero(np.diff(blocks, prepend=-1) * (market.most_mw(day) > 0)).tolist():
             minute = first * day.period_minutes - (market.lead_minutes or 0)
             end = int(np.searchsorted(blocks, blocks[first], side="right"))
             timed.append((minute, TradeCloses(market, slice(first, end), minute)))
-    timed += [(day.minutes_until(MINUTES_PER_DAY + minute), TomorrowAsks(minute)) for minute in eve_minutes(markets)]
-    return [event for _, event in sorted(timed, key=lambda entry: entry[0])]
+    timed += [(minute_of(day, MINUTES_PER_DAY + minute), TomorrowAsks(minute)) for minute in next_gates]
+    return sorted([*timed, (len(day) * day.period_minutes, DaySettles())], key=lambda entry: entry[0])
+
+
+def minute_of(day: Day, clock_minute: int) -> int:
+    """The time since midnight when the clock shows this minute. Both are negative on the day before."""
+    if clock_minute >= 0:
+        return day.minutes_until(clock_minute)
+    eve = Day(day.date - dt.timedelta(1), day.timezone, 60)
+    return eve.minutes_until(MINUTES_PER_DAY + clock_minute) - len(eve) * 60
+
+
+def time_of(day: Day, minute: int) -> pd.Timestamp:
+    return day.times[0] + pd.Timedelta(minutes=minute)
 
 
 def eve_minutes(markets: Markets) -> list[int]:
-    """When trading for a day needs the day before's outlook: at its gates, and at each market's first trade."""
+    """When a day's trading needs the state that its eve expects: at its gates, and at each market's first trade."""
     minutes = {gate.minute for gate in markets.gates} | {-(market.lead_minutes or 0) for market in markets.continuous}
     return sorted(minute for minute in minutes if minute < 0)

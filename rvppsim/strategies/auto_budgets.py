@@ -18,9 +18,7 @@ from rvppsim.limits import MAX_SCENARIOS
 from rvppsim.strategies.bid import Bid
 from rvppsim.strategies.problem import BidProblem, Budgets
 from rvppsim.uncertainty.budgets import hours_to_periods
-from rvppsim.uncertainty.sample_source import ACTIVATION_PRICES, ACTIVATION_SHARES
 
-_CALLS = (*ACTIVATION_SHARES, *ACTIVATION_PRICES)
 _DRAWS_FROM_BANDS = 99
 _TRIAL_HOURS = 8.0
 _MOST_TRIES = 7
@@ -65,9 +63,10 @@ def bid_with_confidence(
     days = problem.scenarios(MAX_SCENARIOS if problem.source.dates else _DRAWS_FROM_BANDS)
     caution = _caution(problem.standing.kept_promises, confidence)
     safe_eur, spread_eur = _safe_profit(problem.simulate(trial, days), confidence, caution)
-    target_eur, has_calls = safe_eur, any(name in problem.source.usual_calls for name in ACTIVATION_SHARES)
+    target_eur, has_calls = safe_eur, bool(problem.source.usual_calls)
     if has_calls:
-        usual = [problem.source.completed({name: day[name] for name in day if name not in _CALLS}) for day in days]
+        calls = problem.source.usual_calls
+        usual = [problem.source.completed({name: day[name] for name in day if name not in calls}) for day in days]
         # Misses then move only the promise. Larger budgets would lean the bid on calls, and so cause more.
         target_eur, spread_eur = _safe_profit(problem.simulate(trial, usual), confidence, caution=0.0)
 

@@ -1,10 +1,11 @@
 """A bid, with the plan behind it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from rvppsim.days import Columns, Day, Floats
+from rvppsim.optimization.model.extension import Extend
 from rvppsim.optimization.model.portfolio import States
 from rvppsim.uncertainty.worst_case import WorstCase
 
@@ -24,6 +25,16 @@ class Curve:
 
 
 @dataclass(frozen=True)
+class Request:
+    """What a strategy asked of a solve. Offer prices and curves are made afterwards, and keep to it too."""
+
+    values: Columns = field(default_factory=dict)
+    volumes: Columns = field(default_factory=dict)
+    extend: Extend | None = None
+    scenario_count: int = 1
+
+
+@dataclass(frozen=True)
 class Bid:
     """What one strategy plans at one gate. Of its `volumes`, those of that gate's auctions are offered.
 
@@ -33,7 +44,8 @@ class Bid:
 
     `opening` is the state that the bid expects, and `planned_opening` the one that its goals refer to.
     `missed_goals` names the assets whose goals were out of reach. `offer_prices` are by volume, for markets
-    that pay as bid, and a `curve` replaces the day-ahead volume.
+    that pay as bid, and a `curve` replaces the day-ahead volume. Figures that a strategy puts in `reported` become
+    columns `reported_<name>` of the results.
     """
 
     day: Day
@@ -56,7 +68,13 @@ class Bid:
     missed_goals: tuple[str, ...] = ()
     offer_prices: Columns = field(default_factory=dict)
     curve: Curve | None = None
+    reported: dict[str, float] = field(default_factory=dict)
+    _request: Request | None = field(default=None, repr=False, compare=False)
 
     @property
     def revenue_eur(self) -> float:
         return self.profit_eur + self.operating_cost_eur + self.robust_cost_eur - self.stored_energy_eur
+
+
+def with_caveat(bid: Bid, text: str) -> Bid:
+    return bid if text in bid.caveat else replace(bid, caveat=f"{bid.caveat} {text}".strip())

@@ -1,39 +1,45 @@
 """One gate's program: the open volumes, and one or more operations of the assets that serve them."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rvppsim.data.columns import DAY_AHEAD_PRICE
 from rvppsim.days import Columns, Floats, Indices
+from rvppsim.markets.imbalance import for_planning
+from rvppsim.markets.lots import Lots
 from rvppsim.markets.markets import CANCELLED_SUFFIX
-from rvppsim.markets.money import Flows, Terms, renamed
+from rvppsim.markets.money import Flows, Terms
 from rvppsim.markets.position import Shortfalls, largest_price, tie_to_assets
 from rvppsim.optimization.model.compiler import compiled
-from rvppsim.optimization.model.portfolio import DIRECTIONS
+from rvppsim.optimization.model.extension import Decisions, Objective, add_extension
 from rvppsim.optimization.model.priorities import RESERVE_WEIGHT, Relief, relief_of, weight_of
 from rvppsim.optimization.programs.program import Program
 from rvppsim.optimization.solvers.backend import Solution, Status
 from rvppsim.optimization.solving.search import Hints, search
-from rvppsim.strategies.bid import Bid
-from rvppsim.uncertainty.sample_source import ACTIVATION_SHARES
-
-if TYPE_CHECKING:
-    from rvppsim.strategies.problem import BidProblem
+from rvppsim.strategies.bid import Bid, Request, with_caveat
+from rvppsim.strategies.situation import Situation
 
 # Imbalance in a plan outweighs any spread between two prices, and still ranks below the goals.
 _IMBALANCE_WEIGHT = 3.0
 # In EUR/MWh. With no spread at all, any position would be as good as any other.
 _LEAST_SPREAD = 0.01
 _NOISE = 1e-6
+_RULES_ON_ASSETS = "its own rules on assets bind the bid, but dispatch may depart from them. State them in the asset."
+_CONTINUOUS = "its continuous trades are made by dispatch, whatever it states for them. Set max_mw to limit them."
 
 
 @dataclass(frozen=True)
 class Operating:
-    """One copy of the portfolio in a program, on one day's `values`. `own_gain` is by its own columns."""
+    """One copy of the portfolio in a program, on one day's `values`. `own_gain` is by its own columns.
+
+    `stated` is what the values were completed from.
+    """
 
     columns: Indices
+    stated: Columns
     values: Columns
     own_gain: Floats
     stored_value: Floats
@@ -42,14 +48,18 @@ class Operating:
 class Formulation:
     """Each day of `days` gets a copy of the portfolio, all equally likely. `given` volumes are not chosen."""
 
-    def __init__(self, problem: "BidProblem", days: Sequence[Columns], given: Columns | None = None) -> None:
+    def __init__(self, problem: Situation, days: Sequence[Columns], given: Columns | None = None) -> None:
         self.problem, self.day, self.markets = problem, problem.day, problem.markets
         self.model, self.standing = compiled(problem.portfolio, problem.day), problem.standing
         self.program = Program()
         self.chance = 1 / len(days)
-        self.copies = [self._add_portfolio(self.expecting(values)) for values in days]
+        self.copies = [self._add_portfolio(values) for values in days]
         self._asset_rules = list(self.program.rules)
         self.volumes = self._add_volumes(given or {})
+        self._lots = Lots(self.program, self.markets, self.volumes, problem.portfolio, self.day)
+        # The volumes and assets that a strategy's own rules name, and whether they tie volumes to its own variables.
+        self._read: set[str] = set()
+        self.links_own_variables = False
         self._unit = largest_price(self.markets, self.model, self.copies[0].values)
         self._is_given = bool(given)
         self._penalties: Terms = []
@@ -59,29 +69,22 @@ class Formulation:
 
     def expecting(self, values: Columns) -> Columns:
         """The values of the series, with all else that the bid expects at them."""
-        values = self.problem.source.completed(values)
+        values = for_planning(self.markets.imbalance, self.problem.source.completed(values))
         if self.standing.expects_calls:
             return values
-        return {name: column for name, column in values.items() if name not in ACTIVATION_SHARES}
+        return {name: column for name, column in values.items() if name not in self.markets.call_shares}
 
     def serve(self, copy: Operating, *, pays_imbalance: bool, volumes: dict[str, Indices] | None = None) -> Flows:
         """Tie a copy to the volumes. Unless it `pays_imbalance`, the position must be a plan that it could run."""
         program, hours, volumes = self.program, self.day.period_hours, volumes or self.volumes
         flows = Flows(program, volumes, self.day)
-        sold: dict[str, Terms] = {
-            kind: [(volumes[name], 1.0) for name in self.markets.volumes_of(kind)] for kind in ("energy", *DIRECTIONS)
-        }
-        no_calls = dict.fromkeys(ACTIVATION_SHARES, np.zeros(len(self.day)))
+        energy: Terms = [(volumes[name], 1.0) for name in self.markets.volumes_of("energy")]
+        no_calls = dict.fromkeys(self.markets.call_shares, np.zeros(len(self.day)))
         shares = self.markets.calls_mw(
             dict.fromkeys(self.markets.volumes, np.ones(len(self.day))), no_calls | copy.values
         )
-        calls: dict[str, Terms] = {
-            way: [(volumes[f"reserve_{way}_mw"], shares[way])] if shares[way].any() else [] for way in DIRECTIONS
-        }
-        short = tie_to_assets(program, flows, self.model, copy.columns, sold, calls)
-        for way in DIRECTIONS:
-            if len(own := self.markets.volumes_of(way)) == 1:
-                flows.define(renamed(own[0], "missing_mw"), [(short.missing[way], 1.0)])
+        calls = {reserve: [(volumes[reserve.volume], share)] for reserve, share in shares.items() if share.any()}
+        short = tie_to_assets(program, flows, self.model, copy.columns, energy, volumes, calls)  # type: ignore[arg-type]
         self._reserve_shortfalls += short.of_reserve
         for columns in short.of_reserve:
             self._penalise(columns, RESERVE_WEIGHT * self._unit * hours)
@@ -92,7 +95,7 @@ class Formulation:
         self._bar_speculation(short, copy.values, volumes, is_paid)
         for columns in (short.long, short.short) if not pays_imbalance else ():
             self._penalise(columns, _IMBALANCE_WEIGHT * self._unit * hours * ~is_paid)
-            program.upper[columns] = np.inf if self.standing.gate else 0
+            program.upper[columns] = np.inf if self.standing.gate else self._left_by_lots(copy, columns is short.long)
         self._barred += [short] * (not pays_imbalance)
         if self.standing.elapsed is not None:
             gone = slice(self.standing.elapsed.periods)
@@ -100,6 +103,32 @@ class Formulation:
             for columns in (short.long, short.short, *short.of_reserve):
                 program.upper[columns[gone]] = 0
         return flows
+
+    def extend(self, request: Request, served: Sequence[tuple[Operating, Flows]]) -> Objective:
+        """Add a strategy's own rules and its own term, over these copies."""
+        if request.extend is None:
+            return Objective(np.empty(0, dtype=np.intp), np.empty(0), 0.0)
+        # A function that was written for several scenarios finds as many in a program that has one.
+        each = [number % len(served) for number in range(max(request.scenario_count, len(served)))]
+        profit_column = functools.cache(lambda number: self._add_profit(*served[number]))
+        copies = [served[number][0].columns for number in each]
+        decisions = Decisions(self.model, self.day, served[0][1], copies, lambda n: profit_column(each[n]), self._read)
+        first_own = len(self.program.gain)
+        term = add_extension(self.program, request.extend, decisions)
+        self.links_own_variables |= len(self.program.gain) > first_own and not self._read.isdisjoint(self.volumes)
+        return term
+
+    def trade(self, request: Request, *, pays_imbalance: bool) -> Flows:
+        """For a program of one copy: serve the volumes, with the markets' money and rules, and the strategy's."""
+        flows = self.serve(self.copies[0], pays_imbalance=pays_imbalance)
+        self.markets.add_to_bid(self.program, flows, self.copies[0].values, self.day)
+        self.extend(request, [(self.copies[0], flows)])
+        return flows
+
+    def guess_from(self, bid: Bid) -> Floats:
+        guess = self.problem.guess_from(bid, len(self.program.gain), [copy.columns for copy in self.copies])
+        self._lots.guess(guess, bid.volumes)
+        return guess
 
     def untradable(self) -> np.ndarray:
         """By period: whether no auction that is still open takes any volume of energy."""
@@ -117,7 +146,7 @@ class Formulation:
         for _ in self._reliefs():
             if hints.guess is not None:
                 hints = replace(hints, guess=np.pad(hints.guess, (0, len(self.program.gain) - len(hints.guess))))
-            found = search(self.program, self.problem.solver, hints)
+            found = search(self.program, self.problem.solver, replace(hints, last=self._lots.of_energy))
             if found.x is not None:
                 return found
             if found.status is Status.TIME_LIMIT:
@@ -138,7 +167,7 @@ class Formulation:
         """What the priorities took from the objective. It is no money."""
         return float(sum(np.sum(weight * x[columns]) for columns, weight in self._penalties))
 
-    def read_bid(self, found: Solution, profit_eur: float, robust_cost_eur: float) -> Bid:
+    def read_bid(self, found: Solution, profit_eur: float, robust_cost_eur: float, request: Request) -> Bid:
         """The integers are shared, so the mean of the copies' schedules is itself a schedule."""
         x = found.x
         assert x is not None
@@ -151,19 +180,46 @@ class Formulation:
         missed = {owner for owner, columns in self._goal_slack if x[columns].max() > _NOISE}
         goals = tuple(one.asset.name for one in self.model.assets if f"Asset '{one.asset.name}'" in missed)
         lacks_reserve = self._is_given and any(x[own].max() > _NOISE for own in self._reserve_shortfalls)
-        caveat = "the assets cannot hold all the reserve that was given." if lacks_reserve else bid.caveat
-        return replace(bid, volumes=volumes, missed_goals=goals, caveat=caveat)
+        bid = replace(bid, volumes=volumes, missed_goals=goals, _request=request)
+        continuous = {volume for market in self.markets.continuous for volume in market.prices()}
+        for text, applies in (
+            ("the assets cannot hold all the reserve that was given.", lacks_reserve),
+            (_RULES_ON_ASSETS, self._read & {one.asset.name for one in self.model.assets}),
+            (
+                _CONTINUOUS,
+                self._read & continuous or any(request.volumes.get(name, x[:0]).any() for name in continuous),
+            ),
+        ):
+            bid = with_caveat(bid, text) if applies else bid
+        return bid
 
-    def _add_portfolio(self, values: Columns) -> Operating:
+    def _left_by_lots(self, copy: Operating, is_long: bool) -> Floats | float:
+        """Lots may leave a surplus only where the assets can produce, and a shortfall only where they can consume."""
+        if not self._lots.remainder_mw:
+            return 0.0
+        bounds = self.program.lower[copy.columns], self.program.upper[copy.columns]
+        reach_mw = sum(one.power_mw.reach(*bounds)[is_long] + one.power_mw.constant for one in self.model.assets)
+        return np.clip(reach_mw if is_long else -reach_mw, 0, self._lots.remainder_mw)
+
+    def _add_profit(self, copy: Operating, flows: Flows) -> int:
+        parts = [(copy.columns, copy.own_gain), *flows.earnings(self.markets.payments(copy.values, self.day))]
+        (profit,), constant = self.program.add_variables(1, lower=-np.inf), self.model.program.constant
+        row = self.program.add_rows([(profit, -1.0)], lower=-constant, upper=-constant)
+        for columns, eur in parts:
+            self.program.add_entries(row, columns, eur)
+        return int(profit)
+
+    def _add_portfolio(self, stated: Columns) -> Operating:
+        values = self.expecting(stated)
         own = self.model.on_day(values, self.problem.opening, self.day, self.standing.planned)
-        stored_value = self.model.stored_value(float(values["dam_price"].mean()))
+        stored_value = self.model.stored_value(float(values[DAY_AHEAD_PRICE].mean()))
         own.gain[: len(stored_value)] += stored_value
         if (elapsed := self.standing.elapsed) is not None:
             gone = (self.model.period_of >= 0) & (self.model.period_of < elapsed.periods)
             own.fix(np.flatnonzero(gone), elapsed.x[gone])
             # What is past is past, even where it broke a rule.
             _drop(own, np.flatnonzero((own.matrix != 0) @ (own.lower < own.upper).astype(float) == 0))
-        return Operating(self.program.include(own, self.chance), values, own.gain, stored_value)
+        return Operating(self.program.include(own, self.chance), stated, values, own.gain, stored_value)
 
     def _add_volumes(self, given: Columns) -> dict[str, Indices]:
         """Each period's energy is planned in the next auction that trades it, so no plan trades on a spread."""
@@ -192,7 +248,7 @@ class Formulation:
         self, short: Shortfalls, values: Columns, volumes: dict[str, Indices], is_paid: np.ndarray
     ) -> None:
         """Imbalance must cost its spread against the auction that is open, or else the last, besides day-ahead."""
-        latest = values["dam_price"]
+        latest = values[DAY_AHEAD_PRICE]
         for position, gate in enumerate(self.markets.gates):
             for auction in gate.auctions.values():
                 for name, price in auction.prices().items():
@@ -200,8 +256,8 @@ class Formulation:
                         is_open = self.program.lower[volumes[name]] < self.program.upper[volumes[name]]
                         has_traded = (position < self.standing.gate) & (auction.most_mw(self.day) > 0)
                         latest = np.where(is_open | has_traded, values[price.name], latest)
-        ahead = latest - values["dam_price"]
-        long_price, short_price = self.markets.imbalance.expected_prices(values["dam_price"])
+        ahead = latest - values[DAY_AHEAD_PRICE]
+        long_price, short_price = self.markets.imbalance.prices_on(values)
         floor = np.maximum(_LEAST_SPREAD - (short_price - long_price) / 2, 0)
         for columns, side in ((short.short, 1), (short.long, -1)):
             self._penalise(columns, (np.maximum(side * ahead, 0) + floor) * self.day.period_hours * is_paid)
@@ -219,7 +275,9 @@ class Formulation:
                 self.program.upper[short.long] = self.program.upper[short.short] = np.inf
             yield None
         reliefs = [Relief.GOALS] if standing.planned not in (None, self.problem.opening) else []
-        for relief in Relief if standing.gate or standing.knows_the_day or self._is_given else reliefs:
+        available = self.problem.portfolio.available_columns.values()
+        has_outage = any(np.min(self.copies[0].values.get(name, 1.0)) < 1 for name in available)
+        for relief in Relief if standing.gate or standing.knows_the_day or self._is_given or has_outage else reliefs:
             if self.soften(relief):
                 yield None
 

@@ -10,7 +10,7 @@ from rvppsim.markets.capacity import CapacityMarket
 from rvppsim.optimization.model.priorities import Relief
 from rvppsim.optimization.solvers.backend import Effort
 from rvppsim.optimization.solvers.highs import Highs
-from rvppsim.strategies.bid import Bid
+from rvppsim.strategies.bid import Bid, Request
 from rvppsim.strategies.formulation import Formulation
 from rvppsim.strategies.problem import BidProblem
 
@@ -35,14 +35,20 @@ def with_offer_prices(problem: BidProblem, bid: Bid) -> Bid:
     if not markets:
         return bid
     day, values = problem.day, planned_values(problem, bid)
-    elsewhere = _earnings_elsewhere(problem, values, {volume: bid.volumes[volume] for volume in markets})
+    elsewhere = _earnings_elsewhere(
+        problem, values, bid._request or Request(), {volume: bid.volumes[volume] for volume in markets}
+    )
     scenarios = [values]
     if not problem.standing.knows_the_day:
         scenarios = problem.scenarios(MAX_SCENARIOS if problem.source.errors else _DRAWS_FROM_BANDS)
+    # The strategy's own view of a price moves every scenario with it.
+    moved = {name: values[name] - reference for name, reference in problem.source.references().items()}
     asked, change_eur = {}, 0.0
     for volume, auction in markets.items():
         name, cost = problem.markets.prices[volume].name, auction.block_means(elsewhere[volume], day)
-        asked[volume], chance = best_offers(np.array([auction.block_means(one[name], day) for one in scenarios]), cost)
+        asked[volume], chance = best_offers(
+            np.array([auction.block_means(one[name] + moved[name], day) for one in scenarios]), cost
+        )
         expected = chance * asked[volume] + (1 - chance) * cost
         change_eur += float((expected - values[name]) @ bid.volumes[volume]) * day.period_hours
     profit_eur, bound_eur = bid.profit_eur + change_eur, bid.bound_eur + change_eur
@@ -50,9 +56,10 @@ def with_offer_prices(problem: BidProblem, bid: Bid) -> Bid:
 
 
 def planned_values(problem: BidProblem, bid: Bid) -> Columns:
-    """The references, with the output that this bid plans on."""
-    outputs = {series.name for series in problem.portfolio.series}
-    return problem.source.references() | {name: bid.worst_cases[name].values for name in outputs & set(bid.worst_cases)}
+    """The references, with the strategy's own values and the output that this bid plans on."""
+    outputs = {series.name for series in problem.portfolio.series} & set(bid.worst_cases)
+    stated = problem.source.references() | (bid._request or Request()).values
+    return stated | {name: bid.worst_cases[name].values for name in outputs}
 
 
 def best_offers(marginal: Floats, cost: Floats) -> tuple[Floats, Floats]:
@@ -71,11 +78,10 @@ def best_offers(marginal: Floats, cost: Floats) -> tuple[Floats, Floats]:
     return np.where(too_low, np.ceil(cost * 100) / 100, price), np.where(too_low, 0.0, chance)
 
 
-def _earnings_elsewhere(problem: BidProblem, values: Columns, offered_mw: Columns) -> Columns:
+def _earnings_elsewhere(problem: BidProblem, values: Columns, request: Request, offered_mw: Columns) -> Columns:
     """In EUR/MW/h: what the plan loses by one more MW held, halfway to each offer, which stands for its mean."""
     half = Formulation(problem, [values], {volume: mw / 2 for volume, mw in offered_mw.items()})
-    flows = half.serve(half.copies[0], pays_imbalance=False)
-    problem.markets.add_to_bid(half.program, flows, half.copies[0].values, problem.day)
+    half.trade(request, pays_imbalance=False)
     half.soften(Relief.GOALS)
     found = Highs(half.program, relax=True)
     if found.solve(Effort()).x is None:

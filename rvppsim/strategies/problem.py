@@ -1,74 +1,77 @@
 """The problem that a strategy is handed."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rvppsim.days import Columns, Day, Floats, Indices
-from rvppsim.errors import InputError, SolveError, suggest
-from rvppsim.markets.markets import STANDARD_VOLUMES, Markets
-from rvppsim.optimization.model.compiler import compiled
+from rvppsim.assets.metered import net_output_weights
+from rvppsim.data.columns import (
+    DAY_AHEAD_PRICE,
+    FORECAST_SUFFIX,
+    IMBALANCE_PRICES,
+)
+from rvppsim.days import Columns, Floats
+from rvppsim.errors import InputError, suggest
+from rvppsim.limits import MAX_SCENARIOS
+from rvppsim.markets.imbalance import for_planning
 from rvppsim.optimization.model.extension import Extend
-from rvppsim.optimization.model.portfolio import TOTALS, Portfolio, States
-from rvppsim.optimization.programs.program import Program
-from rvppsim.optimization.solvers.backend import Solution, Status
-from rvppsim.optimization.solvers.solver import Solver
-from rvppsim.optimization.solving.diagnosis import explain_no_solution
-from rvppsim.optimization.solving.search import Hints, search
-from rvppsim.strategies.bid import Bid
+from rvppsim.strategies.bid import Bid, Request
 from rvppsim.strategies.robust_bid import robust_bid
-from rvppsim.strategies.standing import Standing
+from rvppsim.strategies.scenario_bid import scenario_bid
+from rvppsim.strategies.situation import Situation
 from rvppsim.uncertainty.bands import Bands
 from rvppsim.uncertainty.budgets import fit_to_day
-from rvppsim.uncertainty.sample_source import ACTIVATION_PRICES, ACTIVATION_SHARES, SampleSource
+from rvppsim.uncertainty.centring import centred_on
+from rvppsim.uncertainty.joint_quantile import joint_quantile, with_drawn_errors
 from rvppsim.uncertainty.samplers import WithinBands
 
+_DRAWS_FROM_BANDS = 99
 Budgets = Mapping[str, Sequence[int]]
-_FAR_OFF = "the fast search may have missed 1 % of revenue or more. --solve exact finds the best bid."
 
 
 @dataclass(frozen=True)
-class BidProblem:
+class BidProblem(Situation):
     """One gate's bid, with only what was known at that gate.
 
-    `opening` is the state that the operator expects at the start of the day. `simulate(bid, days)` gives
+    `opening` is the state that the assets are expected to start the day in. `simulate(bid, days)` gives
     the profit that a bid would realize on each of some possible days.
     """
 
-    portfolio: Portfolio
-    markets: Markets
-    solver: Solver
-    source: SampleSource
-    opening: States
-    simulate: Callable[[Bid, Sequence[Columns]], Floats]
-    standing: Standing = field(default_factory=Standing)
+    def scenarios(self, count: int, *, centred: bool = False) -> list[Columns]:
+        """Today with the errors of up to `count` past days, latest first. With no history, draws from the bands.
 
-    @property
-    def day(self) -> Day:
-        return self.source.day
-
-    @property
-    def bands(self) -> Mapping[str, Bands]:
-        return self.source.bands
-
-    @property
-    def auctions(self) -> tuple[str, ...]:
-        """The names of the auctions that close at this gate."""
-        return tuple(self.markets.gates[self.standing.gate].auctions)
-
-    @property
-    def accepted(self) -> Columns:
-        """The volumes that the day's earlier gates accepted."""
-        return self.standing.accepted
-
-    def scenarios(self, count: int) -> list[Columns]:
-        """Today with the errors of up to `count` past days, latest first. With no history, draws from the bands."""
+        A few days' mean error is mostly noise. `centred` scenarios are moved so that their mean is that of all days.
+        """
+        if centred:
+            return centred_on(self.source, self.scenarios(count), self.scenarios(MAX_SCENARIOS))
         if not self.source.errors:
             return [WithinBands().sample(self.source, 0, number) for number in range(count)]
         self.source.require_days()
         return [self.source.past_day(row) for row in range(len(self.source.dates))[::-1][:count]]
+
+    def imbalance_losses(self) -> tuple[Floats, Floats]:
+        """What a MWh is expected to lose against the day-ahead price, when long and when short. Both are positive."""
+        values = for_planning(self.markets.imbalance, self.source.completed(self.source.references()))
+        long_price, short_price = (values[name] for name in IMBALANCE_PRICES)
+        return values[DAY_AHEAD_PRICE] - long_price, short_price - values[DAY_AHEAD_PRICE]
+
+    def outputs_at(self, share: ArrayLike) -> Columns:
+        """Values for `solve`: each output and load, when their net sum is at this quantile of the past's errors.
+
+        `share` is one number or one for each period. At 0.1, nine days in ten bring more net output than is returned.
+        """
+        weights = net_output_weights(self.portfolio.assets)
+        if not weights:
+            return {}
+        shares = self._by_period(np.broadcast_to(share, len(self.day)) if np.ndim(share) == 0 else share, "The shares")
+        if ((shares < 0) | (shares > 1)).any():
+            raise InputError("outputs_at() takes shares from 0 to 1.")
+        source = (
+            self.source if self.source.errors else with_drawn_errors(self.source, self.scenarios(_DRAWS_FROM_BANDS))
+        )
+        return joint_quantile(source, weights, shares)
 
     def solve(
         self,
@@ -78,84 +81,41 @@ class BidProblem:
         like: Bid | None = None,
         volumes: Columns | None = None,
         extend: Extend | None = None,
+        scenarios: Sequence[Columns] | None = None,
     ) -> Bid:
-        """The best bid against the worst case within `budgets`: periods for each band, by series.
+        """The best bid against the worst case within `budgets`, which are periods for each band, by series.
 
-        `values` replace the references of the series that they name. With `like`, the search keeps
+        `values` replace what is expected of the columns that they name. With `like`, the search keeps
         that bid's integer decisions if it can, which is many times quicker. `volumes` are offered as they
         are, and the plan serves them as best it can, paying imbalance for the rest. `extend(block, model)`
         may add Pyomo variables and constraints to `block`, and return a term in EUR for the objective.
+
+        With `scenarios` in place of budgets, the bid has the best mean profit over those days, and pays each one's
+        imbalance. `extend` then finds each scenario's profit in `model.profits_eur`.
         """
-        values = {name: self._by_period(one, f"The values for '{name}'") for name, one in (values or {}).items()}
-        calls = {name: values[name] for name in (*ACTIVATION_SHARES, *ACTIVATION_PRICES) if name in values}
-        given = {name: self._by_period(mw, f"The volumes for '{name}'") for name, mw in (volumes or {}).items()}
-        for name in given.keys() - set(self.markets.volumes):
-            raise InputError(
-                f"Volumes were given for '{name}', which no market trades. {suggest(name, self.markets.prices)}"
-            )
-        bands, checked = self._bands_around(values), self._checked(budgets or {})
-        return robust_bid(self, bands, checked, calls, like=like, given=given, extend=extend)
+        request = Request(self._checked_values(values or {}), self._checked_volumes(volumes or {}), extend)
+        if scenarios is None:
+            return robust_bid(self, self._bands_around(request.values), self._checked(budgets or {}), request, like)
+        if not len(scenarios) or self._checked(budgets or {}):
+            raise InputError("solve() takes either budgets or a list of scenarios, with at least one in it.")
+        days = [self.source.references() | request.values | self._checked_values(one) for one in scenarios]
+        return scenario_bid(self, days, replace(request, scenario_count=len(days)), like)
 
-    def search(self, program: Program, hints: Hints) -> Solution:
-        """A solution, or an error that says why there is none."""
-        found = search(program, self.solver, hints)
-        if found.x is None:
-            raise self.explain(found, program)
-        return found
+    def _checked_values(self, values: Columns) -> Columns:
+        """A scenario carries the forecasts that go with its series, which mean nothing without them."""
+        used = [*self.bands, *self.source.known, *self.markets.recorded_columns]
+        for name in values.keys() - set(used):
+            if name.partition(FORECAST_SUFFIX)[0] not in values.keys() - {name}:
+                raise InputError(f"Values were given for '{name}', which is no series. {suggest(name, used)}")
+        return {name: self._by_period(one, f"The values for '{name}'") for name, one in values.items() if name in used}
 
-    def explain(self, failed: Solution, program: Program) -> SolveError:
-        """Why a search found nothing."""
-        if failed.status is Status.TIME_LIMIT:
-            return SolveError(
-                f"No bid was found for {self.day.date} in {self.solver.time_limit_seconds:g} seconds. "
-                "Raise time_limit_seconds under [solver]."
-            )
-        return SolveError(f"No bid exists for {self.day.date}. {explain_no_solution(program, self.day)}")
-
-    def guess_from(self, bid: Bid, size: int, copies: Sequence[Indices]) -> Floats:
-        """A bid's integers, set in each copy of the portfolio's columns."""
-        guess = np.zeros(size)
-        for one in compiled(self.portfolio, self.day).assets:
-            for name, values in bid.integers[one.asset.name].items():
-                for columns in copies:
-                    guess[columns[one.variables[name]]] = values
-        return guess
-
-    def read_bid(
-        self, found: Solution, x: Floats, profit_eur: float, robust_cost_eur: float, stored_energy_eur: float
-    ) -> Bid:
-        """The bid that `x` describes, where `x` starts with the portfolio's own columns."""
-        model = compiled(self.portfolio, self.day)
-        schedule, integers = {}, {}
-        opening: States = {}
-        planned: States = {}
-        for one in model.assets:
-            name = one.asset.name
-            reserves = {flow: _tidy(x[one.flows[flow]]) for flow in ("reserve_up_mw", "reserve_down_mw")}
-            schedule[name] = {"power_mw": _tidy(one.power_mw.at(x)), **reserves}
-            integers[name] = {
-                group: x[columns].round() + 0.0
-                for group, columns in one.variables.items()
-                if model.program.integer[columns].any()
-            }
-            opening[name] = {state: one.opening(x, state) for state in one.openings}
-            planned[name] = {state: float(x[columns[0]]) for state, columns in one.openings.items()}
-        return Bid(
-            day=self.day,
-            volumes={name: _tidy(x[model.totals[total]]) for name, total in zip(STANDARD_VOLUMES, TOTALS, strict=True)},
-            schedule=schedule,
-            integers=integers,
-            opening=opening,
-            closing=model.closing_states(x, opening, self.day),
-            profit_eur=float(profit_eur),
-            operating_cost_eur=model.operating_cost_eur(x),
-            robust_cost_eur=float(robust_cost_eur),
-            stored_energy_eur=float(stored_energy_eur),
-            bound_eur=float(max(found.bound, profit_eur)),
-            hit_time_limit=found.status is Status.TIME_LIMIT,
-            planned_opening=planned,
-            caveat=_FAR_OFF if found.may_be_far_off else "",
-        )
+    def _checked_volumes(self, volumes: Columns) -> Columns:
+        given = {name: self._by_period(mw, f"The volumes for '{name}'") for name, mw in volumes.items()}
+        for name in given.keys() - self.markets.prices.keys():
+            if name not in self.markets.volumes or given[name].any():
+                hint = suggest(name, self.markets.prices)
+                raise InputError(f"Volumes were given for '{name}', which no market trades. {hint}")
+        return given
 
     def _by_period(self, values: ArrayLike, what: str) -> Floats:
         array = np.asarray(values, dtype=float)
@@ -169,8 +129,6 @@ class BidProblem:
         for series in self.source.series:
             if series.name in values:
                 bands[series.name] = bands[series.name].around(values[series.name]).made_physical(series)
-        for name in values.keys() - {*bands, *self.source.errors, *self.source.known, *self.markets.recorded_columns}:
-            raise InputError(f"Values were given for '{name}', which is no series. {suggest(name, bands)}")
         return bands
 
     def _checked(self, budgets: Budgets) -> dict[str, tuple[int, ...]]:
@@ -180,7 +138,3 @@ class BidProblem:
             if any(periods) and len(periods) != self.bands[name].count:
                 raise InputError(f"'{name}' has {self.bands[name].count} bands, but {len(periods)} budgets.")
         return {name: fit_to_day(periods, self.day) for name, periods in budgets.items() if any(periods)}
-
-
-def _tidy(values_mw: Floats) -> Floats:
-    return np.where(np.abs(values_mw) < 1e-9, 0.0, values_mw)

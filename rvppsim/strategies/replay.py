@@ -16,7 +16,7 @@ from rvppsim.markets.capacity import CapacityMarket
 from rvppsim.markets.markets import Markets
 from rvppsim.markets.money import renamed
 from rvppsim.strategies.base import Strategy
-from rvppsim.strategies.bid import Bid
+from rvppsim.strategies.bid import Bid, with_caveat
 from rvppsim.strategies.problem import BidProblem
 
 
@@ -52,8 +52,9 @@ class Replay(Strategy):
                         raise MissingDataError(f"{self._source} has an offer with no '{column}' on {day.date}.")
                     prices[name] = table[column].fillna(0).to_numpy(float)
         bid = problem.solve(volumes=volumes)
-        caveat = "its continuous trades are those of dispatch, and not of its file." * bool(markets.continuous)
-        return replace(bid, offer_prices=prices, caveat=bid.caveat or caveat)
+        bid = replace(bid, offer_prices=prices)
+        caveat = "its continuous trades are those of dispatch, and not of its file."
+        return with_caveat(bid, caveat) if markets.continuous else bid
 
     def table(self, markets: Markets, day: Day) -> pd.DataFrame:
         """The file on the periods of a study. It is read once."""

@@ -2,41 +2,34 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rvppsim.data.columns import DAY_AHEAD_PRICE
 from rvppsim.days import Columns, Floats, Indices
 from rvppsim.markets.money import Flows
 from rvppsim.optimization.model import big_m
 from rvppsim.optimization.model.compiled import CompiledPortfolio
 from rvppsim.optimization.model.compiler import compiled
-from rvppsim.optimization.model.extension import Extend, add_extension
 from rvppsim.optimization.programs.risk import Loss, add_budgeted_risk
 from rvppsim.optimization.solving.search import Hints
-from rvppsim.strategies.bid import Bid
+from rvppsim.strategies.bid import Bid, Request
 from rvppsim.strategies.formulation import Formulation
+from rvppsim.strategies.situation import Situation
 from rvppsim.uncertainty.bands import Bands, UncertainSeries
 from rvppsim.uncertainty.worst_case import WorstCase, worst_energy, worst_price
-
-if TYPE_CHECKING:
-    from rvppsim.strategies.problem import BidProblem
 
 _SIDES = ("low", "high")
 
 
 def robust_bid(
-    problem: "BidProblem",
+    problem: Situation,
     bands: Mapping[str, Bands],
     budgets: Mapping[str, tuple[int, ...]],
-    others: Columns,
-    *,
+    request: Request,
     like: Bid | None,
-    given: Columns,
-    extend: Extend | None,
 ) -> Bid:
-    """`others` are values that have no bands, such as a scenario's calls."""
-    references = others | {name: one.reference for name, one in bands.items()}
+    given, references = request.volumes, request.values | {name: one.reference for name, one in bands.items()}
     outputs = [series for series in problem.portfolio.series if not _only_prices(problem, series, bands, references)]
     worst = worst_outputs(outputs, bands, budgets)
     bid = Formulation(problem, [references | {name: case.values for name, case in worst.items()}], given)
@@ -49,9 +42,9 @@ def robust_bid(
 
     flows = bid.serve(bid.copies[0], pays_imbalance=bool(given))
     if not given:
-        _keep_reserve_from_adding_imbalance(bid, flows)
+        _keep_reserve_from_adding_imbalance(bid, flows, request)
     problem.markets.add_to_bid(bid.program, flows, bid.copies[0].values, problem.day)
-    own_term = None if extend is None else add_extension(bid.program, extend, bid.model, bid.volumes, problem.day)
+    own_term = bid.extend(request, [(bid.copies[0], flows)])
 
     prices = {name: bands[name] for name in bands if name not in worst}
     losses = {name: price_losses(bid, flows, name, prices[name]) for name in prices if name in budgets}
@@ -71,9 +64,11 @@ def robust_bid(
     before_risk_eur = (
         bid.program.value(x) - float(bid.program.gain[risk_columns] @ x[risk_columns]) + bid.penalty_eur(x)
     )
-    robust_cost_eur = risk_eur - (0.0 if own_term is None else own_term.at(x))
+    robust_cost_eur = risk_eur - own_term.at(x)
     return replace(
-        bid.read_bid(found, before_risk_eur - risk_eur, robust_cost_eur), budgets=dict(budgets), worst_cases=worst
+        bid.read_bid(found, before_risk_eur - risk_eur, robust_cost_eur, request),
+        budgets=dict(budgets),
+        worst_cases=worst,
     )
 
 
@@ -81,11 +76,11 @@ def worst_outputs(
     outputs: Sequence[UncertainSeries], bands: Mapping[str, Bands], budgets: Mapping[str, Sequence[int]]
 ) -> dict[str, WorstCase]:
     """The periods in which each output or demand deviates. That does not depend on the bid."""
-    dam_price = bands["dam_price"].reference
+    dam_price = bands[DAY_AHEAD_PRICE].reference
     return {one.name: worst_energy(bands[one.name], one, budgets.get(one.name, ()), dam_price) for one in outputs}
 
 
-def _keep_reserve_from_adding_imbalance(bid: Formulation, flows: Flows) -> None:
+def _keep_reserve_from_adding_imbalance(bid: Formulation, flows: Flows, request: Request) -> None:
     """Where energy can no longer be traded, new reserve may leave no more imbalance than there is without it."""
     problem, untradable = bid.problem, bid.untradable()
     capacity = [
@@ -96,8 +91,7 @@ def _keep_reserve_from_adding_imbalance(bid: Formulation, flows: Flows) -> None:
     if not (problem.standing.gate and capacity and untradable.any()):
         return
     without = Formulation(problem, [bid.copies[0].values], dict.fromkeys(capacity, np.zeros(len(problem.day))))
-    own = without.serve(without.copies[0], pays_imbalance=False)
-    problem.markets.add_to_bid(without.program, own, without.copies[0].values, problem.day)
+    own = without.trade(request, pays_imbalance=False)
     x = without.search(Hints()).x
     assert x is not None
     for columns, allowed in zip(flows.sides["imbalance_mw"], own.sides["imbalance_mw"], strict=True):
@@ -106,8 +100,7 @@ def _keep_reserve_from_adding_imbalance(bid: Formulation, flows: Flows) -> None:
 
 def price_losses(bid: Formulation, flows: Flows, name: str, bands: Bands) -> list[list[Loss]]:
     """For each band and side: what moving this price there takes from the markets' money and the assets' costs."""
-    values = bid.copies[0].values
-    references = {series: values[series] for series in bid.problem.bands}
+    stated, values = bid.copies[0].stated, bid.copies[0].values
 
     def earnings(moved: Columns) -> dict[int, tuple[Indices, Floats]]:
         by_start: dict[int, tuple[Indices, Floats]] = {}
@@ -116,7 +109,7 @@ def price_losses(bid: Formulation, flows: Flows, name: str, bands: Bands) -> lis
         return by_start
 
     def loss(level: Floats) -> Loss:
-        moved = values | bid.expecting(references | {name: level})
+        moved = bid.expecting(stated | {name: level})
         periods, parts = np.arange(len(level)), []
         if (level != bands.reference).any():
             then = earnings(moved)
@@ -137,12 +130,12 @@ def price_losses(bid: Formulation, flows: Flows, name: str, bands: Bands) -> lis
         in_periods, on_columns, lost_eur = (np.concatenate(part) for part in zip(*parts, strict=True))
         return Loss(in_periods, on_columns, lost_eur, fixed_eur)
 
-    now = earnings(values | bid.expecting(references))
+    now = earnings(values)
     return [[loss(bands.levels(side)[band]) for side in _SIDES] for band in range(bands.count)]
 
 
 def _input_change(
-    problem: "BidProblem", model: CompiledPortfolio, before: Columns, after: Columns, *, everywhere: bool = False
+    problem: Situation, model: CompiledPortfolio, before: Columns, after: Columns, *, everywhere: bool = False
 ) -> Floats:
     """By column: how far each input moves. Only in assets with a cost on an input, unless `everywhere`."""
     change = np.zeros(len(model.program.gain))
@@ -154,7 +147,7 @@ def _input_change(
     return change
 
 
-def _only_prices(problem: "BidProblem", series: UncertainSeries, bands: Mapping[str, Bands], values: Columns) -> bool:
+def _only_prices(problem: Situation, series: UncertainSeries, bands: Mapping[str, Bands], values: Columns) -> bool:
     """Whether an asset's series reaches costs alone. Its worst periods then depend on the bid, as a price's do."""
     model, own = compiled(problem.portfolio, problem.day), bands[series.name]
     if not own.count or not any(series.name in one.columns for one in model.with_priced_inputs):
@@ -169,8 +162,8 @@ def _only_prices(problem: "BidProblem", series: UncertainSeries, bands: Mapping[
 def _hints(bid: Formulation, thresholds: Sequence[Indices], like: Bid | None) -> Hints:
     assets = bid.model.assets
     committed = [one.variables[name] for one in assets for name in sorted(one.committed)]
-    guess = None if like is None else bid.problem.guess_from(like, len(bid.program.gain), [bid.copies[0].columns])
-    return Hints(_joined(thresholds), _joined(committed), guess, searches_on=not bid.problem.standing.is_trial)
+    guess = None if like is None else bid.guess_from(like)
+    return Hints(_joined(thresholds), _joined(committed), guess=guess, searches_on=not bid.problem.standing.is_trial)
 
 
 def _joined(columns: Sequence[Indices]) -> Indices:

@@ -3,14 +3,15 @@
 import difflib
 import re
 import warnings
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from rvppsim.data.history import FORECAST_SUFFIX, Timing
+from rvppsim.data.columns import AVAILABLE_SUFFIX, FORECAST_SUFFIX, IMBALANCE_PRICES, later_forecast, price_of_calls
+from rvppsim.data.history import Timing
 from rvppsim.days import MINUTES_PER_DAY, Columns, Day
 from rvppsim.errors import InputError, RvppsimWarning, suggest
 from rvppsim.markets.markets import Markets
@@ -23,18 +24,30 @@ _FORECAST_WORDS = re.compile(r"fc|f?cst|fcast|fore?c|pred|progn|previs|expect|es
 
 @dataclass(frozen=True)
 class StudyColumns:
+    """Those of one day's rules, or with the `eras` of a study whose rules change, those of all its days."""
+
     markets: Markets
     portfolio: Portfolio
+    eras: Sequence["StudyColumns"] = ()
 
     @cached_property
     def series(self) -> tuple[UncertainSeries, ...]:
-        return (*self.markets.prices.values(), *self.portfolio.series)
+        found: dict[str, UncertainSeries] = {}
+        for one in (price for era in self.eras or [self] for price in era.markets.prices.values()):
+            other = found.get(one.name, one)
+            found[one.name] = replace(
+                one, minimum=min(one.minimum, other.minimum), maximum=max(one.maximum, other.maximum)
+            )
+        return (*found.values(), *self.portfolio.series)
 
     @cached_property
     def known(self) -> tuple[UncertainSeries, ...]:
         """The columns that assets and markets read and that are known in advance."""
         prices = {price.name for price in self.markets.prices.values()}
-        read = [*self.portfolio.reads, *(name for market in self.markets.named.values() for name in market.reads())]
+        read = [
+            *self.portfolio.reads,
+            *(name for era in (self, *self.eras) for market in era.markets.named.values() for name in market.reads()),
+        ]
         names = (name for name in dict.fromkeys(read) if name not in prices)
         return tuple(UncertainSeries(name, "both", -np.inf, unit="") for name in names)
 
@@ -59,7 +72,15 @@ class StudyColumns:
     def wanted(self) -> list[str]:
         names = [one.name for one in self.series]
         others = [*self.markets.recorded_columns, *(one.name for one in self.known), *self.later_forecasts]
-        return [*names, *(name + FORECAST_SUFFIX for name in names), *others]
+        forecast = [*names, *self.available, *(name for name in IMBALANCE_PRICES if name in others)]
+        of_eras = (name for era in self.eras for name in era.wanted)
+        return list(
+            dict.fromkeys([*names, *(name + FORECAST_SUFFIX for name in forecast), *others, *self.available, *of_eras])
+        )
+
+    @property
+    def available(self) -> list[str]:
+        return [asset.name + AVAILABLE_SUFFIX for asset in self.portfolio.assets]
 
     @property
     def timing(self) -> Timing:
@@ -98,6 +119,28 @@ class StudyColumns:
     def warn_of_near_misses(self, frame: pd.DataFrame, source: str) -> None:
         """A misspelled forecast column would be passed over in silence, and a worse forecast used."""
         others = [name for name in (*frame, *frame.attrs.get("other_columns", ())) if name not in self.wanted]
+        # The built-in forecaster learns from any forecast, so one that names no series of the study has its use.
+        for name in (name for name in others if name.startswith("imbalance") and _FORECAST_WORDS.search(name[9:])):
+            wanted = [price + FORECAST_SUFFIX for price in IMBALANCE_PRICES]
+            fix = f"Name the two sides {' and '.join(wanted)}, which may hold the same price."
+            fix = fix if self.markets.imbalance.use_recorded_prices else "Remove use_recorded_prices = false."
+            warnings.warn(f"{source}: no bid or dispatch expects '{name}'. {fix}", RvppsimWarning, stacklevel=2)
+        settled = (*self.markets.call_shares, *map(price_of_calls, self.markets.call_shares))
+        for name in (name for name in others if FORECAST_SUFFIX in name and not name.startswith("imbalance")):
+            if (own := name.partition(FORECAST_SUFFIX))[0] in (*settled, *(one.name for one in self.known)):
+                fix = f"Bids expect the usual calls, and read a column that is known in advance as '{own[0]}' itself."
+            elif own[2].startswith("_") and own[0] in (*(one.name for one in self.series), *self.available):
+                fix = f"A later forecast ends in the name of a later market. {suggest(name, self.later_forecasts)}"
+            else:
+                continue
+            warnings.warn(f"{source}: '{name}' is not used as a forecast. {fix}", RvppsimWarning, stacklevel=2)
+        for name in (
+            name
+            for name in others
+            if AVAILABLE_SUFFIX in name and name.partition(FORECAST_SUFFIX)[0] not in self.available
+        ):
+            message = f"{source}: '{name}' derates no asset. {suggest(name, self.available)}"
+            warnings.warn(message, RvppsimWarning, stacklevel=2)
         for series in self.series:
             expected = series.name + FORECAST_SUFFIX
             if expected not in frame and (near := _near_forecast(series.name, others)):
@@ -106,10 +149,6 @@ class StudyColumns:
                     f"If it is, and was known at the gate, rename it to '{expected}'."
                 )
                 warnings.warn(message, RvppsimWarning, stacklevel=2)
-
-
-def later_forecast(series: str, market: str) -> str:
-    return f"{series}{FORECAST_SUFFIX}_{market}"
 
 
 def _near_forecast(series: str, columns: Collection[str]) -> str | None:

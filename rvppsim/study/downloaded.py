@@ -15,7 +15,7 @@ from rvppsim.data.services.download import FIRST_PUBLISHED_DAY, checked_days, ch
 from rvppsim.data.warning import warn
 from rvppsim.days import local_midnight
 from rvppsim.errors import InputError, suggest
-from rvppsim.study.example import MARKET_RULES, _study_text
+from rvppsim.study.example import MARKET_RULES, study_text
 from rvppsim.writing import csv_text, write_atomically
 
 # Bands are fitted on so many days before each bid, and need the second number at least.
@@ -69,7 +69,7 @@ def download_study(
     zone = download.attrs["zone"]
     market = market or RULES.get(zone[:2])
     # Every zone has the European auctions, which each market's rules include.
-    text = _study_text(market or "germany")
+    text = study_text(market or "germany")
     # Real markets do not ask a battery to back a whole day of calls, as the paper does.
     text = re.sub(r"(?m)^# As in the paper.*\n# (reserve_duration_hours)", r"\1", text)
     settings = tomllib.loads(text)

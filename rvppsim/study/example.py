@@ -18,7 +18,7 @@ def _text(name: str) -> str:
     return resources.files("rvppsim.study").joinpath(name).read_text(encoding="utf-8")
 
 
-def _study_text(market: str | None = None) -> str:
+def study_text(market: str | None = None) -> str:
     """The example, or its assets under a market's rules. Five gates a day leave time for fewer strategies."""
     text = _text("example.toml")
     if market is None:
@@ -36,7 +36,7 @@ def _study_text(market: str | None = None) -> str:
 
 def example_study() -> Study:
     """The study that `write_example` writes, without any file. Its history runs from July to December 2025."""
-    document = tomllib.loads(_study_text())
+    document = tomllib.loads(study_text())
     del document["data"]["history"]
     return study_from_document(document, Path(), history=synthetic_history().round(_DECIMALS))
 
@@ -59,5 +59,5 @@ def write_example(folder: str | Path, market: str | None = None) -> Path:
         raise InputError(f"{folder} cannot be made a folder: {error.strerror}. Choose another.") from None
     table = synthetic_history() if market is None else with_intraday_auctions(synthetic_history())
     write_atomically(history, csv_text(table.round(_DECIMALS).reset_index()))
-    write_atomically(study, _study_text(market))
+    write_atomically(study, study_text(market))
     return study

@@ -21,6 +21,7 @@ from rvppsim.assets.load import Load
 from rvppsim.assets.renewable import Solar, Wind
 from rvppsim.assets.reservoir import Reservoir
 from rvppsim.data.sources import DataSettings
+from rvppsim.dispatch.policy import Dispatch
 from rvppsim.errors import InputError, RvppsimError, explain_fault, suggest
 from rvppsim.limits import MAX_ASSETS, check_limit
 from rvppsim.markets.base import Market
@@ -32,15 +33,17 @@ from rvppsim.optimization.model.portfolio import Grid
 from rvppsim.optimization.solvers.solver import Solver
 from rvppsim.settings import Settings
 from rvppsim.strategies.base import Deterministic, PerfectForesight, Strategy
+from rvppsim.strategies.newsvendor import Newsvendor
 from rvppsim.strategies.replay import Replay
 from rvppsim.strategies.robust import MBRO, RO
 from rvppsim.strategies.stochastic import Stochastic
-from rvppsim.study.study import Dispatch, Study
+from rvppsim.study.study import Study
 from rvppsim.study.text import read_toml
 from rvppsim.uncertainty.calibration import Calibration, Percentiles
 from rvppsim.uncertainty.forecast_errors import ForecastErrors
 from rvppsim.uncertainty.quantiles import Quantiles
 from rvppsim.uncertainty.samplers import Bootstrap, GaussianCopula, Sampler, Scenarios, WithinBands
+from rvppsim.uncertainty.stress import Stress
 
 STUDY_FORMAT = 1
 ASSETS: dict[str, type[Asset]] = {
@@ -57,6 +60,7 @@ STRATEGIES: dict[str, type[Strategy]] = {
     "ro": RO,
     "mbro": MBRO,
     "stochastic": Stochastic,
+    "newsvendor": Newsvendor,
     "replay": Replay,
     "perfect_foresight": PerfectForesight,
 }
@@ -73,11 +77,13 @@ MARKETS: dict[str, type[Settings]] = {
     "intraday": IntradayMarket,
     "imbalance": ImbalanceMarket,
 }
-_PLAIN_TABLES: dict[str, type[Settings]] = {"grid": Grid, "dispatch": Dispatch, "solver": Solver}
-_TABLES = ("data", "uncertainty", "markets", "assets", "strategies", "sampler", *_PLAIN_TABLES)
+# Those of which a study can have many, each under a name of its own.
+FURTHER_MARKETS: dict[str, type[Market]] = {"reserve": ReserveMarket}
+_PLAIN_TABLES: dict[str, type[Settings]] = {"grid": Grid, "solver": Solver}
+_TABLES = ("data", "uncertainty", "markets", "assets", "strategies", "sampler", "stress", "dispatch", *_PLAIN_TABLES)
 _VALUES = ("format", "timezone", "period_minutes", "currency")
 # Values that are one of a few words, so their case does not matter.
-_WORDS = ("preset", "budget", "budgets", "solve", "formulation", "pricing", "intraday")
+_WORDS = ("preset", "budget", "budgets", "solve", "formulation", "pricing", "intraday", "directions")
 
 T = TypeVar("T")
 
@@ -111,6 +117,13 @@ class _Reader:
         values["data"] = self._data(top.get("data", {}))
         for key, kind in _PLAIN_TABLES.items():
             values[key] = _construct(kind, _tidy_keys(top.get(key, {}), f"[{key}]"), f"[{key}]")
+        values["dispatch"] = self._typed(
+            top.get("dispatch", {}), "[dispatch]", {"optimal": Dispatch}, Dispatch, "optimal"
+        )
+        values["stresses"] = {
+            name: _construct(Stress, _tidy_keys(table, f"[stress.{name}]"), f"[stress.{name}]")
+            for name, table in _table(top.get("stress", {}), "[stress]").items()
+        }
         values |= self._markets(top.get("markets", {}))
         uncertainty = _tidy_keys(top.get("uncertainty", {}), "[uncertainty]")
         values["uncertainty"] = self._calibration(uncertainty, "[uncertainty]")
@@ -141,12 +154,12 @@ class _Reader:
                 values[key] = [self._intraday(name, own) for name, own in _table(table, where).items()]
             elif key in MARKETS:
                 values[key] = self._typed(table, where, {key: MARKETS[key]}, MARKETS[key], default=key)
-            elif ":" in str(_tidy_keys(table, where).get("type")):
-                values["other_markets"][key] = self._typed(table, where, {}, Market)
+            elif "type" in _tidy_keys(table, where):
+                values["other_markets"][key] = self._typed(table, where, FURTHER_MARKETS, Market)
             else:
                 raise InputError(
-                    f"[markets]: unknown market '{key}'. {suggest(key, MARKETS)} "
-                    'A market of your own needs type = "module:Class".'
+                    f"[markets]: unknown market '{key}'. {suggest(key, MARKETS)} A further market needs a 'type': "
+                    f"{', '.join(FURTHER_MARKETS)}, or module:Class for your own."
                 )
         return values
 
@@ -211,6 +224,10 @@ class _Reader:
             raise InputError(f"{where}: 'type' is missing. Add one of {', '.join(known)}, or module:Class.")
         for key in values.keys() & more.keys():
             raise InputError(f"{where}: '{key}' cannot be set here. Remove it.")
+        if isinstance(values.get("changes"), list) and issubclass(base, Market):
+            values["changes"] = [_tidy_keys(one, f"{where} changes") for one in values["changes"]]
+        elif isinstance(values.get("changes"), dict) and issubclass(base, Market):
+            raise InputError(f"{where}: write each change under double brackets, as in [{where[:-1]}.changes]].")
         return _construct(self._resolve(word, f"{where} type", known, base), values | more, where)
 
     def _resolve(self, word: Any, where: str, known: Mapping[str, type[T]], base: Any) -> type[T]:

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from rvppsim.data.assemble import check_magnitude, load_table
-from rvppsim.data.history import FORECAST_SUFFIX
+from rvppsim.data.columns import AVAILABLE_SUFFIX, FORECAST_SUFFIX, IMBALANCE_PRICES, is_call_share
 from rvppsim.data.sources import FileOptions
 from rvppsim.days import Columns, Day
 from rvppsim.errors import InputError, MissingDataError, RvppsimWarning, suggest
 from rvppsim.uncertainty.bands import Bands, UncertainSeries, band_columns, bands_from_table
-from rvppsim.uncertainty.sample_source import ACTIVATION_SHARES, IMBALANCE_PRICES, without_idle_prices
+from rvppsim.uncertainty.sample_source import without_idle_prices
 
 _STRAY_SHARE = 0.05
 # No market's prices for energy stay below the first for days, or jump past the second and to many times the usual.
@@ -36,7 +36,9 @@ def check_history(frame: pd.DataFrame, series: Sequence[UncertainSeries], source
     if len(present) == 1:
         (absent,) = set(IMBALANCE_PRICES) - set(present)
         raise InputError(f"{source}: there is '{present[0]}' but no '{absent}'. For a single price, give it as both.")
-    for name in frame.columns.intersection(ACTIVATION_SHARES):
+    for name in (
+        one for one in frame if is_call_share(one) or one.removesuffix(FORECAST_SUFFIX).endswith(AVAILABLE_SUFFIX)
+    ):
         wrong = frame[name][(frame[name] < 0) | (frame[name] > 1 + 1e-9)]
         if len(wrong):
             raise InputError(

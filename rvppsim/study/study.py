@@ -11,14 +11,16 @@ from typing import Any, Self
 import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
+from rvppsim import released
 from rvppsim.assets.base import Asset
 from rvppsim.data.assemble import load_history, load_table
+from rvppsim.data.columns import AVAILABLE_SUFFIX, FORECAST_SUFFIX
 from rvppsim.data.history import History
 from rvppsim.data.sources import DataSettings, known_timezone
-from rvppsim.days import MINUTES_PER_DAY, Day
+from rvppsim.days import Day
+from rvppsim.dispatch.policy import Dispatch
 from rvppsim.errors import InputError, RvppsimWarning, suggest
 from rvppsim.markets.base import Auction, Market
-from rvppsim.markets.capacity import CapacityMarket
 from rvppsim.markets.checks import check_markets, check_name, time_zone_caveats
 from rvppsim.markets.day_ahead import DayAheadMarket
 from rvppsim.markets.energy import EnergyMarket
@@ -26,47 +28,31 @@ from rvppsim.markets.grid_fees import GridFees
 from rvppsim.markets.imbalance import ImbalanceMarket
 from rvppsim.markets.intraday import IntradayMarket
 from rvppsim.markets.markets import Markets
-from rvppsim.markets.reserve import ReserveMarket
+from rvppsim.markets.reserve import ReserveMarket, as_product
 from rvppsim.optimization.model.portfolio import Grid, Portfolio
 from rvppsim.optimization.solvers.solver import Solver
+from rvppsim.released import setting
 from rvppsim.settings import Settings
-from rvppsim.strategies.base import Deterministic, Strategy, setting_of
+from rvppsim.strategies.base import Deterministic, Strategy
 from rvppsim.strategies.replay import Replay
 from rvppsim.study.columns import StudyColumns
 from rvppsim.study.inputs import check_history, load_bands, name_of
+from rvppsim.study.rules import Rules
 from rvppsim.uncertainty.bands import Bands, UncertainSeries
 from rvppsim.uncertainty.calibration import Calibration, LevelledCalibration
 from rvppsim.uncertainty.forecast_errors import ForecastErrors
 from rvppsim.uncertainty.samplers import Bootstrap, Sampler, WithinBands
+from rvppsim.uncertainty.stress import Stress
 
 _PERIOD_MINUTES = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
-
-
-class Dispatch(Settings):
-    """How the operator runs a day.
-
-    It re-plans every `step_minutes`, knowing what happens up to the end of that step. With `replan`
-    off it keeps to the schedule. A `period_minutes` shorter than the study's settles a coarse bid on
-    finer reality.
-    """
-
-    step_minutes: int = Field(60, gt=0)
-    replan: bool = True
-    period_minutes: int | None = None
-
-    @property
-    def is_hindsight(self) -> bool:
-        return self.step_minutes >= MINUTES_PER_DAY
-
-    def step_periods(self, day: Day) -> int:
-        return len(day) if self.is_hindsight else self.step_minutes // day.period_minutes
 
 
 class Study(Settings):
     """Everything that a command needs. It is checked, and its data loaded, at construction.
 
     `history` or `bands` may be given as pandas tables, in place of the files that `data` names.
-    `other_markets` are your own, by name. `currency` only labels the money.
+    `other_markets` are further reserve products, contracts and your own markets, by name.
+    `currency` only labels the money.
     """
 
     timezone: str
@@ -85,6 +71,7 @@ class Study(Settings):
     grid: Grid = Grid()
     uncertainty: Calibration = ForecastErrors()
     sampler: Sampler | None = None
+    stresses: dict[str, Stress] = Field(default_factory=dict)
     dispatch: Dispatch = Dispatch()
     solver: Solver = Solver()
     currency: str = Field("EUR", min_length=1, max_length=12)
@@ -120,7 +107,7 @@ class Study(Settings):
             try:
                 if self.has_bands and strategy.uncertainty is not None:
                     raise InputError("it makes its own bands, which takes a history. Remove its 'uncertainty'.")
-                if setting_of(strategy, "price_steps") and not self.dispatch.replan:
+                if setting(strategy, "price_steps") and not self.dispatch.replan:
                     raise InputError("a curve's volumes differ from the schedule. Remove [dispatch] replan = false.")
                 if isinstance(strategy, Replay):
                     strategy.table(self.markets, Day(day.date, self.timezone, self.period_minutes))
@@ -137,6 +124,12 @@ class Study(Settings):
         """What in the settings may cost money or flatter it. The study warns of each, and results repeat them."""
         limits = self.portfolio.reserve_limits_mw
         own = [f"Asset '{one.name}': {text}" for one in self.assets for text in one.caveats(*limits[one.name])]
+        named = (
+            *((f"Asset '{one.name}'", one) for one in self.assets),
+            *((f"Strategy '{one.name}'", one) for one in self.strategies),
+        )
+        named += tuple((f"Market '{name}'", market) for name, market in self._named_markets.items())
+        own += [f"{label}: {text}" for label, one in named for text in released.caveats(one)]
         return [*own, *time_zone_caveats(self.timezone)]
 
     def up_to_date(self) -> "Study":
@@ -173,7 +166,7 @@ class Study(Settings):
                 f"[dispatch] step_minutes ({self.dispatch.step_minutes}) must be whole periods of "
                 f"{self.fine_minutes} minutes. Use {self.fine_minutes} for strictly causal, or 1440 for hindsight."
             )
-        check_markets(self.markets, self.period_minutes, self.fine_minutes)
+        _ = self._open_rules
 
     def _check_names(self) -> None:
         if not self.strategies:
@@ -182,6 +175,11 @@ class Study(Settings):
             if count > 1:
                 raise InputError(f"Two strategies are named '{name}'. Give each its own name.")
         self.columns.check_names()
+        products = dict.fromkeys(reserve.market for reserve in self.markets.reserves)
+        for asset in self.assets:
+            for name in set(setting(asset, "reserve_products") or ()) - products.keys():
+                hint = suggest(name, products) if products else "Add its table under [markets]."
+                raise InputError(f"[assets.{asset.name}]: reserve_products names '{name}', which is no product. {hint}")
 
     @property
     def fine_minutes(self) -> int:
@@ -196,8 +194,45 @@ class Study(Settings):
     def active_sampler(self) -> Sampler:
         return self.sampler or (WithinBands() if self.has_bands else Bootstrap())
 
-    @cached_property
+    @property
     def markets(self) -> Markets:
+        """Every market with its own table's settings, whenever it is open."""
+        return self.columns.markets
+
+    @cached_property
+    def portfolio(self) -> Portfolio:
+        return self._arrange(self._named_markets, self._derated, checks=False).portfolio
+
+    @cached_property
+    def columns(self) -> StudyColumns:
+        eras = self._open_rules.eras
+        usual = eras[0] if len(eras) == 1 else self._arrange(self._named_markets, checks=False)
+        return StudyColumns(usual.markets, usual.portfolio, eras if len(eras) > 1 else ())
+
+    @cached_property
+    def rules(self) -> Rules:
+        """The markets and the portfolio, day by day."""
+        return Rules(self._named_markets, lambda named: self._arrange(named, self._derated))
+
+    @cached_property
+    def _open_rules(self) -> Rules:
+        """As they are before the history has been read, which says which assets it derates."""
+        return Rules(self._named_markets, self._arrange)
+
+    @cached_property
+    def _derated(self) -> frozenset[str]:
+        columns = () if self.has_bands else [name.removesuffix(FORECAST_SUFFIX) for name in self.recorded.frame]
+        stressed = {name for stress in self.stresses.values() for name in stress.outage}
+        return frozenset(
+            asset.name
+            for asset in self.assets
+            if asset.name + AVAILABLE_SUFFIX in columns
+            or asset.name in stressed
+            or setting(asset, "forced_outage_share")
+        )
+
+    @cached_property
+    def _named_markets(self) -> dict[str, Market]:
         named: dict[str, Market] = {"day_ahead": self.day_ahead}
         if self.reserve is not None:
             named["reserve"] = self.reserve
@@ -205,12 +240,23 @@ class Study(Settings):
             check_name(name, market)
             if name in named:
                 raise InputError(f"Two markets are named '{name}'. Give each its own name.")
-            if name in self.other_markets and isinstance(market, EnergyMarket | ReserveMarket | ImbalanceMarket):
+            if name in self.other_markets and isinstance(market, EnergyMarket | ImbalanceMarket):
                 raise InputError(
-                    f"[markets.{name}]: a {type(market).__name__} has its own place. Give it as day_ahead, reserve "
-                    "or imbalance, or under intraday."
+                    f"[markets.{name}]: a {type(market).__name__} has its own place. Give it as day_ahead or "
+                    "imbalance, or under intraday."
                 )
             named[name] = market
+        return named | {"imbalance": self.imbalance}
+
+    @cached_property
+    def _portfolios(self) -> dict[Any, Portfolio]:
+        """Rules that ask the same of the assets share a portfolio, so that it is compiled once."""
+        return {}
+
+    def _arrange(
+        self, named: dict[str, Market], derated: frozenset[str] = frozenset(), checks: bool = True
+    ) -> StudyColumns:
+        named = dict(named)
         for name, market in named.items():
             # An auction clears at the period of its bids, also where reality is finer.
             if (
@@ -218,21 +264,16 @@ class Study(Settings):
                 and market.block_minutes is None
                 and self.fine_minutes != self.period_minutes
             ):
-                named[name] = market.replace(period_minutes=self.period_minutes)
-        return Markets(named | {"imbalance": self.imbalance, "grid": GridFees(grid=self.grid)})
-
-    @cached_property
-    def portfolio(self) -> Portfolio:
-        capacity = [market for market in self.markets.auctions if isinstance(market, CapacityMarket)]
-        minutes = min((market.activation_minutes for market in capacity if market.activation_minutes), default=None)
-        prices = [price.name for price in self.markets.prices.values()]
-        return Portfolio(
-            self.assets, self.grid, sells_reserve=bool(capacity), activation_minutes=minutes, prices=prices
-        )
-
-    @cached_property
-    def columns(self) -> StudyColumns:
-        return StudyColumns(self.markets, self.portfolio)
+                named[name] = market = market.replace(period_minutes=self.period_minutes)
+            if isinstance(market, ReserveMarket):
+                named[name] = as_product(market, name)
+        markets = Markets(named | {"grid": GridFees(grid=self.grid)})
+        if checks:
+            check_markets(markets, self.period_minutes, self.fine_minutes)
+        prices = tuple(price.name for price in markets.prices.values())
+        if (key := (markets.reserves, prices, derated)) not in self._portfolios:
+            self._portfolios[key] = Portfolio(self.assets, self.grid, markets.reserves, prices, derated)
+        return StudyColumns(markets, self._portfolios[key])
 
     @property
     def series(self) -> tuple[UncertainSeries, ...]:

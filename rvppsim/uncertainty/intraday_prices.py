@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from rvppsim.data.columns import DAY_AHEAD_PRICE
 from rvppsim.data.history import FORECAST_SUFFIX, Past
 from rvppsim.days import Floats
 from rvppsim.uncertainty.bands import Bands, UncertainSeries
 from rvppsim.uncertainty.calibration import percentiles_by_period
-from rvppsim.uncertainty.sample_source import weighted_mean
+from rvppsim.uncertainty.sample_source import weighted_mean, without_blanks
 
 _RECENT_DAYS = 28
 _TRIMMED_PERCENT = 1
@@ -14,7 +15,7 @@ _TRIMMED_PERCENT = 1
 
 def recent_difference(past: Past, name: str) -> Floats:
     """By time of day, without the pull of a few spikes. Zero where the market has no history."""
-    differences = past.days(name, _RECENT_DAYS) - past.days("dam_price", _RECENT_DAYS)
+    differences = past.days(name, _RECENT_DAYS) - past.days(DAY_AHEAD_PRICE, _RECENT_DAYS)
     known = differences[np.isfinite(differences)]
     if len(known):
         differences = np.clip(differences, *np.percentile(known, [_TRIMMED_PERCENT, 100 - _TRIMMED_PERCENT]))
@@ -25,19 +26,11 @@ def intraday_bands(past: Past, series: UncertainSeries, dam_price: Floats, level
     """Bands for the time when the day-ahead price has cleared, around the reference that `dam_price` gives."""
     name, published, difference = series.name, past.forecast(series.name), recent_difference(past, series.name)
     prices = past.days(name, window_days)
-    errors = prices - past.days("dam_price", window_days) - difference
+    errors = prices - past.days(DAY_AHEAD_PRICE, window_days) - difference
     errors = np.where(np.isnan(published), errors, prices - past.days(name + FORECAST_SUFFIX, window_days))
     reference = np.where(np.isnan(published), dam_price + difference, published)
     low, high = (reference + np.nan_to_num(percentiles_by_period(errors, 50 + sign * levels)) for sign in (-1, 1))
     origin = f"the column {name}{FORECAST_SUFFIX}"
     if np.isnan(published).all():
         origin = "the day-ahead price and their recent difference"
-    return Bands(reference, low, high, earlier_errors=_without_blanks(errors), origin=origin).made_physical(series)
-
-
-def _without_blanks(errors: Floats) -> Floats:
-    """A cancelled auction must not cost the samples a day, so it borrows the errors of the others in turn."""
-    known = np.isfinite(errors)
-    in_order = np.take_along_axis(errors, np.argsort(~known, axis=0, kind="stable"), axis=0)
-    turns = np.arange(len(errors))[:, None] % np.maximum(known.sum(axis=0), 1)
-    return np.where(known, errors, np.nan_to_num(np.take_along_axis(in_order, turns, axis=0)))
+    return Bands(reference, low, high, earlier_errors=without_blanks(errors), origin=origin).made_physical(series)

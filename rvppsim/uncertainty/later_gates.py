@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rvppsim.data.columns import DAY_AHEAD_PRICE
 from rvppsim.data.history import FORECAST_SUFFIX
 from rvppsim.days import Columns, Floats
 from rvppsim.uncertainty.sample_source import SampleSource
@@ -14,9 +15,12 @@ def at_later_gate(source: SampleSource, cleared: Columns, forecasts: Columns, el
 
     Bands move to a newer forecast, and narrow by as much as its past errors were smaller.
     """
-    bands, errors = dict(source.bands), dict(source.errors)
-    if "dam_price" in cleared:
-        moved = np.nan_to_num(cleared["dam_price"] - bands["dam_price"].reference)
+    bands, errors, spreads = dict(source.bands), dict(source.errors), dict(source.imbalance_spreads)
+    if DAY_AHEAD_PRICE in cleared:
+        moved = np.nan_to_num(cleared[DAY_AHEAD_PRICE] - bands[DAY_AHEAD_PRICE].reference)
+        # A published imbalance price stays where it is, while a learned one keeps its distance.
+        for name in spreads:
+            spreads[name] = spreads[name] - moved * np.isfinite(source.imbalance_forecasts.get(name, np.nan))
         for name, follows in source.follows_day_ahead.items():
             bands[name] = bands[name].around(bands[name].reference + moved * follows)
     for column, values in forecasts.items():
@@ -36,7 +40,7 @@ def at_later_gate(source: SampleSource, cleared: Columns, forecasts: Columns, el
         bands[series.name] = own_bands.around(reference, is_open).made_physical(series)
         if series.name in errors:
             errors[series.name] = errors[series.name] * is_open
-    return replace(source, bands=bands, errors=errors)
+    return replace(source, bands=bands, errors=errors, imbalance_spreads=spreads)
 
 
 def _size(errors: Floats) -> float:

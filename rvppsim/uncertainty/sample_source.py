@@ -1,7 +1,7 @@
 """What samples are drawn from: past days' errors, taken jointly, around today's references."""
 
 import datetime as dt
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -9,17 +9,21 @@ import numpy as np
 import pandas as pd
 import scipy  # Loads each of its parts on first use.
 
-from rvppsim.data.history import FORECAST_SUFFIX, Past
+from rvppsim.data.columns import (
+    DAY_AHEAD_PRICE,
+    FORECAST_SUFFIX,
+    IMBALANCE_PRICES,
+    is_call_price,
+    is_call_share,
+    price_of_calls,
+    share_of_calls,
+)
+from rvppsim.data.history import Past
 from rvppsim.days import Columns, Day, Floats, resample
 from rvppsim.errors import MissingDataError
 from rvppsim.uncertainty.bands import Bands, UncertainSeries
 from rvppsim.uncertainty.calibration import percentiles_by_period
 
-IMBALANCE_PRICES = ("imbalance_long_price", "imbalance_short_price")
-ACTIVATION_SHARES = ("activation_up_share", "activation_down_share")
-ACTIVATION_PRICES = ("activation_up_price", "activation_down_price")
-# These follow the day-ahead price, so it is their distance from it that is sampled.
-_SPREADS = (*IMBALANCE_PRICES, *ACTIVATION_PRICES)
 _DARK_SHARE = 1e-3
 
 
@@ -31,7 +35,9 @@ class SampleSource:
     A study with only bands has no dates. `known` values are the same on every sampled day. `usual_calls`
     has the mean activation shares, and their prices' mean distances from the day-ahead price. A price in
     `follows_day_ahead` moves with that price, in the periods marked 1. `later_forecasts` names the series
-    behind each forecast that a later gate brings.
+    behind each forecast that a later gate brings. `imbalance_spreads` has each imbalance price's expected distance
+    from the day-ahead price, and `imbalance_forecasts` the published prices behind it, if there are any.
+    `availability` has the share of each derated asset that is expected, and the one that was announced.
     """
 
     day: Day
@@ -44,13 +50,18 @@ class SampleSource:
     usual_calls: Columns = field(default_factory=dict)
     follows_day_ahead: Columns = field(default_factory=dict)
     later_forecasts: Mapping[str, str] = field(default_factory=dict)
+    imbalance_spreads: Columns = field(default_factory=dict)
+    imbalance_forecasts: Columns = field(default_factory=dict)
+    availability: Columns = field(default_factory=dict)
 
     def references(self) -> Columns:
         return {name: resample(bands.reference, len(self.day)) for name, bands in self.bands.items()}
 
     def completed(self, values: Columns) -> Columns:
-        """These values of the series, with what is known in advance and the calls to expect at them."""
-        return expected_calls(self.usual_calls, values["dam_price"]) | self.known | values
+        """These values of the series, with what is known in advance, and the calls and spreads to expect at them."""
+        usual = self.usual_calls | self.imbalance_spreads
+        expected = {name: one + values[DAY_AHEAD_PRICE] * _is_spread(name) for name, one in usual.items()}
+        return expected | self.known | values
 
     @cached_property
     def ranked_errors(self) -> dict[str, tuple[Floats, Floats]]:
@@ -81,35 +92,38 @@ class SampleSource:
         for series in self.series:
             reference = references[series.name]
             if series.name in self.follows_day_ahead:
-                moved = values["dam_price"] - references["dam_price"]
+                moved = values[DAY_AHEAD_PRICE] - references[DAY_AHEAD_PRICE]
                 reference = reference + moved * self.follows_day_ahead[series.name]
-            dark = series.daylight & (reference <= _DARK_SHARE * min(series.maximum, 1e6))
             later = (column for column, name in self.later_forecasts.items() if name == series.name)
             for name in (series.name, series.name + FORECAST_SUFFIX, *later):
                 if name in errors:
-                    drawn = series.clip(reference + errors[name])
-                    values[name] = np.where(dark, np.minimum(drawn, reference), drawn)
-        for name in errors.keys() & _SPREADS:
-            values[name] = values["dam_price"] + errors[name]
+                    values[name] = with_error(series, reference, errors[name])
+        for name in filter(_is_spread, errors):
+            values[name] = values[DAY_AHEAD_PRICE] + errors[name]
         return values
 
 
-def usual_calls(past: Past, window_days: int) -> Columns:
-    """By time of day: each direction's mean share, and its price less the day-ahead one, weighted by share."""
+def with_error(series: UncertainSeries, reference: Floats, errors: Floats) -> Floats:
+    values, dark = series.clip(reference + errors), reference <= _DARK_SHARE * min(series.maximum, 1e6)
+    return np.where(series.daylight & dark, np.minimum(values, reference), values)
+
+
+def _is_spread(column: str) -> bool:
+    """These follow the day-ahead price, so it is their distance from it that is expected and sampled."""
+    return column in IMBALANCE_PRICES or is_call_price(column)
+
+
+def usual_calls(past: Past, columns: Sequence[str], window_days: int) -> Columns:
+    """By time of day: each call's mean share, and its price less the day-ahead one, weighted by share."""
     usual = {}
-    for share, price in zip(ACTIVATION_SHARES, ACTIVATION_PRICES, strict=True):
-        if share in past.columns:
-            shares = past.days(share, window_days)
-            usual[share] = weighted_mean(shares, np.ones_like(shares))
-            if price in past.columns:
-                usual[price] = weighted_mean(
-                    past.days(price, window_days) - past.days("dam_price", window_days), shares
-                )
+    for share in (name for name in columns if is_call_share(name) and name in past.columns):
+        shares, price = past.days(share, window_days), price_of_calls(share)
+        usual[share] = weighted_mean(shares, np.ones_like(shares))
+        if price in past.columns:
+            usual[price] = weighted_mean(
+                past.days(price, window_days) - past.days(DAY_AHEAD_PRICE, window_days), shares
+            )
     return usual
-
-
-def expected_calls(usual: Columns, dam_price: Floats) -> Columns:
-    return {name: values + dam_price if name in ACTIVATION_PRICES else values for name, values in usual.items()}
 
 
 def weighted_mean(rows: Floats, weights: Floats) -> Floats:
@@ -118,13 +132,20 @@ def weighted_mean(rows: Floats, weights: Floats) -> Floats:
     return (np.nan_to_num(rows) * weights).sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-12)
 
 
+def without_blanks(errors: Floats) -> Floats:
+    """A day on which a market did not trade borrows the errors of the others in turn, so samples keep it."""
+    known = np.isfinite(errors)
+    in_order = np.take_along_axis(errors, np.argsort(~known, axis=0, kind="stable"), axis=0)
+    turns = np.arange(len(errors))[:, None] % np.maximum(known.sum(axis=0), 1)
+    return np.where(known, errors, np.nan_to_num(np.take_along_axis(in_order, turns, axis=0)))
+
+
 def without_idle_prices(values: Columns) -> Columns:
     """An activation price is blank where nothing was activated. No money depends on what stands in."""
     filled = dict(values)
-    for share, price in zip(ACTIVATION_SHARES, ACTIVATION_PRICES, strict=True):
-        if price in values:
-            idle = np.isnan(values[price]) & (values.get(share, 0) == 0)
-            filled[price] = np.where(idle, values.get("dam_price", np.nan), values[price])
+    for price in filter(is_call_price, values):
+        idle = np.isnan(values[price]) & (values.get(share_of_calls(price), 0) == 0)
+        filled[price] = np.where(idle, values.get(DAY_AHEAD_PRICE, np.nan), values[price])
     return filled
 
 
@@ -135,8 +156,12 @@ def source_from_past(
     extras: Sequence[str],
     window_days: int,
     later_forecasts: Mapping[str, str],
+    young: Collection[str] = (),
 ) -> SampleSource:
-    """The window's complete days. `past` may have shorter periods than the bands."""
+    """The window's complete days. `past` may have shorter periods than the bands.
+
+    The `young` columns are those of a market that opened within the window. Their blanks cost no day.
+    """
     periods = len(past.day)
     errors: Columns = {}
     for one in series:
@@ -157,10 +182,11 @@ def source_from_past(
         for column in (column for column, name in later_forecasts.items() if name == one.name):
             offset = errors[one.name] + (past.days(column, window_days) - measured) * scale
             errors[column] = latest = np.where(np.isnan(offset), latest, offset)
-    recorded = {name: past.days(name, window_days) for name in ("dam_price", *extras) if name in past.columns}
+    recorded = {name: past.days(name, window_days) for name in (DAY_AHEAD_PRICE, *extras) if name in past.columns}
     for name, rows in without_idle_prices(recorded).items():
-        if name != "dam_price":
-            errors[name] = rows - recorded["dam_price"] if name in _SPREADS else rows
+        if name != DAY_AHEAD_PRICE:
+            errors[name] = rows - recorded[DAY_AHEAD_PRICE] if _is_spread(name) else rows
+    errors |= {name: without_blanks(errors[name]) for name in young if name in errors}
     complete = np.flatnonzero(np.all([np.isfinite(rows).all(axis=1) for rows in errors.values()], axis=0))
     # The last day is only half measured at the gate, which is no gap.
     gappy = tuple(name for name, rows in errors.items() if np.isnan(rows[:-1]).any())

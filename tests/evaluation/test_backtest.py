@@ -86,7 +86,10 @@ def test_a_day_on_which_one_strategy_fails_is_left_out_for_all():
     result = backtest_by_hand([WIND], days, strategies=strategies)
     ((day, name, reason),) = result.skipped.to_numpy()
     assert (day, name) == ("2026-01-16", "fragile")
-    assert re.fullmatch(r"ZeroDivisionError: a slip in the strategy \(in bid, test_backtest.py, line \d+\)", reason)
+    assert re.fullmatch(
+        r".*ZeroDivisionError: a slip in the strategy \(in bid, test_backtest.py, line \d+\) At the gate D-1 12:00.*",
+        reason,
+    )
     assert list(result.summary["profit_eur"]) == approx([6000, 6000])
     assert result.comparisons["difference_eur"][0] == 0
 

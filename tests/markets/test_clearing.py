@@ -20,13 +20,27 @@ def on_reserve(output_mw, date=DATE, study_minutes=60, **rules):
     return one_day([WIND], columns, date, study_minutes, reserve=rv.ReserveMarket(**rules))
 
 
+class Blind(rv.Strategy):
+    """Offers what it expects, whatever the market's sizes."""
+
+    def bid(self, problem):
+        series = problem.source.series[-1]
+        return problem.solve(
+            volumes={"dam_mw": problem.bands[series.name].reference * (1 if series.hurts == "fall" else -1)}
+        )
+
+
+def blindly(asset, output_mw, **rules):
+    return settled(on_day_ahead(asset, output_mw, **rules).replace(strategies=[Blind(name="blind")]))
+
+
 def test_a_sale_is_cut_to_whole_lots():
-    row = settled(on_day_ahead(WIND, 7.5, lot_size_mw=2))
+    row = blindly(WIND, 7.5, lot_size_mw=2)
     assert (row.day_ahead_eur, row.long_mwh) == approx((24 * 6 * 50, 24 * 1.5))
 
 
 def test_a_purchase_is_cut_to_whole_lots_towards_zero():
-    row = settled(on_day_ahead(LOAD, 7.5, lot_size_mw=2))
+    row = blindly(LOAD, 7.5, lot_size_mw=2)
     assert (row.day_ahead_eur, row.short_mwh) == approx((-24 * 6 * 50, 24 * 1.5))
 
 
@@ -36,11 +50,26 @@ def test_an_exact_number_of_lots_loses_none_to_rounding():
 
 @pytest.mark.parametrize(("asset", "sign"), [(WIND, 1), (LOAD, -1)])
 def test_a_bid_under_the_minimum_is_rejected(asset, sign):
-    assert settled(on_day_ahead(asset, [4.9, 5], min_bid_mw=5)).day_ahead_eur == approx(sign * 12 * 5 * 50)
+    assert blindly(asset, [4.9, 5], min_bid_mw=5).day_ahead_eur == approx(sign * 12 * 5 * 50)
 
 
 def test_the_minimum_applies_after_the_cut_to_lots():
-    assert settled(on_day_ahead(WIND, 5.5, min_bid_mw=5, lot_size_mw=2)).day_ahead_eur == 0
+    assert blindly(WIND, 5.5, min_bid_mw=5, lot_size_mw=2).day_ahead_eur == 0
+
+
+@pytest.mark.parametrize(
+    ("asset", "output_mw", "rules", "sold_mw"),
+    [
+        (WIND, 7.5, {"lot_size_mw": 2}, 6),
+        (WIND, 4.9, {"min_bid_mw": 5}, 0),  # It never sells what it does not expect to have.
+        (LOAD, 7.5, {"lot_size_mw": 2}, -8),  # It may consume more.
+        (rv.Load(name="load", capacity_mw=10), 7.3, {"lot_size_mw": 1}, -7),  # The rest is imbalance.
+    ],
+)
+def test_a_bid_foresees_sizes_so_that_all_of_it_clears(asset, output_mw, rules, sold_mw):
+    study = on_day_ahead(asset, output_mw, **rules)
+    assert list(rv.bid(study).bids["dam_mw"]) == approx([sold_mw] * 24)
+    assert settled(study).day_ahead_eur == approx(24 * sold_mw * 50)
 
 
 def test_a_sale_is_rejected_below_its_limit_price():

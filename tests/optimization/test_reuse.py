@@ -9,9 +9,9 @@ from pytest import approx
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 import rvppsim as rv
+from rvppsim.dispatch.replanner import Replanner
 from rvppsim.optimization.programs.program import Program
 from rvppsim.optimization.programs.reduction import merge_equal_columns, reduce
-from rvppsim.simulation.replanner import Replanner
 from tests.builders import history_study, one_day, operator_of, settled
 
 

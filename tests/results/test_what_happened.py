@@ -47,8 +47,8 @@ def test_each_asset_earns_by_the_stated_rule():
         "activation_up_price": 100,
     }
     result = backtest_by_hand(assets, [day])
-    # The portfolio is 2 MW short at 17.5 over the day-ahead price, and so loses its call's gain over that price too.
-    by_hand = {"wind": 8 * 50, "unit": 4 * 6 + 1 * (100 - 90), "(portfolio)": -2 * 17.5 - 1 * (100 - 67.5)}
+    # The wind is 2 MW short at 17.5 over the day-ahead price, so the unit's call loses its gain over that price too.
+    by_hand = {"wind": 8 * 50 - 2 * 17.5, "unit": 4 * 6 + 1 * (100 - 90) - 1 * (100 - 67.5), "(portfolio)": 0}
     assert (result.assets.set_index("asset")["profit_eur"] / 24).to_dict() == approx(by_hand)
     assert result.results["imbalance_cost_eur"][0] == approx(48 * 17.5)
 

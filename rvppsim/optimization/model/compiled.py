@@ -8,9 +8,10 @@ import numpy as np
 import scipy.sparse as sparse
 
 from rvppsim.assets.base import Asset, State
+from rvppsim.assets.reserves import SIGNS, Reserve
 from rvppsim.days import Columns, Day, Floats, Indices
 from rvppsim.errors import InputError
-from rvppsim.optimization.model.portfolio import DIRECTIONS, States, columns_of
+from rvppsim.optimization.model.portfolio import States, columns_of
 from rvppsim.optimization.programs.program import Program
 from rvppsim.optimization.programs.reduction import merge_equal_columns, reduce
 
@@ -26,6 +27,12 @@ class Linear:
 
     def at(self, x: Floats) -> Floats:
         return self.matrix @ x[: self.matrix.shape[1]] + self.constant
+
+    def reach(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """The least and the most that each can be within these bounds, without its constant."""
+        entries, count = self.matrix.tocoo(), len(self.constant)
+        ends = np.sort([entries.data * side[entries.col] for side in (lower, upper)], axis=0)
+        return np.bincount(entries.row, ends[0], count), np.bincount(entries.row, ends[1], count)
 
 
 @dataclass(frozen=True)
@@ -55,6 +62,9 @@ class CompiledAsset:
     power_mw: Linear
     cost_eur: Linear
     curtailed_mw: Linear | None
+    held: dict[Reserve, Indices]
+    called: dict[Reserve, Indices]
+    available_column: str | None
 
     @cached_property
     def columns(self) -> list[str]:
@@ -67,8 +77,15 @@ class CompiledAsset:
     def input_values(self, series: Columns, opening: Mapping[str, float | None], day: Day) -> Columns:
         own = {name: series[name] for name in self.columns}
         known = {name: value for name, value in opening.items() if value is not None}
+        derating = {}
+        if self.available_column:
+            share = derating[self.available_column] = series.get(self.available_column, np.ones(len(day)))
+            # What an asset must consume falls with it, or it could not be derated at all.
+            for one in (one for one in self.asset.series() if one.hurts == "rise" and one.unit == "MW"):
+                most_mw = np.where(share < 1, share * min(one.maximum, 1e9), np.inf)
+                own[one.name] = np.clip(own[one.name], -most_mw, most_mw)
         try:
-            inputs = self.asset.inputs(own, known, day)
+            inputs = {**self.asset.inputs(own, known, day), **derating}
         except KeyError as error:
             if error.args[0] not in opening:
                 raise
@@ -109,6 +126,7 @@ class CompiledPortfolio:
     assets: tuple[CompiledAsset, ...]
     period_of: Indices
     products: Products
+    reserves: tuple[Reserve, ...]
 
     def on_day(self, series: Columns, opening: States, day: Day, planned: States | None = None) -> Program:
         """A copy with these inputs and openings. `planned` is what the last plan closed with, if that differs."""
@@ -126,13 +144,18 @@ class CompiledPortfolio:
         self.products.tie(program, program.lower[self.products.inputs])
         return program
 
-    def forbid_calls(
-        self, program: Program, ways: Collection[str] = DIRECTIONS, columns: Indices | None = None
-    ) -> None:
-        """`columns` is where the portfolio's own columns are, if not at the start."""
-        for way in ways:
-            idle = self._idle_without_calls[way]
-            program.fix(idle if columns is None else columns[idle], 0.0)
+    def forbid_calls(self, program: Program, called: Collection[Reserve], columns: Indices) -> None:
+        """Only the products that are `called` may be. `columns` is where the portfolio's own columns are."""
+        for way in SIGNS.keys() - {reserve.way for reserve in called}:
+            program.fix(columns[self._idle_without_calls[way]], 0.0)
+        for own in (own for one in self.assets for reserve, own in one.called.items() if reserve not in called):
+            program.fix(columns[own], 0.0)
+
+    def held(self, reserve: Reserve) -> list[Indices]:
+        """The columns that add up to what the portfolio holds of a product."""
+        if sum(other.way == reserve.way for other in self.reserves) == 1:
+            return [self.totals[f"reserve_{reserve.way}_mw"]]
+        return [one.held[reserve] for one in self.assets if reserve in one.held]
 
     @cached_property
     def _idle_without_calls(self) -> dict[str, Indices]:
@@ -146,12 +169,11 @@ class CompiledPortfolio:
             second = reduce(first.program)
             return first.expand(second.expand(np.ones(len(second.kept)))) == 0
 
-        if not any(self.program.upper[columns].any() for way in DIRECTIONS for columns in self.called(way)):
-            return {way: np.empty(0, dtype=np.intp) for way in DIRECTIONS}
+        if not any(self.program.upper[columns].any() for way in SIGNS for columns in self.called(way)):
+            return {way: np.empty(0, dtype=np.intp) for way in SIGNS}
         always = zeros(())
         return {
-            way: np.union1d(np.flatnonzero(zeros([way]) & ~always), np.concatenate(self.called(way)))
-            for way in DIRECTIONS
+            way: np.union1d(np.flatnonzero(zeros([way]) & ~always), np.concatenate(self.called(way))) for way in SIGNS
         }
 
     def called(self, way: str) -> list[Indices]:

@@ -15,7 +15,8 @@ from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, Standar
 from rvppsim.days import Day, Floats, Indices
 from rvppsim.errors import InputError
 from rvppsim.optimization.model.compiled import GRID_OWNER, CompiledAsset, CompiledPortfolio, Linear, Products
-from rvppsim.optimization.model.portfolio import TOTALS, BuiltAsset, Portfolio
+from rvppsim.optimization.model.frame import BuiltAsset
+from rvppsim.optimization.model.portfolio import TOTALS, Portfolio
 from rvppsim.optimization.model.products import replace_products
 from rvppsim.optimization.programs.program import NO_PERIOD, Program, Rule, RuleRows
 
@@ -105,11 +106,14 @@ def _compile(
                 linear[asset.name, "power"],
                 cost,
                 linear.get((asset.name, "curtailed")),
+                {reserve: columns(variable.values()) for reserve, variable in one.held_mw.items()},
+                {reserve: columns(variable.values()) for reserve, variable in one.called_mw.items()},
+                portfolio.available_columns.get(asset.name),
             )
         )
     program.rules = _with_balances_marked(_rules(model, portfolio, built, constraints), program, assets)
     totals = {name: columns(model.component(name).values()) for name in TOTALS}
-    return CompiledPortfolio(program, totals, tuple(assets), period_of, tied)
+    return CompiledPortfolio(program, totals, tuple(assets), period_of, tied, portfolio.reserves)
 
 
 def _to_matrices(
@@ -188,6 +192,11 @@ def _rules(
             remedy = asset.remedies.get(name, f"Check the settings behind '{name}'.")
             text = component.doc or f"keeps its rule '{name}'"
             rules[component] = Rule(f"Asset '{asset.name}'", text, remedy, is_goal=name in asset.goals)
+        # What is out of order cannot run, so like a balance this gives way last.
+        available = built[asset.name].block.parent_block().component("available")
+        for component in () if available is None else available.component_objects(pyo.Constraint):
+            remedy = f"Check the column {portfolio.available_columns[asset.name]}."
+            rules[component] = Rule(f"Asset '{asset.name}'", component.doc, remedy, is_balance=True)
     rows_of = defaultdict(list)
     for row, constraint in enumerate(constraints):
         rows_of[constraint.parent_component()].append(row)

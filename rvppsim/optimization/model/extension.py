@@ -1,6 +1,6 @@
 """A strategy's own variables, constraints and objective terms, written in Pyomo, join a bid's program."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,45 +15,71 @@ from rvppsim.optimization.model.compiled import CompiledAsset, CompiledPortfolio
 from rvppsim.optimization.programs.program import Program, Rule
 
 
+@dataclass(frozen=True)
+class Decisions:
+    """Where a bid's decisions are. Each of `copies` has the portfolio's columns in one scenario.
+
+    `profit_column` makes the column of a copy's profit. `read` notes the names of the volumes and assets asked for.
+    """
+
+    model: CompiledPortfolio
+    day: Day
+    volumes: Mapping[str, Indices]
+    copies: Sequence[Indices]
+    profit_column: Callable[[int], int]
+    read: set[str]
+
+
 class BidModel:
     """A bid's decisions as Pyomo variables and expressions, each a list by period.
 
-    `periods` and `period_hours` describe the day.
+    `periods` and `period_hours` describe the day. In a bid on scenarios, an asset's values are means over them.
     """
 
-    def __init__(self, model: CompiledPortfolio, volumes: Mapping[str, Indices], day: Day, x: pyo.Var) -> None:
-        self.periods, self.period_hours = range(len(day)), day.period_hours
-        self._assets = {one.asset.name: one for one in model.assets}
-        self._volumes, self._x = volumes, x
+    def __init__(self, decisions: Decisions, x: pyo.Var) -> None:
+        self.periods, self.period_hours = range(len(decisions.day)), decisions.day.period_hours
+        self._assets = {one.asset.name: one for one in decisions.model.assets}
+        self._decisions, self._x = decisions, x
+
+    @property
+    def profits_eur(self) -> list[Expression]:
+        """The day's profit in each scenario. A bid without scenarios has one, at the values that it plans on."""
+        return [self._x[self._decisions.profit_column(number)] for number in range(len(self._decisions.copies))]
 
     def volume(self, name: str) -> list[Expression]:
         """A market's volume in MW, such as `dam_mw` or `reserve_up_mw`."""
-        return self._listed(self._volumes, name, "volume")
+        self._decisions.read.add(name)
+        return [self._x[column] for column in _named(self._decisions.volumes, name, "volume").tolist()]
 
     def power_mw(self, asset: str) -> list[Expression]:
         """An asset's net power before calls."""
         power = self._asset(asset).power_mw
         rows = (power.matrix[[t]] for t in self.periods)
         return [
-            constant
-            + sum(value * self._x[column] for column, value in zip(row.indices.tolist(), row.data, strict=True))
+            constant + sum(value * self._mean(column) for column, value in zip(row.indices, row.data, strict=True))
             for row, constant in zip(rows, power.constant, strict=True)
         ]
 
     def variable(self, asset: str, name: str) -> list[Expression]:
         """A variable of an asset's block, such as `stored_mwh`, or its `reserve_up_mw` or `reserve_down_mw`."""
         one = self._asset(asset)
-        return self._listed(one.flows | one.variables, name, f"variable of '{asset}' named")
+        return [self._mean(own) for own in _named(one.flows | one.variables, name, f"variable of '{asset}' named")]
+
+    def _mean(self, column: int) -> Expression:
+        copies = [self._x[int(columns[column])] for columns in self._decisions.copies]
+        return copies[0] if len(copies) == 1 else sum(copies) / len(copies)
 
     def _asset(self, name: str) -> CompiledAsset:
         if name not in self._assets:
             raise InputError(f"There is no asset '{name}'. {suggest(name, self._assets)}")
+        self._decisions.read.add(name)
         return self._assets[name]
 
-    def _listed(self, known: Mapping[str, Indices], name: str, what: str) -> list[Expression]:
-        if name not in known:
-            raise InputError(f"There is no {what} '{name}'. {suggest(name, known)}")
-        return [self._x[column] for column in known[name].tolist()]
+
+def _named(known: Mapping[str, Indices], name: str, what: str) -> Indices:
+    if name not in known:
+        raise InputError(f"There is no {what} '{name}'. {suggest(name, known)}")
+    return known[name]
 
 
 # Adds to the block, and returns what to add to the objective, in EUR.
@@ -72,17 +98,17 @@ class Objective:
         return float(self.eur @ x[self.columns]) + self.constant_eur
 
 
-def add_extension(
-    program: Program, extend: Extend, model: CompiledPortfolio, volumes: Mapping[str, Indices], day: Day
-) -> Objective:
+def add_extension(program: Program, extend: Extend, decisions: Decisions) -> Objective:
     frame = pyo.ConcreteModel()
     frame.x = pyo.Var(pyo.NonNegativeIntegers, dense=False)
     frame.own = pyo.Block()
-    term = extend(frame.own, BidModel(model, volumes, day, frame.x))
+    term = extend(frame.own, BidModel(decisions, frame.x))
     if any(frame.own.component_objects(pyo.Objective)):
         raise InputError("A pyo.Objective on the block would be ignored. Return its expression, in EUR, instead.")
     own = list(frame.own.component_data_objects(pyo.Var))
-    bounds = np.array([variable.bounds for variable in own], dtype=float).reshape(-1, 2)
+    bounds = np.array(
+        [(variable.value,) * 2 if variable.fixed else variable.bounds for variable in own], dtype=float
+    ).reshape(-1, 2)
     columns = program.add_variables(
         len(own),
         lower=np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0]),

@@ -3,20 +3,21 @@
 import uuid
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-import numpy as np
 import pyomo.core as pyo
 from pydantic import Field
 
-from rvppsim.assets.base import Asset, AssetDay, Opening, Operation
+from rvppsim.assets.base import Asset
+from rvppsim.assets.reserves import Reserve
+from rvppsim.data.columns import AVAILABLE_SUFFIX
 from rvppsim.days import Day
 from rvppsim.errors import InputError, RvppsimError, explain_fault
 from rvppsim.limits import MAX_ASSETS, check_limit
+from rvppsim.optimization.model.frame import BuiltAsset, build_asset, qualified, reserve_limits_mw
 from rvppsim.settings import Settings
 from rvppsim.uncertainty.bands import UncertainSeries
 
-DIRECTIONS = ("up", "down")
 # What the assets add up to in each period, before calls.
 TOTALS = ("power_mw", "reserve_up_mw", "reserve_down_mw")
 # Each asset's states, by asset and then by state. None leaves a value to the bid.
@@ -32,30 +33,21 @@ class Grid(Settings):
     import_fee_eur_per_mwh: float = Field(0.0, ge=0)
 
 
-@dataclass(frozen=True)
-class BuiltAsset:
-    block: pyo.Block
-    day: AssetDay
-    operation: Operation
-    inputs: dict[str, pyo.Var]
-    openings: dict[str, Opening]
-
-
 class Portfolio:
-    """Assets, their grid connection, and the reserve that the market lets each of them hold.
+    """Assets, their grid connection, and the `reserves` that the markets buy from them.
 
     `series` are the assets' own uncertain series. `reads` are the market prices and the columns known in
-    advance that they use. A series that is named as one of the `prices` is that price.
+    advance that they use. A series that is named as one of the `prices` is that price. `derated` names the
+    assets that are not always available.
     """
 
     def __init__(
         self,
         assets: Sequence[Asset],
         grid: Grid,
-        *,
-        sells_reserve: bool,
-        activation_minutes: float | None,
-        prices: Collection[str] = ("dam_price", "reserve_up_price", "reserve_down_price"),
+        reserves: Sequence[Reserve],
+        prices: Collection[str],
+        derated: Collection[str] = (),
     ) -> None:
         check_limit("Assets", len(assets), MAX_ASSETS, "Merge assets of one kind.")
         for name, count in Counter(asset.name for asset in assets).items():
@@ -63,9 +55,9 @@ class Portfolio:
                 raise InputError(f"Two assets are named '{name}'. Give each its own name.")
         self.assets = tuple(assets)
         self.grid = grid
-        self.reserve_limits_mw = {
-            asset.name: asset.reserve_limits_mw(activation_minutes) if sells_reserve else (0.0, 0.0) for asset in assets
-        }
+        self.reserves = tuple(reserves)
+        self.reserve_limits_mw = {asset.name: reserve_limits_mw(asset, qualified(asset, reserves)) for asset in assets}
+        self.available_columns = {one.name: one.name + AVAILABLE_SUFFIX for one in assets if one.name in derated}
         self.series = _shared_series(assets, prices)
         uncertain = {series.name for series in self.series}
         self.reads = tuple(dict.fromkeys(n for asset in assets for n in columns_of(asset) if n not in uncertain))
@@ -83,7 +75,8 @@ class Portfolio:
         built = {}
         for position, asset in enumerate(self.assets):
             try:
-                built[asset.name] = self._build_asset(asset, model.assets[position], model.periods, day)
+                frame, available = model.assets[position], self.available_columns.get(asset.name)
+                built[asset.name] = build_asset(asset, frame, model.periods, day, self.reserves, available)
             except RvppsimError as error:
                 raise InputError(f"Asset '{asset.name}': {explain_fault(error)}") from None
             except Exception as error:
@@ -103,50 +96,6 @@ class Portfolio:
                 model.totals.add(total[t] == sum(part[t] for part in parts[name]))
         self._add_grid(model)
         return model, built
-
-    def _build_asset(self, asset: Asset, frame: pyo.Block, periods: pyo.Set, day: Day) -> BuiltAsset:
-        up_mw, down_mw = self.reserve_limits_mw[asset.name]
-        frame.reserve_up_mw, frame.called_up_mw = (pyo.Var(periods, bounds=(0, up_mw)) for _ in range(2))
-        frame.reserve_down_mw, frame.called_down_mw = (pyo.Var(periods, bounds=(0, down_mw)) for _ in range(2))
-        if up_mw:
-            frame.up_calls = pyo.Constraint(periods, rule=lambda b, t: b.called_up_mw[t] <= b.reserve_up_mw[t])
-        if down_mw:
-            frame.down_calls = pyo.Constraint(periods, rule=lambda b, t: b.called_down_mw[t] <= b.reserve_down_mw[t])
-        any_series = {name: np.ones(len(day)) for name in asset.reads()}
-        any_series |= {series.name: series.clip(np.zeros(len(day))) for series in asset.series()}
-        any_opening = {name: state.initial or 0.0 for name, state in asset.states().items()}
-        inputs = {name: pyo.Var(periods) for name in asset.inputs(any_series, any_opening, day)}
-        for position, variable in enumerate(inputs.values()):
-            frame.add_component(f"input_{position}", variable)
-        openings = {}
-        for position, (name, state) in enumerate(asset.states().items()):
-            planned = pyo.Var(bounds=(state.minimum, state.maximum))
-            openings[name] = Opening(planned, *(pyo.Var(within=pyo.NonNegativeReals) for _ in range(2)))
-            for part, variable in vars(openings[name]).items():
-                frame.add_component(f"{part}_{position}", variable)
-        asset_day = AssetDay(
-            periods,
-            day.period_hours,
-            day.slots * day.period_hours,
-            frame.reserve_up_mw,
-            frame.reserve_down_mw,
-            frame.called_up_mw,
-            frame.called_down_mw,
-            up_mw,
-            down_mw,
-            inputs,
-            openings,
-        )
-        frame.own = pyo.Block()
-        operation = asset.build(frame.own, asset_day)
-        if not isinstance(operation, Operation) or len(operation.power_mw) != len(day):
-            raise InputError("build() must return Operation(power_mw, cost_eur), with a power for each period.")
-        if operation.curtailed_mw is not None and len(operation.curtailed_mw) != len(day):
-            raise InputError("the Operation's curtailed_mw must have a value for each period.")
-        for name in (*asset.committed, *asset.goals):
-            if frame.own.component(name) is None:
-                raise InputError(f"'{name}' is listed in committed or goals, but build() adds no block.{name}.")
-        return BuiltAsset(frame.own, asset_day, operation, inputs, openings)
 
     def _add_grid(self, model: pyo.ConcreteModel) -> None:
         export_mw, import_mw = self.grid.export_limit_mw, self.grid.import_limit_mw

@@ -12,6 +12,8 @@ from rvppsim.optimization.programs.program import Rule
 STEP = 20.0
 GOAL_WEIGHT = STEP
 RESERVE_WEIGHT = STEP**2
+# A policy's own power outweighs the reserve that it may cost for the rest of the day.
+HELD_WEIGHT = 100 * RESERVE_WEIGHT
 
 
 class Relief(IntEnum):

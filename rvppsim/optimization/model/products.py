@@ -7,7 +7,7 @@ from pyomo.repn import generate_standard_repn
 
 from rvppsim.assets.base import Expression
 from rvppsim.errors import InputError
-from rvppsim.optimization.model.portfolio import BuiltAsset
+from rvppsim.optimization.model.frame import BuiltAsset
 
 
 def replace_products(name: str, built: dict[str, BuiltAsset]) -> list[tuple[pyo.Var, ...]]:
@@ -36,7 +36,7 @@ def replace_products(name: str, built: dict[str, BuiltAsset]) -> list[tuple[pyo.
             terms.append((coefficient, found[key][0]))
         return parts.constant + sum(coefficient * variable for coefficient, variable in terms)
 
-    for constraint in one.block.component_data_objects(pyo.Constraint, active=True):
+    for constraint in one.block.parent_block().component_data_objects(pyo.Constraint, active=True):
         lower, body, upper = constraint.to_bounded_expression()
         if (changed := linear(body, f"constraint '{constraint.local_name}'")) is not body:
             constraint.set_value(changed == upper if constraint.equality else (lower, changed, upper))

@@ -39,11 +39,13 @@ class Hints:
 
     `revenue` is columns and what each earns. A loss is measured against it, or else against the profit.
     A fast search returns a guess that has a bid as it is, unless `keeps_guess` is off.
-    Without `searches_on`, it settles for a bid that may be far from its bound.
+    Without `searches_on`, it settles for a bid that may be far from its bound. The `last` integers are too many
+    to prove, and are chosen by a fast search once all others have been.
     """
 
     thresholds: Indices = field(default_factory=_NONE.copy)
     committed: Indices = field(default_factory=_NONE.copy)
+    last: Indices = field(default_factory=_NONE.copy)
     guess: Floats | None = None
     keeps_guess: bool = True
     searches_on: bool = True
@@ -53,13 +55,27 @@ class Hints:
 @threads_released()
 def search(program: Program, solver: Solver, hints: Hints) -> Solution:
     """The best feasible point found, and a bound that is never below the optimum."""
-    found = _Search(program, solver, hints).run()
+    has_last = program.integer[hints.last].any()
+    found = _in_two_steps(program, solver, hints) if has_last else _Search(program, solver, hints).run()
     if found.x is None:
         return found
     # Text formats of some solvers keep few digits, so the tolerance grows with the numbers.
     if (violation := program.worst_violation(found.x)) > 1e-5 * max(np.abs(found.x).max(initial=0), 10):
         raise SolveError(f"The solver's bid breaks a constraint by {violation:g}. Check the inputs' scale.")
     return found
+
+
+def _in_two_steps(program: Program, solver: Solver, hints: Hints) -> Solution:
+    relaxed, held = program.copy(), program.copy()
+    relaxed.integer[hints.last] = False
+    first = _Search(relaxed, solver, hints).run()
+    if first.x is None:
+        return first
+    held.fix(np.flatnonzero(relaxed.integer), first.x[relaxed.integer].round())
+    quick, plain = solver.replace(solve="fast"), Hints(searches_on=False)
+    second = _Search(held, quick, plain).run()
+    second = _Search(program, quick, plain).run() if second.x is None else second
+    return second if second.x is None else replace(second, bound=first.bound, may_be_far_off=first.may_be_far_off)
 
 
 class _Search:

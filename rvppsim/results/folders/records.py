@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from rvppsim.days import Day
-from rvppsim.simulation.handover import Handover, Outlook
+from rvppsim.released import RECORD_NAMES
+from rvppsim.simulation.handover import ExpectedStates, Handover
 from rvppsim.simulation.paths import DayRecord, Trace
+from rvppsim.simulation.real_gate import Journal
 from rvppsim.strategies.bid import Bid, Curve
 from rvppsim.uncertainty.worst_case import WorstCase
 
 _RECORDS: dict[str, Any] = {
-    kind.__name__: kind for kind in (Bid, Curve, Day, DayRecord, Handover, Outlook, Trace, WorstCase)
+    kind.__name__: kind for kind in (Bid, Curve, Day, DayRecord, Handover, ExpectedStates, Journal, Trace, WorstCase)
 }
 # JSON has only lists.
 _TUPLES = ("outlooks", "kept_promises", "missed_goals")
@@ -40,6 +42,7 @@ def decode(value: dict[str, Any]) -> Any:
         return dt.date.fromisoformat(value["$date"])
     if isinstance(value.get("$record"), str):
         kind = value.pop("$record")
+        kind = RECORD_NAMES.get(kind, kind)
         if kind == "Bid":
             value["budgets"] = {name: tuple(periods) for name, periods in value["budgets"].items()}
         return _RECORDS[kind](**{key: tuple(item) if key in _TUPLES else item for key, item in value.items()})

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rvppsim.data.columns import DAY_AHEAD_PRICE
 from rvppsim.days import Columns, Day
 from rvppsim.markets.markets import STANDARD_VOLUMES
 from rvppsim.results.tables.stacking import stack
+from rvppsim.simulation.paths import REPORTED
 from rvppsim.strategies.bid import Bid, Curve
 from rvppsim.uncertainty.bands import Bands
 from rvppsim.uncertainty.sample_source import SampleSource
@@ -31,7 +33,8 @@ def _stack(parts: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> pd.Dat
 def summary_table(bids: Mapping[str, Bid]) -> pd.DataFrame:
     columns = [*_MONEY, "solve_seconds", "hit_time_limit"]
     rows = [[name, *(getattr(bid, column) for column in columns)] for name, bid in bids.items()]
-    return pd.DataFrame(rows, columns=["strategy", *columns])
+    reported = pd.DataFrame([bid.reported for bid in bids.values()]).add_prefix(REPORTED)
+    return pd.DataFrame(rows, columns=["strategy", *columns]).join(reported)
 
 
 def offers_table(offers: Sequence[tuple[str, Day, Columns]]) -> pd.DataFrame:
@@ -119,7 +122,7 @@ def coverage_rows(source: SampleSource, happened: Columns) -> Iterator[dict[str,
 def _at_their_own_gates(source: SampleSource, happened: Columns) -> dict[str, Bands]:
     """An intraday price's bands are made for a gate that knows the day-ahead price, so they move with it."""
     bands = dict(source.bands)
-    moved = np.nan_to_num(happened.get("dam_price", np.nan) - bands["dam_price"].reference)
+    moved = np.nan_to_num(happened.get(DAY_AHEAD_PRICE, np.nan) - bands[DAY_AHEAD_PRICE].reference)
     for name, follows in source.follows_day_ahead.items():
         bands[name] = bands[name].around(bands[name].reference + moved * follows)
     return bands

@@ -12,9 +12,9 @@ from rvppsim.days import Columns, Floats, resample
 from rvppsim.results.tables import bid_tables
 from rvppsim.results.tables.floor import floors_eur
 from rvppsim.results.tables.period_tables import period_tables
+from rvppsim.simulation.asset_accounts import PORTFOLIO
 from rvppsim.simulation.day_inputs import DayInputs
-from rvppsim.simulation.outcome import ASSET_COLUMNS, PORTFOLIO
-from rvppsim.simulation.paths import DayRecord
+from rvppsim.simulation.paths import REPORTED, DayRecord
 from rvppsim.simulation.reality import Reality
 from rvppsim.strategies.base import Strategy
 from rvppsim.study.study import Study
@@ -26,7 +26,10 @@ TRACED_PATHS = 3
 
 
 class Ledger:
-    """`twins` gives the samples that each one that is run stands for."""
+    """`twins` gives the samples that each one that is run stands for.
+
+    With `stands_alone`, a day that one strategy cannot run still counts for the others.
+    """
 
     def __init__(self, study: Study, strategies: Sequence[Strategy], dates: Sequence[dt.date]) -> None:
         self._study = study
@@ -39,6 +42,7 @@ class Ledger:
         self._sources: dict[str, SampleSource] = {}
         self._happened: Columns = {}
         self.twins: Mapping[int, Sequence[int]] = {0: [0]}
+        self.stands_alone = False
         self.sampled_dates: set[dt.date] = set()
         self.recorded_columns: set[str] = set()
         # By strategy and series: on how many days each kind of forecast was used.
@@ -65,7 +69,7 @@ class Ledger:
             self.recorded_columns |= reality.sample(0)[0].keys()
             if reality.source is not None and self._study.active_sampler.uses_past_days:
                 self.sampled_dates |= set(reality.source.dates)
-            for market in self._study.markets.intraday if reality.actual is not None else ():
+            for market in inputs.columns.markets.intraday if reality.actual is not None else ():
                 blank = np.isnan(reality.sample(0)[0][f"{market.name}_price"])
                 self.cancelled_days[market.name] += bool((blank & (market.most_mw(reality.day) > 0)).any())
         happened = None if reality is None else reality.actual
@@ -91,6 +95,8 @@ class Ledger:
         results, assets = self._results_and_assets()
         # A yardstick never costs the others a day.
         lost = {day for day, name, _ in self._skips if name not in self._yardsticks or self._names == self._yardsticks}
+        if self.stands_alone:
+            lost = {day for day, _, _ in self._skips} - set(results["day"][~results["strategy"].isin(self._yardsticks)])
         results["compared"] = ~results["day"].isin(lost)
         days = set(results["day"][results["compared"]])
         firsts = [(name, record) for name, record in self._in_order() if record.offers is not None]
@@ -121,11 +127,15 @@ class Ledger:
 
     def _results_and_assets(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         columns = list(dict.fromkeys(name for _, record in self._in_order() for name in record.columns))
+        asset_columns = list(dict.fromkeys(name for _, record in self._in_order() for name in record.asset_columns))
         keys, rows, by_asset = [], [], []
+        blank = np.array([np.nan if name.startswith(REPORTED) else 0.0 for name in columns])
         for name, record in self._in_order():
             places, day = [columns.index(column) for column in record.columns], record.day.date.isoformat()
-            for sample, own, assets in zip(record.samples, record.rows, record.assets, strict=True):
-                row = np.zeros(len(columns))
+            asset_places = [asset_columns.index(column) for column in record.asset_columns]
+            for sample, own, of_assets in zip(record.samples, record.rows, record.assets, strict=True):
+                row, assets = blank.copy(), np.zeros((len(of_assets), len(asset_columns)))
+                assets[:, asset_places[: of_assets.shape[1]]] = of_assets
                 row[places[: len(own)]] = own
                 for twin in self.twins[sample]:
                     keys.append((self._names.index(name), day, twin))
@@ -138,9 +148,9 @@ class Ledger:
         results = index.join(pd.DataFrame(np.array(rows)[order], columns=columns)).astype({"hit_time_limit": bool})
         results.insert(5, "floor_eur", floors_eur(results))
         names = [*(asset.name for asset in self._study.assets), PORTFOLIO]
-        assets = index.loc[index.index.repeat(len(names))].reset_index(drop=True).assign(asset=names * len(index))
-        values = np.array(by_asset)[order].reshape(len(assets), -1)
-        return results, assets.join(pd.DataFrame(values, columns=ASSET_COLUMNS))
+        table = index.loc[index.index.repeat(len(names))].reset_index(drop=True).assign(asset=names * len(index))
+        values = np.array(by_asset)[order].reshape(len(table), -1)
+        return results, table.join(pd.DataFrame(values, columns=asset_columns))
 
     def _skipped(self) -> pd.DataFrame:
         """An empty strategy means all of them."""

@@ -3,11 +3,18 @@
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 
+from rvppsim.data.columns import (
+    FORECAST_SUFFIX,
+    IMBALANCE_PRICES,
+    price_of_calls,
+)
+from rvppsim.dispatch.policy import has_own_plan
 from rvppsim.markets.capacity import CapacityMarket
+from rvppsim.markets.day_ahead import DayAheadMarket
 from rvppsim.optimization.solvers.solver import Solver
+from rvppsim.released import setting
 from rvppsim.results.verdicts.narrative import counted
-from rvppsim.simulation.live import LiveGate
-from rvppsim.strategies.base import Strategy, setting_of
+from rvppsim.strategies.base import Strategy
 from rvppsim.strategies.robust import RobustStrategy
 from rvppsim.study.study import Study
 
@@ -38,27 +45,42 @@ def bid_assumptions(
     sentences.append(f"Bids are {accuracy} ({solver.name}), in {study.period_minutes}-minute periods.")
     trades = "" if study.intraday else ", and does not trade within the day"
     sentences.append(f"The portfolio takes prices as given{trades}.")
-    if any(one.lot_size_mw or one.min_bid_mw for one in study.markets.auctions):
-        sentences.append("Bids do not foresee lot sizes and minimum bids, which clearing applies.")
-    if blind := [one.name for one in strategies if not setting_of(one, "expect_calls") and study.reserve]:
+    sized = [one for era in study.rules.eras for one in era.markets.auctions if one.lot_size_mw or one.min_bid_mw]
+    has_curves = any(setting(one, "price_steps") for one in strategies)
+    if any(
+        getattr(one, "lead_minutes", None) is not None or (has_curves and isinstance(one, DayAheadMarket))
+        for one in sized
+    ):
+        sentences.append(
+            "Curves and continuous trades do not foresee lot sizes and minimum bids, which clearing applies."
+        )
+    if study.rules.turning_days:
+        sentences.append(f"The markets' rules change on {', '.join(map(str, study.rules.turning_days))}.")
+    sentences.append(_imbalance_expectation(study))
+    if blind := [one.name for one in strategies if not setting(one, "expect_calls") and study.markets.call_shares]:
         sentences.append(f"Bids of {_names(blind)} expect no calls, as in the paper.")
-    if curved := [one.name for one in strategies if setting_of(one, "price_steps") and not one.is_yardstick]:
+    if curved := [one.name for one in strategies if setting(one, "price_steps") and not one.is_yardstick]:
         sentences.append(
             f"Day-ahead offers of {_names(curved)} are curves, in bid_steps.csv. The promise leaves out their gain."
         )
     return sentences + _forecast_sentences(forecasts_used(origins))
 
 
-def gate_assumptions(study: Study, live: LiveGate) -> list[str]:
-    sentences = [live.assumption] * bool(live.assumption)
-    if len(study.markets.gates) > 1:
-        gate = study.markets.gates[live.position]
-        sentences.insert(
-            0,
-            f"These are the offers for {_names(gate.auctions)} at {next(iter(gate.auctions.values())).gate}: "
-            f"{', '.join(gate.volumes)}. The schedule and the profit are the whole day's, as now planned.",
-        )
-    return sentences
+def _imbalance_expectation(study: Study) -> str:
+    market, columns = study.imbalance, () if study.has_bands else study.recorded.frame.columns
+    spread = f"{market.spread_eur_per_mwh:g} {study.currency}/MWh + {market.spread_share * 100:g} % of it"
+    even, window_days = f"the day-ahead price ∓ ({spread})", study.uncertainty.window_days
+    published = [name + FORECAST_SUFFIX for name in IMBALANCE_PRICES if name + FORECAST_SUFFIX in columns]
+    learns = any(setting(era.markets.imbalance, "learn") for era in study.rules.eras)
+    ways = [f"the columns {' and '.join(published)}"] * bool(published and market.use_recorded_prices)
+    if learns and IMBALANCE_PRICES[0] in columns:
+        ways.append(f"each side's mean distance from the day-ahead price over the last {window_days} days")
+    if not ways:
+        return f"For imbalance, bids and dispatch expect {even}." + " The data has no prices to learn from." * learns
+    return (
+        f"For imbalance, bids and dispatch expect {', or else '.join(ways)}. Even spreads fill any gap, and each side "
+        f"is expected to lose at least {setting(market, 'min_spread_eur_per_mwh'):g} {study.currency}/MWh."
+    )
 
 
 def _forecast_sentences(used: Mapping[str, Mapping[str, str]]) -> list[str]:
@@ -123,6 +145,8 @@ def evaluation_assumptions(
         sentences.append(f"Samples come from the {type(study.active_sampler).__name__} sampler, not from real days.")
     elif not one_day:
         sentences.append("Each bid used only what was known at its gate, and met the day that followed.")
+    if has_own_plan(dispatch):
+        sentences.append(f"Dispatch follows the policy {type(dispatch).__name__}, which bids do not foresee.")
     if not dispatch.replan:
         sentences.append("Dispatch keeps to the schedule, and departs from it only for physical limits and reserve.")
     elif dispatch.is_hindsight:
@@ -140,9 +164,16 @@ def evaluation_assumptions(
             f"Imbalance is settled at the day-ahead price ∓ ({study.imbalance.spread_eur_per_mwh:g} "
             f"{study.currency}/MWh + {study.imbalance.spread_share * 100:g} % of it), not at recorded prices."
         )
-    if study.reserve is not None:
-        if not {"activation_up_share", "activation_down_share"} & set(recorded):
-            sentences.append("The data has no activation, so reserve is never called.")
-        elif not {"activation_up_price", "activation_down_price"} <= set(recorded):
-            sentences.append("Where the data has no activation price, called energy is settled at the day-ahead price.")
-    return [*sentences, "Intervals between strategies are paired, and not adjusted for the number of pairs."]
+    for name in dict.fromkeys(one.market for one in study.markets.reserves if one.calls):
+        shares = [one.calls for one in study.markets.reserves if one.market == name and one.calls in recorded]
+        if not shares:
+            sentences.append(f"The data has no activation for '{name}', so that reserve is never called.")
+        elif not set(map(price_of_calls, shares)) <= set(recorded):
+            sentences.append(
+                f"Where '{name}' has no activation price, called energy is settled at the day-ahead price."
+            )
+    return [
+        *sentences,
+        "Intervals between strategies are paired. They allow for the number of pairs, "
+        "and for days that resemble the day before.",
+    ]

@@ -1,25 +1,36 @@
-"""The program that the operator solves against one bid: the assets' own rules, plus what was sold."""
+"""The program that dispatch solves against one bid: the assets' own rules, plus what was sold."""
 
 from collections import OrderedDict
-from collections.abc import Collection
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sparse
 
+from rvppsim.assets.reserves import SIGNS, Reserve
+from rvppsim.data.columns import (
+    DAY_AHEAD_PRICE,
+)
 from rvppsim.days import Columns, Day, Floats, Indices, resample
+from rvppsim.dispatch.space import Space
 from rvppsim.markets.markets import Markets
 from rvppsim.markets.money import Flows, Payment, Terms
 from rvppsim.markets.position import largest_price, tie_to_assets
 from rvppsim.optimization.model.compiled import CompiledAsset
 from rvppsim.optimization.model.compiler import compiled
-from rvppsim.optimization.model.portfolio import DIRECTIONS, Portfolio
-from rvppsim.optimization.model.priorities import GOAL_WEIGHT, RESERVE_WEIGHT, STEP, Relief, relief_of, weight_of
-from rvppsim.optimization.programs.program import NO_PERIOD, Program
+from rvppsim.optimization.model.portfolio import Portfolio
+from rvppsim.optimization.model.priorities import (
+    GOAL_WEIGHT,
+    HELD_WEIGHT,
+    RESERVE_WEIGHT,
+    STEP,
+    Relief,
+    relief_of,
+    weight_of,
+)
+from rvppsim.optimization.programs.program import NO_PERIOD
 from rvppsim.optimization.programs.reduction import Reduction, reduce
 from rvppsim.optimization.programs.substitution import Substitution, substitute
-from rvppsim.simulation.dispatch_space import Space
 from rvppsim.strategies.bid import Bid
 from rvppsim.strategies.standing import Elapsed
 
@@ -31,30 +42,33 @@ MODE_LEAN_EUR = 3e-6
 _MODELS_KEPT = 8
 
 
+@dataclass(frozen=True)
+class Shape:
+    """What decides a model's columns, beside its bid.
+
+    `shares` names the calls that can come, and `quantities` those that payments fall on. `keeps_schedule` puts the
+    planned power ahead of goals and money. With `takes_power`, a policy may state the power of any asset.
+    """
+
+    shares: tuple[str, ...]
+    quantities: frozenset[str]
+    keeps_schedule: bool
+    takes_power: bool
+
+
 class DispatchModel:
     """Built once for a bid. Each day that it meets only changes bounds and costs.
 
-    Priorities, in order: the assets' rules, reserve and its calls, goals such as the closing charge,
-    money. `keep_schedule` puts the planned power ahead of goals and money. `shares` names the directions in
-    which calls can come, and `quantities` those that payments fall on.
+    Priorities, in order: the assets' rules, a policy's own power, reserve and its calls, goals such as the closing
+    charge, money.
     """
 
     def __init__(
-        self,
-        portfolio: Portfolio,
-        markets: Markets,
-        day: Day,
-        bid: Bid,
-        shares: tuple[str, ...],
-        quantities: Collection[str],
-        keep_schedule: bool,
-        elapsed: Elapsed | None,
+        self, portfolio: Portfolio, markets: Markets, day: Day, bid: Bid, shape: Shape, elapsed: Elapsed | None
     ) -> None:
         self.day, self.markets, self.bid = day, markets, bid
         self.assets = compiled(portfolio, day)
         self.program = self.assets.program.copy()
-        self.measured_columns = [*(series.name for series in portfolio.series), *shares]
-        self.read_prices = [price.name for price in markets.prices.values() if price.name in portfolio.reads]
         self.is_rehearsed = False
         self._lateness = np.arange(len(day)) / len(day)
         # What a missed priority costs, in units of the largest price.
@@ -65,16 +79,17 @@ class DispatchModel:
             self._follow_plan(one, bid, planned_integers)
             departures.append(self._prefer_schedule(one, bid, position / len(self.assets.assets)))
         self._departures = np.hstack(departures)
-        if keep_schedule:
+        if shape.keeps_schedule:
             self._priority.append((self._departures, STEP * day.period_hours))
-        self._add_positions(bid, shares)
+        self._add_positions(bid, shape.shares)
+        self.held_power = {one.asset.name: self._add_held_power(one) for one in self.assets.assets if shape.takes_power}
         # Asking for a quantity makes its columns.
-        self._flows.earnings(Payment("", quantity, 0.0) for quantity in sorted(quantities))
+        self._flows.earnings(Payment("", quantity, 0.0) for quantity in sorted(shape.quantities))
         by_period = np.arange(len(self.program.gain) - len(self.assets.period_of)) % len(day)
         for group in self.assets.program.rules:
             if group.rule.is_goal:
                 slack = np.concatenate(self.program.soften(group.rows, 0.0))
-                self._priority.append((slack, 1.0 if keep_schedule else GOAL_WEIGHT))
+                self._priority.append((slack, 1.0 if shape.keeps_schedule else GOAL_WEIGHT))
         self.period_of = np.full(len(self.program.gain), NO_PERIOD)
         self.period_of[: len(self.assets.period_of) + len(by_period)] = np.concatenate(
             [self.assets.period_of, by_period]
@@ -90,11 +105,13 @@ class DispatchModel:
         for columns, weight in self._priority:
             self.priority[columns] = weight
         self.first_period = 0 if elapsed is None else elapsed.periods
-        constants = [*self.sold.values(), *self.calls.values()]
+        constants = [self.energy, *self.sold.values(), *self.calls.values()]
         for one in self.assets.assets:
             constants += [*one.inputs.values(), *(columns[1:] for columns in one.openings.values())]
         self._constants, products = np.concatenate(constants), self.assets.products
-        changing = np.concatenate([self._constants, *self.trades.values(), products.results, products.variables])
+        changing = np.concatenate(
+            [self._constants, *self.trades.values(), *self.held_power.values(), products.results, products.variables]
+        )
         smaller = substitute(reduce(self.program, keep=changing), changing, self.period_of)
         self.space = Space(
             smaller, self.period_of, self.priority, self.modes, self._constants, products, self._departures
@@ -107,12 +124,12 @@ class DispatchModel:
         it. Where a continuous market is open, it is made to cost more than trading there.
         """
         gain, unit = self.program.gain.copy(), largest_price(self.markets, self.assets, values)
-        stored_value = self.assets.stored_value(float(values["dam_price"].mean()))
+        stored_value = self.assets.stored_value(float(values[DAY_AHEAD_PRICE].mean()))
         gain[: len(stored_value)] += stored_value
         for columns, eur in self._flows.earnings(self.markets.payments(values, self.day)):
             gain[columns] += eur
         for columns, side in ((self.short, 1), (self.long, -1)):
-            gain[columns] -= np.maximum(side * (latest_price - values["dam_price"]), 0) * self.day.period_hours
+            gain[columns] -= np.maximum(side * (latest_price - values[DAY_AHEAD_PRICE]), 0) * self.day.period_hours
         for name, is_open in open_periods.items():
             trade, tie = self.trades[name], _TIE_WEIGHT * self.day.period_hours
             sold, bought = [gain[side] for side in self._flows.sides.get(f"{name}_mw", ())] or (0.0, 0.0)
@@ -127,9 +144,11 @@ class DispatchModel:
         Returns it with the weight of each new column, and the relief that it belongs to.
         """
         program, reliefs = self.program.copy(), []
+        # Limits must still outweigh a policy's own power.
+        factor = STEP if self.held_power else 1.0
         for group in self.assets.program.rules:
             if (relief := relief_of(group.rule)) is not Relief.GOALS:
-                program.soften(group.rows, weight_of(relief, self.day.period_hours))
+                program.soften(group.rows, factor * weight_of(relief, self.day.period_hours))
                 reliefs += [relief] * 2 * len(group.rows)
         everything = np.arange(len(program.gain))
         weights = -program.gain[len(self.program.gain) :]
@@ -154,45 +173,53 @@ class DispatchModel:
         """Break ties towards the plan, then earlier periods and assets. Returns the departures up and down."""
         schedule = {name: resample(mw, len(self.day)) for name, mw in bid.schedule[one.asset.name].items()}
         weight = _TIE_WEIGHT * self.day.period_hours * (1 + self._lateness + rank / 3)
-        planned_mw, power = schedule["power_mw"] - one.power_mw.constant, one.power_mw.matrix
+        planned_mw = schedule["power_mw"] - one.power_mw.constant
         # These bounds add nothing, but they let the power be replaced by the plan and the two departures.
-        least_mw, most_mw = _reach(power, self.assets.program)
+        least_mw, most_mw = one.power_mw.reach(self.assets.program.lower, self.assets.program.upper)
         above = self.program.add_variables(len(self.day), gain=-weight, upper=np.maximum(most_mw - planned_mw, 0))
         below = self.program.add_variables(len(self.day), gain=-weight, upper=np.maximum(planned_mw - least_mw, 0))
         terms = [(above, -1.0), (below, 1.0)]
         self.program.add_rows(terms, matrix=one.power_mw.matrix, lower=planned_mw, upper=planned_mw)
-        for way in DIRECTIONS:
+        for way in SIGNS:
             unplanned = schedule[f"reserve_{way}_mw"] == 0
             self.program.gain[one.flows[f"reserve_{way}_mw"]] -= weight * np.where(unplanned, 0.5, 0.05)
             self.program.gain[one.flows[f"called_{way}_mw"]] -= weight * 0.1
         return np.array([above, below])
 
+    def _add_held_power(self, one: CompiledAsset) -> Indices:
+        """Columns that follow the asset's power while they are free, and pull it to their value once fixed."""
+        held = self.program.add_variables(len(self.day), lower=-np.inf)
+        above, below = (self.program.add_variables(len(self.day)) for _ in range(2))
+        terms, level = [(held, -1.0), (above, -1.0), (below, 1.0)], -one.power_mw.constant
+        self.program.add_rows(terms, matrix=one.power_mw.matrix, lower=level, upper=level)
+        weight = HELD_WEIGHT * self.day.period_hours * (1 - 0.5 * self._lateness)
+        self._priority += [(above, weight), (below, weight)]
+        return held
+
     def _add_positions(self, bid: Bid, shares: tuple[str, ...]) -> None:
-        program, periods, hours = self.program, len(self.day), self.day.period_hours
-        most_mw = {}
-        for way in DIRECTIONS:
-            offered = [bid.volumes.get(name, np.zeros(len(bid.day))) for name in self.markets.volumes_of(way)]
-            most_mw[way] = np.where(resample(sum(offered, np.zeros(len(bid.day))), periods) > 0, np.inf, 0.0)
-        self.sold = {"energy": program.add_variables(periods, lower=-np.inf)}
-        self.sold |= {way: program.add_variables(periods, upper=most_mw[way]) for way in DIRECTIONS}
-        called = [way for way in DIRECTIONS if f"activation_{way}_share" in shares]
-        self.calls = {way: program.add_variables(periods, upper=most_mw[way]) for way in called}
+        program, periods, hours, reserves = self.program, len(self.day), self.day.period_hours, self.assets.reserves
+        offered = {one.volume: resample(bid.volumes.get(one.volume, np.zeros(periods)), periods) for one in reserves}
+        most_mw = {volume: np.where(mw > 0, np.inf, 0.0) for volume, mw in offered.items()}
+        self.energy = program.add_variables(periods, lower=-np.inf)
+        self.sold = {volume: program.add_variables(periods, upper=mw) for volume, mw in most_mw.items()}
+        called = [one for one in reserves if one.calls in shares]
+        self.calls = {one: program.add_variables(periods, upper=most_mw[one.volume]) for one in called}
         self._add_trades()
-        sold: dict[str, Terms] = {kind: [(columns, 1.0)] for kind, columns in self.sold.items()}
-        sold["energy"] += [(columns, 1.0) for columns in self.trades.values()]
-        calls: dict[str, Terms] = {way: [(self.calls[way], 1.0)] if way in called else [] for way in DIRECTIONS}
-        short = tie_to_assets(program, self._flows, self.assets, np.arange(len(self.assets.period_of)), sold, calls)
+        energy: Terms = [(columns, 1.0) for columns in (self.energy, *self.trades.values())]
+        calls: dict[Reserve, Terms] = {one: [(columns, 1.0)] for one, columns in self.calls.items()}
+        own_columns = np.arange(len(self.assets.period_of))
+        short = tie_to_assets(program, self._flows, self.assets, own_columns, energy, self.sold, calls)
         self.long, self.short, self.missing = short.long, short.short, short.missing
         # Reserve that is due now is certain, while a later shortfall is only forecast.
-        reserve_weight = RESERVE_WEIGHT * hours * (1 - 0.1 * self._lateness)
-        for way, against in zip(DIRECTIONS, (self.short, self.long), strict=True):
-            for columns in (self.assets.totals[f"reserve_{way}_mw"], short.missing[way], short.undelivered[way]):
-                program.upper[columns] = np.minimum(program.upper[columns], most_mw[way])
-            self._priority += [(short.missing[way], reserve_weight), (short.undelivered[way], reserve_weight)]
+        self._priority += [(own, RESERVE_WEIGHT * hours * (1 - 0.1 * self._lateness)) for own in short.of_reserve]
+        for one in reserves:
+            undelivered = [short.undelivered[one]] if one in calls else []
+            for columns in (*self.assets.held(one), short.missing[one.volume], *undelivered):
+                program.upper[columns] = np.minimum(program.upper[columns], most_mw[one.volume])
+        for way, against in zip(SIGNS, (self.short, self.long), strict=True):
             # Imbalance against a call counts as not delivering it, so other periods are preferred.
-            program.gain[against] -= (
-                _TIE_WEIGHT * hours * (4 + self._lateness + 3 * (most_mw[way] > 0) * (way in called))
-            )
+            may_be_called = np.any([most_mw[one.volume] > 0 for one in called if one.way == way], axis=0)
+            program.gain[against] -= _TIE_WEIGHT * hours * (4 + self._lateness + 3 * may_be_called)
 
     def _add_trades(self) -> None:
         self.trades: dict[str, Indices] = {}
@@ -210,13 +237,11 @@ class DispatchModel:
         """What the assets did stays, and the imbalance and missing reserve of those periods follow from it."""
         gone = np.flatnonzero((self.assets.period_of >= 0) & (self.assets.period_of < elapsed.periods))
         self.program.fix(gone, elapsed.x[gone])
-
-
-def _reach(matrix: sparse.csr_array, program: Program) -> tuple[Floats, Floats]:
-    """The least and the most that each row can be within the columns' bounds."""
-    entries = matrix.tocoo()
-    ends = np.sort([entries.data * side[entries.col] for side in (program.lower, program.upper)], axis=0)
-    return np.bincount(entries.row, ends[0], matrix.shape[0]), np.bincount(entries.row, ends[1], matrix.shape[0])
+        # A measured state need not follow from the periods before it.
+        program, is_gone = self.program, np.zeros(len(self.program.gain), dtype=bool)
+        is_gone[np.concatenate([gone, *(own for one in self.assets.assets for own in one.openings.values())])] = True
+        past = np.flatnonzero((program.matrix != 0) @ (~is_gone).astype(float) == 0)
+        program.row_lower[past], program.row_upper[past] = -np.inf, np.inf
 
 
 class DispatchModels:
@@ -228,20 +253,12 @@ class DispatchModels:
         self.rough: dict[DispatchModel, Any] = {}
 
     def of(
-        self,
-        portfolio: Portfolio,
-        markets: Markets,
-        day: Day,
-        bid: Bid,
-        shares: tuple[str, ...],
-        quantities: frozenset[str],
-        keep_schedule: bool,
-        elapsed: Elapsed | None,
+        self, portfolio: Portfolio, markets: Markets, day: Day, bid: Bid, shape: Shape, elapsed: Elapsed | None
     ) -> DispatchModel:
         # A model holds its bid, so no other bid can get the same id meanwhile.
-        key = (id(bid), shares, quantities)
+        key = (id(bid), shape)
         if elapsed is not None or key not in self._models:
-            model = DispatchModel(portfolio, markets, day, bid, shares, quantities, keep_schedule, elapsed)
+            model = DispatchModel(portfolio, markets, day, bid, shape, elapsed)
             if elapsed is not None:
                 return model
             self._models[key] = model

@@ -3,14 +3,14 @@
 import numpy as np
 
 from rvppsim.days import Floats, Indices
+from rvppsim.dispatch.model import MODE_LEAN_EUR, DispatchModel
+from rvppsim.dispatch.space import Space
 from rvppsim.errors import SolveError
 from rvppsim.optimization.model.priorities import Relief
 from rvppsim.optimization.programs.program import Program
 from rvppsim.optimization.solvers.backend import Effort
 from rvppsim.optimization.solvers.highs import Highs
 from rvppsim.optimization.solvers.shrinking import ShrinkingLp
-from rvppsim.simulation.dispatch_model import MODE_LEAN_EUR, DispatchModel
-from rvppsim.simulation.dispatch_space import Space
 
 _TOLERANCE = 1e-6
 # With more modes than this, an integer search costs many times the rest of the day.

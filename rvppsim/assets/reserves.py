@@ -1,0 +1,23 @@
+"""The reserve that a portfolio can sell, as its assets see it."""
+
+from dataclasses import dataclass
+
+# The sign of a call in each direction, in net power.
+SIGNS = {"up": 1.0, "down": -1.0}
+
+
+@dataclass(frozen=True)
+class Reserve:
+    """One direction of one product. A symmetric product has two, which share their `volume`.
+
+    `calls` names the history column of the share that is called, and `called` the quantity that payments know.
+    Both are empty for a product that is never called.
+    """
+
+    market: str
+    volume: str
+    way: str
+    activation_minutes: float | None = None
+    backing_hours: float | None = None
+    calls: str = ""
+    called: str = ""

@@ -1,0 +1,123 @@
+"""What each asset earned on one day, market by market."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rvppsim.assets.reserves import SIGNS
+from rvppsim.data.columns import DAY_AHEAD_PRICE
+from rvppsim.days import Floats, resample
+from rvppsim.markets.money import renamed
+from rvppsim.markets.reserve import call_price
+from rvppsim.optimization.model.compiled import CompiledAsset
+from rvppsim.simulation.outcome import Outcome
+
+PORTFOLIO = "(portfolio)"
+# A column of the assets' table that holds one market's money starts with this.
+FROM = "from_"
+_NOISE_MW = 1e-9
+
+
+def asset_rows(outcome: Outcome) -> list[dict[str, float]]:
+    """A row for each asset, and a last one for the portfolio, which makes the profits add up.
+
+    An asset earns each trade that moved its plan, at that trade's price, and the reserve that it held and delivered.
+    Its departures from its traded plan are settled as imbalance. The rest of a market's money, such as fees and
+    penalties, is shared by how much each asset took part in that market. Only a market in which none did is left
+    to the portfolio.
+    """
+    assets, hours, delivery = outcome.model.assets.assets, outcome.day.period_hours, outcome.delivery
+    totals_eur = {name: sum(items.values()) for name, items in outcome.markets.settle_each(delivery).items()}
+    earned_eur, used_mwh = ({name: np.zeros(len(assets)) for name in totals_eur} for _ in range(2))
+    for market, mw, price in _parts(outcome):
+        earned_eur[market] += mw @ price * hours
+        used_mwh[market] += np.abs(mw).sum(axis=1) * hours
+    metered_mwh = np.array([np.abs(mw).sum() * hours for mw in outcome.power_mw.values()])
+    rows = [_own_figures(outcome, one) for one in assets]
+    left = dict.fromkeys(rows[0] if rows else ["profit_eur"], np.nan)
+    for name, total_eur in totals_eur.items():
+        weights = next((own for own in (used_mwh[name], metered_mwh) if own.sum() > 1e-6), np.ones(len(assets)))
+        rest_eur = total_eur - earned_eur[name].sum()
+        is_shared = len(assets) == 1 or name == "grid" or used_mwh[name].sum() > 1e-6
+        shares_eur = earned_eur[name] + rest_eur * is_shared * weights / max(weights.sum(), 1e-12)
+        if name != "grid" or total_eur:
+            for row, eur in zip([*rows, left], [*shares_eur, total_eur - shares_eur.sum()], strict=True):
+                row[f"{FROM}{name}_eur"] = 0.0 if abs(eur) < 1e-7 else float(eur)
+    left["profit_eur"] = 0.0
+    for row in (*rows, left):
+        row["profit_eur"] += sum(eur for name, eur in row.items() if name.startswith(FROM))
+    return [*rows, left]
+
+
+def _parts(outcome: Outcome) -> Iterator[tuple[str, Floats, Floats]]:
+    """A market's name, MW by asset and period, and the price that they are paid."""
+    markets, view, delivery, x = outcome.markets, outcome.view, outcome.delivery, outcome.x
+    assets, periods = outcome.model.assets.assets, len(outcome.day)
+
+    def by_asset(values: list[Floats]) -> Floats:
+        return np.reshape(values, (len(assets), periods))
+
+    run_mw = by_asset([one.power_mw.at(x) for one in assets])
+    plans = [by_asset([resample(own["power_mw"], periods) for own in bid.schedule.values()]) for bid in view.plans]
+    trades = [
+        (name, one, plan)
+        for gate, plan in zip(markets.gates, plans, strict=False)
+        for name, one in gate.auctions.items()
+    ]
+    traded_mw = np.zeros_like(run_mw)
+    for name, auction, plan_mw in (*trades, *((one.name, one, run_mw) for one in markets.continuous)):
+        for volume, series in auction.prices().items():
+            if "energy" in markets.delivers[volume]:
+                own_mw = _split(delivery.accepted[volume], plan_mw - traded_mw, run_mw - traded_mw) * (
+                    auction.most_mw(outcome.day) > 0
+                )
+                own_mw *= np.isfinite(outcome.world.actual[series.name])
+                traded_mw = traded_mw + own_mw
+                yield name, own_mw, delivery.actual[series.name]
+    nothing = np.zeros(periods)
+    for reserve in markets.reserves:
+        price = delivery.actual.get(
+            renamed(reserve.volume, "offer_price"), delivery.actual[markets.prices[reserve.volume].name]
+        )
+        held_mw = by_asset([x[one.held[reserve]] if reserve in one.held else nothing for one in assets])
+        yield reserve.market, held_mw, price / len(markets.delivers[reserve.volume])
+        called_mw = by_asset([x[one.called[reserve]] if reserve in one.called else nothing for one in assets])
+        yield reserve.market, called_mw, SIGNS[reserve.way] * call_price(delivery.actual, reserve.calls)
+    # Departures that cancel each other change hands at the day-ahead price. Those behind the imbalance bear its cost.
+    departures_mw, imbalance_mw, price = run_mw - traded_mw, delivery.imbalance_mw, delivery.actual[DAY_AHEAD_PRICE]
+    behind_mw = np.maximum(departures_mw * np.sign(imbalance_mw), 0)
+    behind_mw *= imbalance_mw / np.maximum(behind_mw.sum(axis=0), np.abs(imbalance_mw) + _NOISE_MW)
+    yield "imbalance", departures_mw, price
+    yield "imbalance", behind_mw, np.where(imbalance_mw > 0, *markets.imbalance.prices_on(delivery.actual)) - price
+
+
+def _split(accepted_mw: Floats, planned_mw: Floats, run_mw: Floats) -> Floats:
+    """By asset: its part of a trade. What was traded beyond the plan goes to the assets that then ran that way."""
+    beyond_mw = accepted_mw - planned_mw.sum(axis=0)
+    weights = np.maximum((run_mw - planned_mw) * np.sign(beyond_mw), 0) + _NOISE_MW * (np.abs(planned_mw) + 1e-3)
+    return planned_mw + beyond_mw * weights / np.maximum(weights.sum(axis=0), 1e-15)
+
+
+def _own_figures(outcome: Outcome, one: CompiledAsset) -> dict[str, float]:
+    """Its profit so far is its own cost and the change in what it stores."""
+    x, hours, power_mw = outcome.x, outcome.day.period_hours, outcome.power_mw[one.asset.name]
+    produced_mw = np.maximum(power_mw, 0)
+    return {
+        "profit_eur": outcome.stored_eur(one) - float(one.cost_eur.at(x)[0]),
+        "produced_mwh": produced_mw.sum() * hours,
+        "consumed_mwh": (produced_mw - power_mw).sum() * hours,
+        "produced_value_eur": outcome.delivery.actual[DAY_AHEAD_PRICE] @ produced_mw * hours,
+        "curtailed_mwh": np.nan if one.curtailed_mw is None else np.maximum(one.curtailed_mw.at(x), 0).sum() * hours,
+        "cycles": _cycles(one, x),
+        "capacity_mw": one.asset.capacity_mw,
+    }
+
+
+def _cycles(one: CompiledAsset, x: Floats) -> float:
+    """How often its first store was emptied: all that the level fell, over its usable range."""
+    for name, state in one.states.items():
+        usable_mwh = state.maximum - state.minimum
+        if state.stored_energy and 0 < usable_mwh < np.inf:
+            levels = np.concatenate([[one.opening(x, name)], x[one.variables[name]]])
+            return float(np.maximum(-np.diff(levels), 0).sum() / usable_mwh)
+    return np.nan

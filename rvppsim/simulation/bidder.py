@@ -1,0 +1,172 @@
+"""The bidding policy at work: it hands a strategy what the view knows at each gate."""
+
+import functools
+import hashlib
+import time
+from collections import OrderedDict
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from rvppsim.days import Columns, Floats, resample
+from rvppsim.dispatch.model import DispatchModels
+from rvppsim.dispatch.policy import HINDSIGHT, has_own_plan
+from rvppsim.errors import InputError, PolicyError, RvppsimError, SolveError, explain_fault
+from rvppsim.markets.intraday import IntradayMarket
+from rvppsim.optimization.model.portfolio import States
+from rvppsim.optimization.solvers.solver import Solver
+from rvppsim.released import setting
+from rvppsim.simulation.handover import ExpectedStates, opening_from
+from rvppsim.simulation.setup import Setup
+from rvppsim.simulation.single_bid import run_bid
+from rvppsim.simulation.view import DIFFERENCE_SUFFIX, View
+from rvppsim.strategies.base import Strategy
+from rvppsim.strategies.bid import Bid
+from rvppsim.strategies.curves import with_curve
+from rvppsim.strategies.offer_prices import with_offer_prices
+from rvppsim.strategies.problem import BidProblem
+from rvppsim.strategies.standing import Elapsed, Standing
+from rvppsim.uncertainty.later_gates import at_later_gate
+from rvppsim.uncertainty.sample_source import SampleSource
+
+_MOST_SHARED = 400
+
+
+class SharedBids:
+    """Paths that reach a gate alike share one bid. A bid depends on its key alone, so sharing changes no result."""
+
+    def __init__(self) -> None:
+        self._bids: OrderedDict[Hashable, Bid] = OrderedDict()
+
+    def get(self, key: Hashable) -> Bid | None:
+        if key in self._bids:
+            self._bids.move_to_end(key)
+        return self._bids.get(key)
+
+    def put(self, key: Hashable, bid: Bid) -> None:
+        self._bids[key] = bid
+        if len(self._bids) > _MOST_SHARED:
+            self._bids.popitem(last=False)
+
+
+@dataclass(frozen=True)
+class Bidder:
+    """`source` is what the day's first gate knew. `made` has, by gate, the bids that exist already.
+
+    `solvers` replace the setup's, at the gates that they name.
+    """
+
+    setup: Setup
+    strategy: Strategy
+    source: SampleSource
+    shared: SharedBids | None = None
+    made: Mapping[int, Bid] = field(default_factory=dict)
+    solvers: Mapping[int, Solver] = field(default_factory=dict)
+
+    def bid(
+        self,
+        gate: int,
+        view: View,
+        states: ExpectedStates,
+        elapsed: Elapsed | None,
+        kept_promises: tuple[bool, ...] = (),
+    ) -> Bid:
+        if gate in self.made:
+            return self.made[gate]
+        known, opening, standing = self._known(gate, view, states, elapsed, kept_promises)
+        arrays = [values for columns in (standing.accepted, *known) for values in columns.values()]
+        digest = hashlib.sha256(np.concatenate([[], *arrays, *([elapsed.x] if elapsed else [])]).tobytes()).digest()
+        earlier = standing.earlier and (standing.earlier.budgets, standing.earlier.reported)
+        key = (self.source.day.date, gate, repr((standing.planned, opening, kept_promises, earlier)), digest)
+        if self.shared is not None and (bid := self.shared.get(key)) is not None:
+            return bid
+        bid = self._ask_strategy(self._problem(known, opening, standing))
+        if self.shared is not None:
+            self.shared.put(key, bid)
+        return bid
+
+    def serving(self, gate: int, view: View, states: ExpectedStates, elapsed: Elapsed | None) -> Bid:
+        """For a trader who bid otherwise: the gate's bid, with the plan that best serves what was accepted."""
+        bid, problem = view.bids[-1], self._problem(*self._known(gate, view, states, elapsed, ()))
+        plan = replace(problem, solver=problem.solver.replace(solve="fast")).solve(volumes=problem.accepted)
+        kept = {name: getattr(bid, name) for name in ("profit_eur", "bound_eur", "budgets", "reported")}
+        return replace(plan, _request=None, **kept)
+
+    def _known(
+        self, gate: int, view: View, states: ExpectedStates, elapsed: Elapsed | None, kept_promises: tuple[bool, ...]
+    ) -> tuple[list[Columns], States, Standing]:
+        earlier, periods = view.plan, len(self.source.day)
+        # A state that the day's first bid chose stays as chosen.
+        chosen = states.planned if earlier is None else earlier.planned_opening or earlier.opening
+        planned = {
+            asset: {name: chosen[asset][name] if value is None else value for name, value in own.items()}
+            for asset, own in states.planned.items()
+        }
+        now = view.values()
+        available = {name: now[name] for name in self.setup.portfolio.available_columns.values()}
+        accepted, *known = (
+            {name: resample(values, periods) for name, values in columns.items()}
+            for columns in (view.traded, view.cleared_prices, view.later_forecasts, available)
+        )
+        standing = Standing(
+            gate,
+            planned,
+            accepted,
+            earlier,
+            elapsed,
+            expects_calls=setting(self.strategy, "expect_calls"),
+            knows_the_day=self.strategy.is_yardstick,
+            is_one_of_many_days=self.setup.runs_many_days,
+            kept_promises=kept_promises,
+        )
+        return known, opening_from(self.setup.portfolio, planned, states.expected), standing
+
+    def _problem(self, known: Sequence[Columns], opening: States, standing: Standing) -> BidProblem:
+        (cleared, forecasts, available), source, setup = known, self.source, self.setup
+        if available:
+            source = replace(source, known=source.known | available)
+        if standing.gate and not self.strategy.is_yardstick:
+            source = at_later_gate(source, cleared, forecasts, standing.elapsed.periods if standing.elapsed else 0)
+        simulate = functools.partial(self._simulate, source, standing)
+        return BidProblem(
+            setup.portfolio,
+            setup.markets,
+            self.solvers.get(standing.gate, setup.solver),
+            source,
+            opening,
+            simulate,
+            standing,
+        )
+
+    def _simulate(self, source: SampleSource, standing: Standing, bid: Bid, days: Sequence[Columns]) -> Floats:
+        """In hindsight, which is many times quicker and a little optimistic. A user's own policy is run as it is."""
+        setup, is_own = self.setup, has_own_plan(self.setup.dispatch)
+        dispatch = setup.dispatch if is_own else HINDSIGHT.replace(replan=setup.dispatch.replan)
+        run = functools.partial(run_bid, setup.portfolio, setup.markets, dispatch, bid, bid.day)
+        run = functools.partial(run, standing=standing, models=DispatchModels(), rough=not is_own)
+        spreads = {name + DIFFERENCE_SUFFIX: own for name, own in source.imbalance_spreads.items()}
+        return np.array([run(source.known | one, source.known | spreads | one).profit_eur for one in days])
+
+    def _ask_strategy(self, problem: BidProblem) -> Bid:
+        """The strategy's own bid, then its offer prices and its curve."""
+        started, strategy, source = time.perf_counter(), self.strategy, problem.source
+        auctions = self.setup.markets.gates[problem.standing.gate].auctions
+        is_intraday = all(isinstance(auction, IntradayMarket) for auction in auctions.values())
+        try:
+            problem.markets.check_payments(source.completed(source.references()), source.day)
+            is_plain = is_intraday and setting(strategy, "intraday") == "deterministic"
+            bid = problem.solve() if is_plain else strategy.bid(problem)
+            if not isinstance(bid, Bid):
+                raise InputError("bid() must return a Bid, such as problem.solve() gives.")
+            bid = with_offer_prices(problem, bid)
+            if setting(strategy, "price_steps") and "day_ahead" in auctions and not strategy.is_yardstick:
+                bid = with_curve(problem, bid, setting(strategy, "price_steps"))
+        except SolveError as error:
+            raise type(error)(f"Strategy '{strategy.name}': {error}") from error.__cause__
+        except Exception as error:
+            kind = type(error) if isinstance(error, InputError) and not self.setup.forgives else PolicyError
+            when = f"At the gate {next(iter(auctions.values())).gate} for {source.day.date}."
+            cause = error.__cause__ if isinstance(error, RvppsimError) else error
+            raise kind(f"Strategy '{strategy.name}': {explain_fault(error)} {when}") from cause
+        return replace(bid, solve_seconds=time.perf_counter() - started, _request=None)

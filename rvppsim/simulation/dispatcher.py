@@ -1,0 +1,271 @@
+"""The dispatch policy at work: it runs the assets against what the view holds, and re-plans as the day unfolds."""
+
+import traceback
+from collections.abc import Callable
+
+import numpy as np
+
+from rvppsim.days import Columns, Floats, resample
+from rvppsim.dispatch.model import DispatchModel, DispatchModels, Shape
+from rvppsim.dispatch.policy import Dispatch, DispatchPlan, DispatchStep, has_own_plan
+from rvppsim.dispatch.replanner import Replanner
+from rvppsim.errors import InputError, PolicyError, explain_fault, place_in_own_code
+from rvppsim.markets.intraday import IntradayMarket
+from rvppsim.markets.markets import CANCELLED_SUFFIX, Gate
+from rvppsim.optimization.model.compiled import off_plan
+from rvppsim.optimization.model.portfolio import States
+from rvppsim.simulation.handover import opening_from
+from rvppsim.simulation.view import DIFFERENCE_SUFFIX, View
+from rvppsim.simulation.world import Measured
+from rvppsim.strategies.bid import Bid
+from rvppsim.strategies.standing import Elapsed
+
+
+class Dispatcher:
+    """Every request brings its plan up to date with the view. `shares` names the calls that can come.
+
+    `rough` is for estimates of whole days in hindsight: each day goes on from the solver of the one before, so ties
+    depend on their order. `rehearse` plans a bid that many paths share on a day that is the same for them all.
+    Each path then starts from that plan's basis, which saves it most of a cold solve.
+    """
+
+    def __init__(
+        self,
+        dispatch: Dispatch,
+        view: View,
+        shares: tuple[str, ...],
+        models: DispatchModels | None = None,
+        *,
+        rough: bool = False,
+        rehearse: Callable[[Bid], None] | None = None,
+    ) -> None:
+        self.step_periods, self.opening = dispatch.step_periods(view.day), view.portfolio.initial_states()
+        self.caveats: list[str] = []
+        portfolio = view.portfolio
+        read_prices = (price.name for price in view.markets.prices.values() if price.name in portfolio.reads)
+        self.measured_columns = [
+            *(one.name for one in portfolio.series),
+            *shares,
+            *portfolio.available_columns.values(),
+            *read_prices,
+        ]
+        self._dispatch, self._view, self._day, self._shares = dispatch, view, view.day, shares
+        self._models, self._rough, self._rehearse = models or DispatchModels(), rough, rehearse
+        self._followed: Bid | None = None
+        self._gates_seen = 0
+        # The periods that have been run, and those that each continuous market has traded.
+        self.done = 0
+        self._traded = {market.name: 0 for market in view.markets.continuous}
+        self._real: States | None = None
+        self._held_mw: Columns = {}
+        view.expected |= {name: np.zeros(len(view.day)) for name in shares if name not in view.expected}
+
+    @property
+    def bid(self) -> Bid:
+        assert self._view.plan is not None
+        return self._view.plan
+
+    @property
+    def x(self) -> Floats:
+        """The day as it has been run and is now planned, in the model's columns."""
+        return self.replanner.last_plan
+
+    def run(self, end_period: int, opening: States) -> None:
+        """Plan the rest of the day by the policy, and settle the periods up to this one for good."""
+        self._catch_up(opening)
+        if has_own_plan(self._dispatch):
+            self._hold(self._ask_policy(slice(self.done, end_period))._held_mw)
+        self.replanner.replan(end_period)
+        if not self._rough:
+            self.replanner.freeze(end_period)
+        self.done = end_period
+
+    def expected_closing(self, opening: States) -> States:
+        """The state at midnight if the present plan comes true."""
+        # Unless a new bid has come, the plan of the last step stands.
+        if not self.done or self._followed is not self._view.plan:
+            self._plan(opening)
+        return self.model.assets.closing_states(self.x, self.opening, self._day)
+
+    def before_delivery(self, gate: Gate, opening: States) -> Elapsed:
+        """For a gate within the day: the plan for all periods before the first that it trades."""
+        self._plan(opening)
+        is_traded = np.any([auction.most_mw(self._day) > 0 for auction in gate.auctions.values()], axis=0)
+        first = int(is_traded.argmax()) if is_traded.any() else len(self._day)
+        return Elapsed(first, self.x[: len(self.model.assets.period_of)])
+
+    def best_trade(self, market: IntradayMarket, periods: slice, opening: States) -> Floats:
+        """What to trade for these periods, which then close."""
+        self._plan(opening)
+        self._traded[market.name] = periods.stop
+        return self.replanner.planned(self.model.trades[market.name][periods]).round(9) + 0.0
+
+    def is_at(self, states: Measured, period: int) -> bool:
+        """Whether the present plan has these states at the start of a period."""
+        planned = self.states_at(period)
+        return all(
+            abs((planned[asset][name] or 0.0) - own[name]) < 1e-5 for asset, own in states.items() for name in own
+        )
+
+    def go_on_from(self, states: Measured, opening: States) -> None:
+        """Take these as the states after the periods that have been run."""
+        x = self.x
+        for one in self.model.assets.assets:
+            for name, value in states.get(one.asset.name, {}).items():
+                if len(one.variables.get(name, ())) != len(self._day):
+                    raise InputError(
+                        f"The state '{one.asset.name}.{name}' has no value by period, so it cannot be given within a "
+                        "day. Leave it out, and it follows the plan."
+                    )
+                x[one.variables[name][self.done - 1]] = value
+        self._catch_up(opening, x)
+        self.replanner.replan(self.done)
+
+    def states_at(self, period: int) -> States:
+        """At the start of a period. A state without a value by period is given as it opened."""
+        states, x = {name: dict(own) for name, own in self.opening.items()}, self.x
+        for one in self.model.assets.assets if period else ():
+            for name in (name for name in one.states if len(one.variables.get(name, ())) == len(self._day)):
+                states[one.asset.name][name] = float(x[one.variables[name][period - 1]])
+        return states
+
+    def power_mw(self) -> Columns:
+        x = self.x
+        return {one.asset.name: one.power_mw.at(x) for one in self.model.assets.assets}
+
+    def _ask_policy(self, periods: slice) -> DispatchPlan:
+        view, day, name = self._view, self._day, type(self._dispatch).__name__
+
+        def solve(held_mw: Columns) -> Columns:
+            self._hold(held_mw)
+            self.replanner.replan(periods.stop)
+            return self.power_mw()
+
+        step = DispatchStep(
+            day.times[periods.start],
+            day.times[periods.stop - 1] + day.times.freq,
+            day,
+            periods,
+            {key: np.array(own) for key, own in view.known().items() if not key.endswith(DIFFERENCE_SUFFIX)},
+            {key: mw.copy() for key, mw in view.accepted.items()},
+            np.sum([view.accepted[volume] for volume in view.markets.volumes_of("energy")], axis=0),
+            {asset: resample(own["power_mw"], len(day)) for asset, own in self.bid.schedule.items()},
+            self.states_at(periods.start),
+            solve,
+        )
+        when = f"The dispatch policy {name} failed at {step.time:%Y-%m-%d %H:%M}"
+        try:
+            plan = self._dispatch.plan(step)
+        except Exception as error:
+            raise PolicyError(f"{when}. {explain_fault(error)}") from error
+        if not isinstance(plan, DispatchPlan) or plan._step is not solve:
+            code = type(self._dispatch).plan.__code__
+            place = place_in_own_code([traceback.FrameSummary(code.co_filename, code.co_firstlineno, "plan")])
+            raise PolicyError(f"{when}. It must return a plan that this step's solve() gave{place}.")
+        for asset in view.portfolio.assets:
+            if np.nanmax(np.abs(plan._held_mw.get(asset.name, 0.0))) > asset.capacity_mw * (1 + 1e-6):
+                caveat = f"{name} asked '{asset.name}' for more than its {asset.capacity_mw:g} MW."
+                self.caveats += [caveat] * (caveat not in self.caveats)
+        return plan
+
+    def _hold(self, held_mw: Columns) -> None:
+        self._held_mw = held_mw
+        for one in self._view.portfolio.assets:
+            columns = self.model.held_power[one.name][self.done :]
+            mw = np.clip(held_mw.get(one.name, np.full(len(self._day), np.nan)), -one.capacity_mw, one.capacity_mw)[
+                self.done :
+            ]
+            self.replanner.release(columns[np.isnan(mw)])
+            self.replanner.fix(columns[~np.isnan(mw)], mw[~np.isnan(mw)])
+
+    def _plan(self, opening: States) -> None:
+        self._catch_up(opening)
+        self.replanner.replan(self.done)
+
+    def _catch_up(self, opening: States, past: Floats | None = None) -> None:
+        """Tell the solver what the view has learned. `past` replaces the periods that have been run."""
+        view = self._view
+        is_new = self._followed is not view.plan or past is not None
+        if is_new:
+            self._follow(self.x if past is None and self.done else past)
+        is_opened = is_new or opening is not self._real
+        if is_opened:
+            self._open(opening)
+        has_traded = self._gates_seen != view.results_seen or bool(self._traded)
+        if is_new or has_traded:
+            self._take_positions()
+        self._take_measurements(view.values(), everything=is_opened or has_traded)
+
+    def _follow(self, past: Floats | None) -> None:
+        """Take up the view's latest bid, from where the day stands."""
+        view, elapsed = (
+            self._view,
+            None if past is None else Elapsed(self.done, past[: len(self.model.assets.period_of)]),
+        )
+        quantities = frozenset(
+            payment.quantity for payment in view.markets.payments(view.prices_to_plan_on(), self._day)
+        )
+        shape = Shape(self._shares, quantities, not self._dispatch.replan, has_own_plan(self._dispatch))
+        self.model: DispatchModel = self._models.of(view.portfolio, view.markets, self._day, self.bid, shape, elapsed)
+        may_be_shared = (
+            len(view.markets.gates) == 1
+            and not view.markets.continuous
+            and self.bid.opening == self.bid.planned_opening
+        )
+        if self._rehearse is not None and may_be_shared and not self.model.is_rehearsed:
+            self.model.is_rehearsed = True
+            self._rehearse(self.bid)
+        used = self._models.rough.get(self.model) if self._rough else None
+        self.replanner: Replanner = (
+            Replanner(self.model, self.done, rough=self._rough) if used is None or used.is_relieved else used
+        )
+        if self._rough and not self.model.is_rehearsed:
+            self._models.rough[self.model] = self.replanner
+        self._followed = view.plan
+        if self._held_mw:
+            self._hold(self._held_mw)
+
+    def _open(self, real: States) -> None:
+        planned = self.bid.planned_opening or self.bid.opening
+        self._real, self.opening = real, opening_from(self._view.portfolio, planned, real, exact=True)
+        # A gate within the day before may have changed its commitments after this day's last gate had closed.
+        may_have_switched = self._view.markets.gates[-1].minute >= 0
+        for one in self.model.assets.assets:
+            for name, columns in one.openings.items():
+                if may_have_switched and real[one.asset.name][name] is not None:
+                    self.opening[one.asset.name][name] = real[one.asset.name][name]
+                value, aim = (states[one.asset.name][name] or 0.0 for states in (self.opening, planned))
+                self.replanner.fix(columns[1:], off_plan(value, aim)[1:])
+
+    def _take_positions(self) -> None:
+        """What was accepted, the continuous market that is next for each period, and the prices."""
+        view, model, replanner = self._view, self.model, self.replanner
+        self._gates_seen = view.results_seen
+        closed = (view.accepted[name] for name in view.markets.volumes_of("energy") if name not in model.traded_volumes)
+        replanner.fix(model.energy, sum(closed, np.zeros(len(self._day))))
+        for volume, columns in model.sold.items():
+            replanner.fix(columns, np.maximum(view.accepted[volume], 0))
+        open_periods: Columns = {}
+        taken = np.zeros(len(self._day), dtype=bool)
+        for market in view.markets.continuous:
+            columns, (volume,) = model.trades[market.name], market.prices()
+            is_open = (np.arange(len(taken)) >= self._traded[market.name]) & model.is_tradable[market.name] & ~taken
+            is_open &= view.expected.get(volume + CANCELLED_SUFFIX, 0) == 0
+            replanner.fix(columns[~is_open], view.accepted[volume][~is_open])
+            replanner.release(columns[is_open])
+            open_periods[market.name], taken = is_open, taken | is_open
+        replanner.set_gains(*model.gains(view.prices_to_plan_on(), view.latest_energy_price(), open_periods))
+
+    def _take_measurements(self, values: Columns, *, everything: bool) -> None:
+        model, ahead = self.model, slice(self.done, None)
+        columns, given = [np.empty(0, dtype=np.intp)], [np.empty(0)]
+        for one in model.assets.assets:
+            if one.inputs and (everything or one.columns or one.available_column):
+                inputs = one.input_values(values, self.opening[one.asset.name], self._day)
+                columns += [own[ahead] for own in one.inputs.values()]
+                given += [inputs[name][ahead] for name in one.inputs]
+        if model.calls:
+            calls_mw = self._view.markets.calls_mw(self._view.accepted, values)
+            columns += model.calls.values()
+            given += [calls_mw[reserve] for reserve in model.calls]
+        self.replanner.fix(np.concatenate(columns), np.concatenate(given))

@@ -1,0 +1,36 @@
+"""The real day as a yardstick knows it."""
+
+import numpy as np
+
+from rvppsim.data.columns import DAY_AHEAD_PRICE, IMBALANCE_PRICES, price_of_calls
+from rvppsim.days import Columns, Day, resample
+from rvppsim.markets.markets import CANCELLED_SUFFIX, Markets
+from rvppsim.simulation.setup import Setup
+from rvppsim.uncertainty.bands import Bands
+from rvppsim.uncertainty.sample_source import SampleSource
+
+
+def foreseen(markets: Markets, actual: Columns) -> Columns:
+    """It cannot trade at imbalance prices, or in an auction that is cancelled."""
+    real = {name: values for name, values in actual.items() if not name.startswith(IMBALANCE_PRICES)}
+    for volume, price in markets.prices.items():
+        if np.isnan(real[price.name]).any():
+            real[volume + CANCELLED_SUFFIX] = np.isnan(real[price.name]) * 1.0
+        real[price.name] = np.where(np.isnan(real[price.name]), real[DAY_AHEAD_PRICE], price.clip(real[price.name]))
+    return real
+
+
+def source_of(setup: Setup, real: Columns, fine_day: Day) -> SampleSource:
+    """What its bids are handed: the foreseen day itself as the reference, with its calls."""
+    day, series = fine_day.at_step(setup.period_minutes), (*setup.markets.prices.values(), *setup.portfolio.series)
+    # Measured demand above capacity is served, so only prices and shortfalls are cut to their limits.
+    bands = {
+        one.name: Bands(resample(real[one.name] if one.hurts == "rise" else one.clip(real[one.name]), len(day)))
+        for one in series
+    }
+    names = (*setup.known_columns, *setup.markets.call_shares, *(one for one in real if one.endswith(CANCELLED_SUFFIX)))
+    known = {name: resample(real[name], len(day)) for name in names if name in real}
+    for share in setup.markets.call_shares:
+        if share in real and (price := price_of_calls(share)) in real:
+            known[price] = resample(real[share] * real[price], len(day)) / np.maximum(known[share], 1e-12)
+    return SampleSource(day, series, bands, known=known)

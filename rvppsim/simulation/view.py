@@ -1,0 +1,136 @@
+"""The view: what is known of one day at the present moment. Policies are handed nothing else."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from rvppsim.data.columns import DAY_AHEAD_PRICE, FORECAST_SUFFIX, IMBALANCE_PRICES
+from rvppsim.days import Columns, Day, Floats, resample
+from rvppsim.markets.base import Auction
+from rvppsim.markets.imbalance import for_planning
+from rvppsim.markets.markets import Gate, Markets
+from rvppsim.markets.money import renamed
+from rvppsim.optimization.model.portfolio import Portfolio
+from rvppsim.strategies.bid import Bid
+
+# A forecast under this name is a price's distance from the day-ahead one.
+DIFFERENCE_SUFFIX = " difference"
+
+
+class View:
+    """`expected` has the cleared prices and the latest forecasts. `plan` is the bid that dispatch follows."""
+
+    def __init__(self, markets: Markets, portfolio: Portfolio, day: Day, forecast: Columns) -> None:
+        self.markets, self.portfolio, self.day = markets, portfolio, day
+        self.expected = {name: np.ones(len(day)) for name in portfolio.available_columns.values()} | forecast
+        self.measured: Columns = {}
+        self.offers = {name: np.zeros(len(day)) for name in markets.volumes}
+        self.accepted = {name: np.zeros(len(day)) for name in markets.volumes}
+        self.cleared_prices: Columns = {}
+        self.later_forecasts: Columns = {}
+        self.bids: list[Bid] = []
+        # The plan in force after each gate.
+        self.plans: list[Bid] = []
+        # By column: the share of an asset that was available when it was last measured.
+        self.last_available: dict[str, float] = {}
+        self.results_seen = 0
+        self._traded: set[str] = set()
+
+    @property
+    def plan(self) -> Bid | None:
+        return self.plans[-1] if self.plans else None
+
+    @property
+    def traded(self) -> Columns:
+        """The accepted volumes of the markets that have traded."""
+        return {name: mw for name, mw in self.accepted.items() if name in self._traded}
+
+    @property
+    def series(self) -> list[str]:
+        """Those that a newer forecast can still tell something about."""
+        names = (series.name for series in (*self.markets.prices.values(), *self.portfolio.series))
+        return [name for name in names if name not in self.cleared_prices]
+
+    def values(self) -> Columns:
+        """Each column as far as it has been measured, and as expected from there on."""
+        return self.expected | {name: _first_known(own, self.expected[name]) for name, own in self.measured.items()}
+
+    def known(self) -> Columns:
+        """As a user sees it: those values, with the imbalance prices that are expected."""
+        return self.prices_to_plan_on() | {name: own for name, own in self.values().items() if name in self.measured}
+
+    def prices_to_plan_on(self) -> Columns:
+        """What is expected, with imbalance prices at which both sides lose."""
+        imbalance = {
+            name: self._forecast_of(name) for name in IMBALANCE_PRICES if name + DIFFERENCE_SUFFIX in self.expected
+        }
+        return for_planning(self.markets.imbalance, self.expected | imbalance)
+
+    def learn_forecasts(self, issued: Mapping[str, Columns]) -> None:
+        for name, columns in issued.items():
+            for column, values in columns.items():
+                self.expected[name] = _first_known(values, self.expected[name])
+                self.later_forecasts[column] = _first_known(values, self.later_forecasts.get(column, np.nan))
+
+    def learn_measurements(self, measured: Columns) -> None:
+        self.measured = measured
+        shares = (name for name in self.portfolio.available_columns.values() if name in measured)
+        known = {name: measured[name][~np.isnan(measured[name])] for name in shares}
+        self.learn_availability({name: float(values[-1]) for name, values in known.items() if len(values)})
+
+    def learn_availability(self, shares: Mapping[str, float]) -> None:
+        """Where nothing was announced, an asset is expected to stay as it was last measured."""
+        self.last_available |= shares
+        for name, share in shares.items():
+            self.expected[name] = _first_known(
+                self.expected.get(name + FORECAST_SUFFIX, np.full(len(self.day), np.nan)), share
+            )
+
+    def offer(self, gate: Gate, bid: Bid) -> None:
+        self.bids.append(bid)
+        self.offers |= {name: resample(values, len(self.day)) for name, values in offers_of(bid, gate).items()}
+
+    def learn_result(self, auction: Auction, accepted: Columns, prices: Columns) -> bool:
+        """Take in what an auction accepted, and its prices. Returns whether it was held at all."""
+        self.accepted |= accepted
+        self.results_seen += 1
+        self._traded.update(auction.prices())
+        for name, price in prices.items():
+            self.cleared_prices[name], self.expected[name] = price, _first_known(price, self.expected.get(name, np.nan))
+        if DAY_AHEAD_PRICE in prices:
+            still_open = (one.name for one in self.markets.prices.values() if one.name not in self.cleared_prices)
+            self.expected |= {name: self._forecast_of(name) for name in still_open}
+        return any((np.isfinite(price) & (auction.most_mw(self.day) > 0)).any() for price in prices.values())
+
+    def learn_trade(self, volume: str, periods: slice, accepted_mw: Floats) -> None:
+        self.accepted[volume][periods] = accepted_mw[periods]
+        self._traded.add(volume)
+
+    def latest_energy_price(self) -> Floats:
+        """By period: the price of the last auction that traded it, or what a continuous market is expected to pay."""
+        price = self.expected[DAY_AHEAD_PRICE]
+        auctions = [
+            one for gate in self.markets.gates for one in gate.auctions.values() if one in self.markets.intraday
+        ]
+        for market in (*auctions, *self.markets.continuous):
+            (series,) = market.prices().values()
+            own = (self.expected if market in self.markets.continuous else self.cleared_prices).get(series.name, price)
+            price = np.where((market.most_mw(self.day) > 0) & ~np.isnan(own), own, price)
+        return price
+
+    def _forecast_of(self, price: str) -> Floats:
+        """Its own forecast, or else its usual distance from the day-ahead price."""
+        implied = self.expected[DAY_AHEAD_PRICE] + self.expected.get(price + DIFFERENCE_SUFFIX, 0.0)
+        return _first_known(self.expected.get(price, implied), implied)
+
+
+def _first_known(values: Floats, otherwise: Floats | float) -> Floats:
+    return np.where(np.isnan(values), otherwise, values)
+
+
+def offers_of(bid: Bid, gate: Gate) -> Columns:
+    """The part of a bid that goes to this gate's auctions: its volumes, and any offer prices."""
+    volumes = {name: bid.volumes.get(name, np.zeros(len(bid.day))) for name in gate.volumes}
+    return volumes | {
+        renamed(name, "offer_price"): bid.offer_prices[name] for name in volumes if name in bid.offer_prices
+    }

@@ -1,0 +1,78 @@
+"""The world: what really happens on one day. It alone holds the future, and shows each part when its time comes."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rvppsim.data.columns import DAY_AHEAD_PRICE, later_forecast
+from rvppsim.days import Columns, Day, resample
+from rvppsim.errors import InputError
+from rvppsim.markets.base import Auction
+from rvppsim.markets.day_ahead import DAY_AHEAD_VOLUME
+from rvppsim.markets.markets import Markets
+from rvppsim.strategies.bid import Curve
+
+# By asset and name.
+Measured = dict[str, dict[str, float]]
+
+
+@dataclass(frozen=True)
+class Reported:
+    """What a real trader says of a day. It wins over what the markets' rules and the assets' models would give.
+
+    `accepted` is by volume, and blank where nothing was said. `states` is by the minute at which they were measured.
+    """
+
+    accepted: Columns = field(default_factory=dict)
+    states: Mapping[int, Measured] = field(default_factory=dict)
+
+
+class World:
+    """`actual` is a recorded or a sampled day. At a real gate it is blank from the present on."""
+
+    def __init__(self, markets: Markets, day: Day, actual: Columns, reported: Reported | None = None) -> None:
+        self.day, self.reported, self._markets = day, reported or Reported(), markets
+        unknown = np.full(len(day), np.nan)
+        self.actual = actual | {one.name: one.clip(actual.get(one.name, unknown)) for one in markets.prices.values()}
+
+    @property
+    def call_shares(self) -> tuple[str, ...]:
+        """The calls that can come at all."""
+        return tuple(name for name in self._markets.call_shares if name in self.actual)
+
+    def forecasts(self, series: Iterable[str], market: str, periods: slice = slice(None)) -> dict[str, Columns]:
+        """By series: the column that this market's gate brings, for these periods."""
+        columns = {name: column for name in series if (column := later_forecast(name, market)) in self.actual}
+        return {name: {column: self._only(column, periods)} for name, column in columns.items()}
+
+    def prices(self, auction: Auction) -> Columns:
+        """What an auction cleared at. A blank means that it was cancelled."""
+        return {price.name: self.actual[price.name] for price in auction.prices().values()}
+
+    def clear(self, auction: Auction, offers: Columns, curve: Curve | None = None) -> Columns:
+        """What an auction's rules accept of these offers."""
+        if curve is not None and DAY_AHEAD_VOLUME in auction.prices():
+            price = resample(auction.block_means(self.actual[DAY_AHEAD_PRICE], self.day), curve.volume_mw.shape[1])
+            offers = offers | {DAY_AHEAD_VOLUME: resample(curve.at(price), len(self.day))}
+        accepted = auction.clear(offers, self.actual, self.day)
+        for volume in auction.prices():
+            if "energy" not in self._markets.delivers[volume] and (accepted[volume][offers[volume] <= 0] > 0).any():
+                raise InputError(f"{type(auction).__name__}.clear() accepted reserve in a period with no offer.")
+        return accepted
+
+    def as_reported(self, accepted: Columns) -> Columns:
+        told = self.reported.accepted
+        return {
+            name: np.where(np.isnan(told[name]), mw, told[name]) if name in told else mw
+            for name, mw in accepted.items()
+        }
+
+    def measure(self, columns: Iterable[str], end_period: int) -> Columns:
+        """These columns up to a period, and blank from there on."""
+        return {name: self._only(name, slice(end_period)) for name in columns if name in self.actual}
+
+    def _only(self, column: str, periods: slice) -> np.ndarray:
+        shown = np.full(len(self.day), np.nan)
+        shown[periods] = self.actual[column][periods]
+        return shown

@@ -1,0 +1,119 @@
+"""What a bid is made from, as data. Formulations read it, and read their solutions back as bids."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rvppsim.days import Columns, Day, Floats, Indices
+from rvppsim.errors import SolveError
+from rvppsim.markets.markets import STANDARD_VOLUMES, Markets
+from rvppsim.optimization.model.compiler import compiled
+from rvppsim.optimization.model.portfolio import TOTALS, Portfolio, States
+from rvppsim.optimization.programs.program import Program
+from rvppsim.optimization.solvers.backend import Solution, Status
+from rvppsim.optimization.solvers.solver import Solver
+from rvppsim.optimization.solving.diagnosis import explain_no_solution
+from rvppsim.optimization.solving.search import Hints, search
+from rvppsim.strategies.bid import Bid
+from rvppsim.strategies.standing import Standing
+from rvppsim.uncertainty.bands import Bands
+from rvppsim.uncertainty.sample_source import SampleSource
+
+_FAR_OFF = "the fast search may have missed 1 % of revenue or more. --solve exact finds the best bid."
+
+
+@dataclass(frozen=True)
+class Situation:
+    """The assets, the markets, and what one gate knows."""
+
+    portfolio: Portfolio
+    markets: Markets
+    solver: Solver
+    source: SampleSource
+    opening: States
+    simulate: Callable[[Bid, Sequence[Columns]], Floats]
+    standing: Standing = field(default_factory=Standing)
+
+    @property
+    def day(self) -> Day:
+        return self.source.day
+
+    @property
+    def bands(self) -> Mapping[str, Bands]:
+        return self.source.bands
+
+    @property
+    def auctions(self) -> tuple[str, ...]:
+        """The names of the auctions that close at this gate."""
+        return tuple(self.markets.gates[self.standing.gate].auctions)
+
+    @property
+    def accepted(self) -> Columns:
+        """The volumes that the day's earlier gates accepted."""
+        return self.standing.accepted
+
+    def search(self, program: Program, hints: Hints) -> Solution:
+        """A solution, or an error that says why there is none."""
+        found = search(program, self.solver, hints)
+        if found.x is None:
+            raise self.explain(found, program)
+        return found
+
+    def explain(self, failed: Solution, program: Program) -> SolveError:
+        """Why a search found nothing."""
+        if failed.status is Status.TIME_LIMIT:
+            return SolveError(
+                f"No bid was found for {self.day.date} in {self.solver.time_limit_seconds:g} seconds. "
+                "Raise time_limit_seconds under [solver]."
+            )
+        return SolveError(f"No bid exists for {self.day.date}. {explain_no_solution(program, self.day)}")
+
+    def guess_from(self, bid: Bid, size: int, copies: Sequence[Indices]) -> Floats:
+        """A bid's integers, set in each copy of the portfolio's columns."""
+        guess = np.zeros(size)
+        for one in compiled(self.portfolio, self.day).assets:
+            for name, values in bid.integers[one.asset.name].items():
+                for columns in copies:
+                    guess[columns[one.variables[name]]] = values
+        return guess
+
+    def read_bid(
+        self, found: Solution, x: Floats, profit_eur: float, robust_cost_eur: float, stored_energy_eur: float
+    ) -> Bid:
+        """The bid that `x` describes, where `x` starts with the portfolio's own columns."""
+        model = compiled(self.portfolio, self.day)
+        schedule, integers = {}, {}
+        opening: States = {}
+        planned: States = {}
+        for one in model.assets:
+            name = one.asset.name
+            reserves = {flow: _tidy(x[one.flows[flow]]) for flow in ("reserve_up_mw", "reserve_down_mw")}
+            schedule[name] = {"power_mw": _tidy(one.power_mw.at(x)), **reserves}
+            integers[name] = {
+                group: x[columns].round() + 0.0
+                for group, columns in one.variables.items()
+                if model.program.integer[columns].any()
+            }
+            opening[name] = {state: one.opening(x, state) for state in one.openings}
+            planned[name] = {state: float(x[columns[0]]) for state, columns in one.openings.items()}
+        return Bid(
+            day=self.day,
+            volumes={name: _tidy(x[model.totals[total]]) for name, total in zip(STANDARD_VOLUMES, TOTALS, strict=True)},
+            schedule=schedule,
+            integers=integers,
+            opening=opening,
+            closing=model.closing_states(x, opening, self.day),
+            profit_eur=float(profit_eur),
+            operating_cost_eur=model.operating_cost_eur(x),
+            robust_cost_eur=float(robust_cost_eur),
+            stored_energy_eur=float(stored_energy_eur),
+            bound_eur=float(max(found.bound, profit_eur)),
+            hit_time_limit=found.status is Status.TIME_LIMIT,
+            planned_opening=planned,
+            caveat=_FAR_OFF if found.may_be_far_off else "",
+        )
+
+
+def _tidy(values_mw: Floats) -> Floats:
+    return np.where(np.abs(values_mw) < 1e-9, 0.0, values_mw)
