@@ -3,7 +3,6 @@
 import dataclasses
 import datetime as dt
 import numbers
-import sys
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,14 +11,13 @@ import numpy as np
 import pandas as pd
 
 from rvppsim.errors import RvppsimError, RvppsimWarning
-from rvppsim.evaluation import runs
+from rvppsim.evaluation.comparison import Backtests
 from rvppsim.evaluation.source_days import source_days_of
 from rvppsim.evaluation.variants import Variant, text_of
-from rvppsim.evaluation.walk import Plan, walk
+from rvppsim.evaluation.walk import Plan
 from rvppsim.limits import MAX_RESULT_ROWS, check_limit
-from rvppsim.results.folders.folder import ResultFolder
 from rvppsim.results.folders.provenance import describe_sweep
-from rvppsim.results.results import EvaluationResult, SweepResult, currency_of
+from rvppsim.results.results import SweepResult, currency_of
 from rvppsim.results.verdicts import breakdown, narrative, statistics
 from rvppsim.results.verdicts.intervals import SourceDays
 from rvppsim.simulation.day_inputs import DayInputs
@@ -41,23 +39,7 @@ class Sweep:
         values = {one.name: {key: text_of(value) for key, value in one.values.items()} for one in self.variants}
         return describe_sweep(self.described, values)
 
-    def run(self, run: dict[str, Any], folder: ResultFolder | None, **how: Any) -> SweepResult:
-        backtests = {}
-        for number, (name, plan) in enumerate(self.plans.items(), 1):
-            if how["progress"] and sys.stderr.isatty():
-                print(f"Variant {number} of {len(self.plans)}: {name}", file=sys.stderr)
-            ledger = walk(plan, folder and folder.section(str(number)), **how)
-            try:
-                result = runs.conclude(plan, ledger, self.described[name])
-            except RvppsimError as error:
-                if folder is not None:
-                    folder.discard_parts()
-                raise type(error)(f"In the variant {name}: {error}") from error.__cause__
-            # Tables by period would fill the memory, and a backtest of one variant gives them.
-            backtests[name] = dataclasses.replace(result, dispatch=pd.DataFrame(), periods=pd.DataFrame())
-        return self._conclude(backtests, run)
-
-    def _conclude(self, backtests: Mapping[str, EvaluationResult], run: dict[str, Any]) -> SweepResult:
+    def conclude(self, backtests: Backtests, run: dict[str, Any]) -> SweepResult:
         own_days = [set(statistics.compared_days(result.results)) for result in backtests.values()]
         days = sorted(set.intersection(*own_days))
         if not days:
@@ -160,7 +142,7 @@ def _compare(results: Mapping[str, pd.DataFrame], sources: SourceDays | None) ->
     return pd.concat(pairs, names=["strategy"]).reset_index(0).reset_index(drop=True).infer_objects()
 
 
-def _assumptions(backtests: Mapping[str, EvaluationResult]) -> list[str]:
+def _assumptions(backtests: Backtests) -> list[str]:
     holders: dict[str, list[str]] = {}
     for name, result in backtests.items():
         for sentence in result.assumptions:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from rvppsim.days import Floats
 from rvppsim.errors import InputError, suggest
+from rvppsim.evaluation.comparison import MIN_DAYS, walk_forward
 from rvppsim.results.results import EvaluationResult, TuneResult, currency_of
 from rvppsim.results.verdicts import narrative, statistics
 from rvppsim.results.verdicts.intervals import mean_interval
@@ -22,7 +23,6 @@ from rvppsim.uncertainty.calibration import LevelledCalibration
 BUDGET_HOURS: tuple[float, ...] = (2.0, 4.0, 8.0, 16.0)
 # Each moves every level this share of the way to the median (negative) or to the extreme (positive).
 _LEVEL_SHIFTS = (-0.4, 0.0, 0.5)
-_MIN_DAYS = 10
 _SCORES: dict[str, Callable[[Floats], float]] = {
     "mean": lambda profits: float(profits.mean()),
     "cvar": statistics.cvar,
@@ -33,8 +33,8 @@ _FOLDS = 4
 def check_request(objective: str, days: int) -> None:
     if objective not in _SCORES:
         raise InputError(f"There is no objective '{objective}'. {suggest(objective, _SCORES)}")
-    if days < _MIN_DAYS:
-        raise InputError(f"Tuning needs {_MIN_DAYS} days that can be run, and has {days}. Give it more.")
+    if days < MIN_DAYS:
+        raise InputError(f"Tuning needs {MIN_DAYS} days that can be run, and has {days}. Give it more.")
 
 
 def candidates(study: Study, name: str | None, budget_hours: Sequence[float]) -> list[Strategy]:
@@ -65,21 +65,18 @@ def choose(backtest: EvaluationResult, tried: Sequence[Strategy], objective: str
     """Choose on all days, and score that way of choosing on days that each choice had not seen."""
     score, current = _SCORES[objective], tried[0].name
     profits = statistics.profits_by_strategy(backtest.results)
-    days = pd.to_datetime(backtest.results["day"][backtest.results["compared"]].unique())
+    days = statistics.compared_days(backtest.results)
     check_request(objective, len(days))
 
     def best_on(rows: np.ndarray) -> str:
         return max(profits, key=lambda name: score(profits[name][rows]))
 
     folds, tuned, untuned = [], [], []
-    for test in np.array_split(np.arange(len(days)), _FOLDS + 1)[1:]:
-        # At the gate of the first test day, the day before it has not been settled.
-        known = np.flatnonzero(days < days[test[0]] - pd.Timedelta(days=1))
+    for known, test in walk_forward(days, _FOLDS):
         chosen = best_on(known)
         tuned.append(profits[chosen][test])
         untuned.append(profits[current][test])
-        span = (f"{days[test[0]]:%Y-%m-%d}", f"{days[test[-1]]:%Y-%m-%d}")
-        folds.append((*span, len(known), chosen, tuned[-1].mean(), untuned[-1].mean()))
+        folds.append((days[test[0]], days[test[-1]], len(known), chosen, tuned[-1].mean(), untuned[-1].mean()))
     columns = ["first_day", "last_day", "training_days", "strategy", "profit_eur", "untuned_profit_eur"]
     chosen = best_on(np.arange(len(days)))
     tuning = _held_out(np.vstack(tuned), np.vstack(untuned)) | {

@@ -40,7 +40,7 @@ class Variant:
 
 def make_variants(study: Study | str | Path, vary: Mapping[str, Iterable[Any]]) -> list[Variant]:
     """Every variant is checked here, before any is run."""
-    choices = {key: _listed(key, values) for key, values in vary.items()}
+    choices = {key: listed_values(key, values) for key, values in vary.items()}
     if not choices:
         raise InputError("A sweep needs a key to vary, such as --set assets.battery.energy_mwh=10,20,40.")
     count = math.prod(map(len, choices.values()))
@@ -73,7 +73,7 @@ def text_of(value: Any) -> str:
     return json.dumps(value).replace("null", "none") if isinstance(value, bool | None) else str(value)
 
 
-def _listed(key: str, given: Any) -> list[Any]:
+def listed_values(key: str, given: Any) -> list[Any]:
     several = isinstance(given, Iterable) and not isinstance(given, str | Mapping | Settings)
     values = [one.item() if isinstance(one, np.generic) else one for one in (given if several else [given])]
     if not values or len(set(map(text_of, values))) < len(values):

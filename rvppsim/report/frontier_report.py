@@ -1,7 +1,5 @@
 """A frontier's figures, and the parts of its page."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
@@ -38,18 +36,20 @@ def drawings(result: FrontierResult) -> dict[str, Drawing]:
     return found
 
 
-def answer(result: FrontierResult, sentences: Sequence[str]) -> Html:
-    """Sentences of the verdict, beside the main figure."""
-    words = element("div", (text("p", sentence) for sentence in sentences), "sentences")
-    return element("div", [words, markup.figure(_curves(result, "cvar_eur"))], "answer")
+def overview(result: FrontierResult) -> Html:
+    """The headline and the three frontiers, for another result's page."""
+    return element("div", [text("p", result.verdict[0]), grid(_curves(result, measure) for measure in _FIGURES)])
 
 
 def sections(result: FrontierResult) -> list[Html]:
     """The page between its headline and its assumptions."""
-    drawn = drawings(result)
     currency, colours = currency_of(result.run), {name: look.colour for name, look in _looks(result).items()}
-    others = grid(drawn[name] for name in list(_FIGURES.values())[1:])
-    parts = [answer(result, result.verdict[1:]), section("What else does caution buy?", [others])]
+    drawn, words = drawings(result), element("div", (text("p", one) for one in result.verdict[1:]), "sentences")
+    main, *others = (drawn[name] for name in _FIGURES.values())
+    parts = [
+        element("div", [words, markup.figure(main)], "answer"),
+        section("What else does caution buy?", [grid(others)]),
+    ]
     for measure, own in result.equal_risk.groupby("measure", sort=False):
         limit = text(
             "p", f"Each strategy is set to earn most with {limit_text(measure, own['limit'].iloc[0], currency)}."

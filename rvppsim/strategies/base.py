@@ -7,7 +7,6 @@ from typing import Any, ClassVar, Literal
 from pydantic import Field
 
 from rvppsim.days import Day
-from rvppsim.released import setting
 from rvppsim.settings import Settings
 from rvppsim.strategies.bid import Bid
 from rvppsim.strategies.problem import BidProblem
@@ -46,11 +45,6 @@ class Strategy(Settings):
     def at_rung(self, key: str, value: Any) -> "Strategy":
         """This strategy on one rung of a ladder."""
         return self.replace(**{key: value})
-
-
-def setting_of(strategy: Strategy, key: str) -> Any:
-    """One of the keys that every strategy has, unless a subclass had its own of that name first."""
-    return setting(strategy, key)
 
 
 class Deterministic(Strategy):

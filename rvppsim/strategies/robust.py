@@ -8,6 +8,7 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, model_validator
 
 from rvppsim.days import Day
 from rvppsim.errors import InputError, suggest
+from rvppsim.strategies.auto_budgets import _split as split_hours
 from rvppsim.strategies.auto_budgets import bid_with_confidence
 from rvppsim.strategies.base import Strategy
 from rvppsim.strategies.bid import Bid
@@ -17,7 +18,6 @@ from rvppsim.uncertainty.budgets import MBRO_PRESET_HOURS, RO_PRESET_HOURS, fit_
 Preset = Literal["optimistic", "balanced", "pessimistic"]
 # Budgets as they were stated, and whether they are in hours.
 Stated = tuple[Sequence[float], bool]
-_LADDER_HOURS = (0, 2, 4, 8, 12, 18, 24)
 _LADDER_CONFIDENCE = (0.5, 0.7, 0.8, 0.9, 0.95)
 
 
@@ -26,6 +26,7 @@ class RobustStrategy(Strategy):
 
     # The keys that state its budgets: in periods, and in hours.
     _budget_keys: ClassVar[tuple[str, str]]
+    _ladder_hours: ClassVar[tuple[int, ...]]
 
     preset: Preset | None = None
     confidence: float = Field(0.9, ge=0.5, lt=1)
@@ -63,7 +64,9 @@ class RobustStrategy(Strategy):
 
     def default_ladder(self) -> Mapping[str, Sequence[Any]]:
         """The hours of a day that may deviate, or the confidence of automatic budgets."""
-        return {"confidence": _LADDER_CONFIDENCE} if self.stated() is None else {self._budget_keys[1]: _LADDER_HOURS}
+        return (
+            {"confidence": _LADDER_CONFIDENCE} if self.stated() is None else {self._budget_keys[1]: self._ladder_hours}
+        )
 
     def at_rung(self, key: str, value: Any) -> Strategy:
         """A budget takes the place of the one that was stated, in whichever way."""
@@ -114,6 +117,7 @@ class MBRO(RobustStrategy):
     """Guards against a number of periods in each band, innermost first."""
 
     _budget_keys: ClassVar[tuple[str, str]] = ("budgets", "budgets_hours")
+    _ladder_hours: ClassVar[tuple[int, ...]] = (0, 4, 8, 12, 24, 48, 96)
 
     budgets: tuple[NonNegativeInt, ...] | Literal["auto"] | None = None
     budgets_hours: tuple[NonNegativeFloat, ...] | None = None
@@ -141,11 +145,11 @@ class MBRO(RobustStrategy):
         return [1.0, *(0.5 ** (band + 1) for band in range(1, band_count))]
 
     def at_rung(self, key: str, value: Any) -> Strategy:
-        """One number of hours is split between the bands as its own budgets are."""
+        """One number of hours is split between the bands as its own budgets are. Past 24, they move outwards."""
         if key == "budgets_hours" and isinstance(value, int | float):
             own = (self.stated() or (MBRO_PRESET_HOURS["balanced"],))[0]
-            shares = own if any(own) else self.auto_shares(len(own))
-            value = [value * (share / sum(shares)) for share in shares]
+            # Rounded, so that budgets in the same proportions give the very same rungs.
+            value = [round(hours, 10) for hours in split_hours(value, own if any(own) else self.auto_shares(len(own)))]
         return super().at_rung(key, value)
 
 
@@ -153,6 +157,7 @@ class RO(RobustStrategy):
     """Guards against a number of periods at the outermost band."""
 
     _budget_keys: ClassVar[tuple[str, str]] = ("budget", "budget_hours")
+    _ladder_hours: ClassVar[tuple[int, ...]] = (0, 2, 4, 8, 12, 18, 24)
 
     budget: NonNegativeInt | Literal["auto"] | None = None
     budget_hours: NonNegativeFloat | None = None

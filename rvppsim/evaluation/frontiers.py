@@ -1,0 +1,159 @@
+"""The work behind `frontier`: every rung's profit and risk, and the ladders compared at equal risk."""
+
+import dataclasses
+import datetime as dt
+import numbers
+import warnings
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from rvppsim.errors import InputError, RvppsimWarning, suggest
+from rvppsim.evaluation.comparison import MIN_DAYS, walk_forward
+from rvppsim.evaluation.ladders import Ladder
+from rvppsim.evaluation.source_days import source_days_of
+from rvppsim.evaluation.walk import Plan
+from rvppsim.results.frontier_result import FrontierResult
+from rvppsim.results.results import EvaluationResult, currency_of
+from rvppsim.results.verdicts import equal_risk, statistics
+from rvppsim.results.verdicts.frontier_verdict import frontier_verdict
+from rvppsim.results.verdicts.narrative import counted, listed, money
+from rvppsim.simulation.setup import Setup
+
+_COLUMNS = ("strategy", "caution", "profit_eur", *equal_risk.MEASURES, "days", "compared", "key", "rung")
+# A rung that lacks more of the cases than this has met other days than the rest.
+_LEAST_SHARE_RUN = 0.9
+_FEW_TAIL_DAYS = 5
+_RANGES = {"cvar_eur": (-np.inf, np.inf), "imbalance_mwh": (0, np.inf), "share_below_promise": (0, 1)}
+
+
+class RungsPlan(Plan):
+    """A rung that finds a mistake in its own settings fails alone, and does not stop the run."""
+
+    def setup_on(self, date: dt.date) -> Setup:
+        return dataclasses.replace(super().setup_on(date), forgives=True)
+
+
+def checked_limits(limits: Mapping[str, float]) -> dict[str, float]:
+    for measure, limit in limits.items():
+        if measure not in _RANGES:
+            raise InputError(f"There is no measure of risk '{measure}'. {suggest(measure, _RANGES)}")
+        low, high = _RANGES[measure]
+        if isinstance(limit, bool) or not (
+            isinstance(limit, numbers.Real) and np.isfinite(limit) and low <= limit <= high
+        ):
+            span = f" from {low:g}" * bool(np.isfinite(low)) + f" to {high:g}" * bool(np.isfinite(high))
+            raise InputError(f"The limit on {measure} is {limit!r}. Give one finite number{span}.")
+    return {measure: float(limit) for measure, limit in limits.items()}
+
+
+def twins_of(ladders: Sequence[Ladder]) -> dict[str, Ladder]:
+    """For each strategy, the first ladder with the same rungs. Only that one is run."""
+    return {one.name: next(other for other in ladders if other is one or other.is_like(one)) for one in ladders}
+
+
+def conclude(
+    backtest: EvaluationResult, plan: Plan, ladders: Sequence[Ladder], limits: Mapping[str, float]
+) -> FrontierResult:
+    results, currency, twins = backtest.results, currency_of(backtest.run), twins_of(ladders)
+    days, cases = statistics.compared_days(results), results["strategy"][results["compared"]].value_counts()
+    most_cases = len(days) * (plan.samples or 1)
+    frontier = _frontier(backtest.summary, ladders, twins, cases[cases >= _LEAST_SHARE_RUN * most_cases].index)
+    caveats = _failures(
+        backtest.skipped, days, frontier[frontier["strategy"].map(lambda name: twins[name].name == name)]
+    )
+    for message in caveats:
+        warnings.warn(message, RvppsimWarning, stacklevel=2)
+    compared = frontier[frontier["compared"] & frontier["strategy"].isin([one.name for one in twins.values()])]
+    notes = _notes(ladders, twins)
+    if len(days) < MIN_DAYS or compared.empty:
+        choices, pairs = pd.DataFrame(columns=equal_risk.CHOICE_COLUMNS), pd.DataFrame(columns=equal_risk.PAIR_COLUMNS)
+        cause = f"it takes {MIN_DAYS} days, and {len(days)} could be run" if len(compared) else "every rung fails often"
+        verdict = [f"The strategies cannot be compared at equal risk: {cause}."]
+    else:
+        ((earlier, later),) = walk_forward(days, 1)
+        sources = source_days_of(plan, [days[position] for position in later])
+        choices, pairs = equal_risk.compare_at_equal_risk(_outcomes(results, compared), earlier, later, limits, sources)
+        verdict = frontier_verdict(frontier, choices, pairs, currency)
+        verdict.insert(
+            1,
+            f"Each strategy's caution was set to meet a limit on risk over {counted(len(earlier), 'day')} up to "
+            f"{days[earlier[-1]]}. These profits and risks are of the {len(later):,} days that followed.",
+        )
+        notes += _method_notes(len(later) * (plan.samples or 1))
+    if len(compared):
+        top = compared.loc[compared["profit_eur"].round(2).idxmax()]
+        verdict.append(
+            f"Whatever the risk, the highest mean over all {counted(len(days), 'day')} is that of '{top.rung}', "
+            f"{money(top.profit_eur, currency)}. Those same days chose it, so that is optimistic."
+        )
+    run = backtest.run | {"verdict": verdict, "assumptions": [*caveats, *notes, *backtest.assumptions]}
+    return FrontierResult(run, backtest.summary, frontier, choices, pairs, results, backtest.skipped)
+
+
+def _frontier(
+    summary: pd.DataFrame, ladders: Sequence[Ladder], twins: Mapping[str, Ladder], dependable: pd.Index
+) -> pd.DataFrame:
+    """A rung that never ran keeps its row, with blanks."""
+    rows = pd.DataFrame(
+        {"strategy": one.name, "caution": caution, "key": one.key, "rung": rung.name, "run_as": twin.name}
+        for one in ladders
+        for caution, rung, twin in zip(one.cautions, one.rungs, twins[one.name].rungs, strict=True)
+    )
+    figures = summary.set_index("strategy").assign(imbalance_mwh=lambda own: own["short_mwh"] + own["long_mwh"])
+    rows = rows.join(figures, on="run_as").assign(compared=rows["run_as"].isin(dependable))
+    return rows.assign(days=rows["days"].fillna(0).astype(int))[list(_COLUMNS)]
+
+
+def _outcomes(results: pd.DataFrame, rungs: pd.DataFrame) -> dict[str, equal_risk.Outcomes]:
+    results = results.assign(imbalance_mwh=results["short_mwh"] + results["long_mwh"])
+    columns = ("profit_eur", "imbalance_mwh", "promised_profit_eur")
+    tables = [statistics.profits_by_strategy(results, column) for column in columns]
+    return {
+        name: equal_risk.Outcomes(
+            own["caution"].to_numpy(), *(np.array([table[rung] for rung in own["rung"]]) for table in tables)
+        )
+        for name, own in rungs.groupby("strategy", sort=False)
+    }
+
+
+def _failures(skipped: pd.DataFrame, days: Sequence[str], rungs: pd.DataFrame) -> list[str]:
+    sentences, skipped = [], skipped[skipped["day"].isin(days)]
+    for rung in rungs.itertuples():
+        own = skipped[skipped["strategy"].isin([rung.rung, ""])]
+        if len(own):
+            fate = (
+                "Its figures are of the others" if rung.compared else "It is left out of the comparison and the figures"
+            )
+            sentences.append(
+                f"'{rung.rung}' failed on {own['day'].nunique():,} of {counted(len(days), 'day')}. {fate}, "
+                f"and no other rung loses a day. The first is {own['day'].iloc[0]}: {own['reason'].iloc[0]}"
+            )
+    return sentences
+
+
+def _notes(ladders: Sequence[Ladder], twins: Mapping[str, Ladder]) -> list[str]:
+    notes = [
+        f"'{name}' has the same rungs as '{twin.name}', which stands for both."
+        for name, twin in twins.items()
+        if twin.name != name
+    ]
+    if points := [one.name for one in ladders if not one.key]:
+        notes.append(
+            f"Without a ladder of caution, {listed(points)} can show only one point. The key `ladder` gives one."
+        )
+    return notes
+
+
+def _method_notes(later_cases: int) -> list[str]:
+    notes = [
+        "A caution between two rungs was not run: its profit and risk are read off the straight line between them.",
+        "Risks that were equal on the earlier days drift apart on the later ones. A lead counts as beyond chance only "
+        "if it also stands after paying for the difference, at what safety cost a typical ladder.",
+    ]
+    if (tail := statistics.TAIL_SHARE * later_cases) < _FEW_TAIL_DAYS:
+        notes.append(
+            f"Each half of the run has only about {counted(round(tail) or 1, 'bad day')}, so its CVaR is rough."
+        )
+    return notes
