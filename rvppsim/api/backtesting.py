@@ -59,7 +59,7 @@ def evaluate(
     dates = [date or loaded.default_date()]
     plan = Plan(loaded, loaded.select(strategies), dates, samples, seed, values)
     how: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler, "progress": progress}
-    return walked("evaluate", plan, arguments, out, overwrite, precision=precision, **how)
+    return walked("evaluate", plan, arguments, out, overwrite, precision, **how)
 
 
 def backtest(
@@ -87,7 +87,7 @@ def backtest(
     samples = MOST_SAMPLES if samples is None and precision is not None else samples
     plan = backtest_plan(study_of(study), first_day, last_day, samples, seed, strategies)
     how: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler, "progress": progress}
-    return walked("backtest", plan, {}, out, overwrite, runs.with_totals, precision, **how)
+    return walked("backtest", plan, {}, out, overwrite, precision, **how)
 
 
 def replay_path(folder: str | Path, study: StudyLike, *, strategy: str, day: Date, sample: int = 0) -> PathDay:

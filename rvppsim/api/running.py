@@ -58,17 +58,16 @@ def walked(
     arguments: dict[str, Any],
     out: Out,
     overwrite: bool,
-    finish: Callable[[EvaluationResult], Any] = lambda result: result,
-    precision: float | None = None,
+    precision: float | None,
     **how: Any,
-) -> Any:
+) -> EvaluationResult:
     """With a `precision`, the plan's samples are the most that may be drawn."""
     if precision is not None:
         check_precision(plan, precision)
         arguments = arguments | {"precision": float(precision)}
     run = described(command, plan, arguments)
 
-    def work(folder: ResultFolder | None) -> Any:
+    def work(folder: ResultFolder | None) -> EvaluationResult:
         sentences: list[str]
         if precision is None:
             drawn, ledger, sentences = plan, walk(plan, folder, **how), []
@@ -76,15 +75,15 @@ def walked(
             drawn, ledger, *sentences = walk_until_narrow(plan, folder, precision, **how)
         try:
             result = runs.conclude(drawn, ledger, run)
-            return finish(dataclasses.replace(result, run=result.run | {"verdict": [*result.verdict, *sentences]}))
         except RvppsimError:
             # Too few days could be run, so there is nothing to resume.
             if folder is not None:
                 folder.discard_parts()
             raise
+        result = dataclasses.replace(result, run=result.run | {"verdict": [*result.verdict, *sentences]})
+        return runs.with_totals(result) if command == "backtest" else result
 
-    extends = None if command == "tune" else lambda earlier: not difference_from(earlier, run, plan.study)
-    return kept(run, out, overwrite, work, extends)
+    return kept(run, out, overwrite, work, lambda earlier: not difference_from(earlier, run, plan.study))
 
 
 def kept(

@@ -100,6 +100,7 @@ def _print_bids(console: Console, result: Result, currency: str) -> None:
     cells: dict[str, Cell] = {
         "strategy": lambda row: row.strategy + " (yardstick)" * (row.strategy in result.run["yardsticks"]),
         "promised\nprofit": lambda row: _number(row.profit_eur),
+        "floor": lambda row: _number(getattr(row, "floor_eur", math.nan)),
         "revenue": lambda row: _number(row.revenue_eur),
         "operating\ncost": lambda row: _number(row.operating_cost_eur),
         "robust\ncost": lambda row: _number(row.robust_cost_eur),

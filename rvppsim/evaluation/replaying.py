@@ -35,7 +35,7 @@ class PathDay:
 def replay(folder: Path, study: Study, strategy: str, date: dt.date, sample: int) -> PathDay:
     stored = load_result(folder)
     run = stored.run
-    if not (folder / ARCHIVE_FILE).exists():
+    if run["command"] not in ("backtest", "evaluate") or not (folder / ARCHIVE_FILE).exists():
         raise InputError(f"{folder} keeps no paths. Give a folder that this version's backtest or evaluate wrote.")
     if strategy not in run["strategies"]:
         raise InputError(f"{folder} has no strategy '{strategy}'. {suggest(strategy, run['strategies'])}")

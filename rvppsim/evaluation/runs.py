@@ -84,7 +84,7 @@ def check_dates(study: Study, dates: Sequence[dt.date]) -> None:
 
 def given_day(study: Study, table: History, date: dt.date, source: str) -> Columns:
     try:
-        return study.columns.complete_day(table.on(date), Day(date, table.timezone, table.period_minutes))
+        return study.rules.on(date).complete_day(table.on(date), Day(date, table.timezone, table.period_minutes))
     except MissingDataError as error:
         raise InputError(f"{source}: {error} It must hold the whole day that is bid.") from None
 

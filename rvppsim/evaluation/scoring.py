@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rvppsim.data.history import FORECAST_SUFFIX
+from rvppsim.data.columns import FORECAST_SUFFIX
 from rvppsim.days import Columns, resample
 from rvppsim.errors import InputError, MissingDataError, RvppsimError, RvppsimWarning
 from rvppsim.evaluation.progress import progress_bar

@@ -17,6 +17,7 @@ from rvppsim.errors import MissingDataError
 from rvppsim.evaluation.progress import progress_bar
 from rvppsim.evaluation.workers import Runner, Task, workers
 from rvppsim.optimization.solvers.solver import Solver
+from rvppsim.released import setting
 from rvppsim.results.tables.ledger import TRACED_PATHS, Ledger
 from rvppsim.simulation.day_inputs import DayInputs
 from rvppsim.simulation.handover import Handover
@@ -57,12 +58,12 @@ class Plan:
         return self.setup_on(self.dates[0]).solver
 
     def setup_on(self, date: dt.date) -> Setup:
-        return Setup.of(self.study, "fast", len(self.dates))
+        return Setup.of(self.study, "fast", len(self.dates), date)
 
 
 def outages_of(study: Study) -> tuple[ForcedOutages, ...]:
-    failing = (asset for asset in study.assets if getattr(asset, "forced_outage_share", 0))
-    return tuple(ForcedOutages(one.name, one.forced_outage_share, one.repair_hours) for one in failing)  # type: ignore[attr-defined]
+    stated = ((one.name, setting(one, "forced_outage_share"), setting(one, "repair_hours")) for one in study.assets)
+    return tuple(ForcedOutages(name, share, repair_hours) for name, share, repair_hours in stated if share)
 
 
 class Parts(Protocol):

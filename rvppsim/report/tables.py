@@ -19,9 +19,11 @@ def spans(lows: pd.Series, highs: pd.Series) -> list[str]:
 
 def bid_summary(lineup: Lineup) -> pd.DataFrame:
     summary, currency = lineup.summary, lineup.currency
+    floors_eur = summary.get("floor_eur", pd.Series())
     columns = {
         "Strategy": [look.title for look in lineup.looks],
         f"Promised profit ({currency})": _whole(summary["profit_eur"]),
+        **({f"Floor ({currency})": _whole(floors_eur)} if floors_eur.notna().any() else {}),
         f"Revenue ({currency})": _whole(summary["revenue_eur"]),
         f"Operating cost ({currency})": _whole(summary["operating_cost_eur"]),
         f"Robust cost ({currency})": _whole(summary["robust_cost_eur"]),

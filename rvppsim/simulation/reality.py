@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rvppsim.data.history import FORECAST_SUFFIX
+from rvppsim.data.columns import FORECAST_SUFFIX
 from rvppsim.days import Columns, Day
 from rvppsim.uncertainty.bands import UncertainSeries
 from rvppsim.uncertainty.outages import ForcedOutages, derated

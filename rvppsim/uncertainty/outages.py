@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rvppsim.data.columns import AVAILABLE_SUFFIX
 from rvppsim.days import Columns, Day
 
-_AVAILABLE_SUFFIX = "_available_share"
 _LEAST_STRETCH_PERIODS = 512
 
 
@@ -47,5 +47,5 @@ class ForcedOutages:
 
 def derated(values: Columns, down: Columns) -> Columns:
     """The values, with each asset of `down` unavailable in the periods that it marks."""
-    columns = {asset + _AVAILABLE_SUFFIX: periods for asset, periods in down.items()}
+    columns = {asset + AVAILABLE_SUFFIX: periods for asset, periods in down.items()}
     return values | {name: np.where(periods, 0.0, values.get(name, 1.0)) for name, periods in columns.items()}

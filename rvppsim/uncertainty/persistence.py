@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 import scipy  # Loads each of its parts on first use.
 
-from rvppsim.data.history import FORECAST_SUFFIX
+from rvppsim.data.columns import FORECAST_SUFFIX
 from rvppsim.days import Columns, Floats, Indices
 from rvppsim.uncertainty.sample_source import SampleSource
 

@@ -9,6 +9,7 @@ import pandas as pd
 import scipy  # Loads each of its parts on first use.
 from pydantic import Field, model_validator
 
+from rvppsim.data.columns import DAY_AHEAD_PRICE
 from rvppsim.data.history import History
 from rvppsim.days import Columns, Floats, resample
 from rvppsim.errors import InputError
@@ -113,7 +114,7 @@ class WithinBands(Sampler):
         for name, bands in source.bands.items():
             levels = resample(np.array([*bands.low[::-1], bands.reference, *bands.high]), len(source.day))
             values[name] = _between_levels(levels, rng.random(len(source.day)))
-        moved = values["dam_price"] - source.references()["dam_price"]
+        moved = values[DAY_AHEAD_PRICE] - source.references()[DAY_AHEAD_PRICE]
         return values | {name: values[name] + moved * follows for name, follows in source.follows_day_ahead.items()}
 
 

@@ -66,9 +66,8 @@ class Stress(Settings):
         within = np.isin(day.slots * day.period_minutes // 60, range(24) if self.hours is None else self.hours)
         limits = {one.name: (one.minimum, one.maximum) for one in series}
         changed = dict(values)
-        for name in self.columns:
-            if name not in values:
-                raise InputError(f"A stress changes '{name}', which the days of this run lack. Remove it there.")
+        # A market that is closed today has no price.
+        for name in values.keys() & self.columns:
             lowest, highest = limits.get(name, (0, 1) if name.endswith("_share") else (-np.inf, np.inf))
             before = values[name]
             after = before * self.scale.get(name, 1) + self.shift.get(name, 0)
