@@ -66,11 +66,13 @@ class Operation:
     """Net power before calls in each period (positive feeds the grid), and the whole day's cost.
 
     `curtailed_mw` is what the asset could have made and did not, after calls. It is only reported.
+    Among plans that earn the same, a bid takes the one with the least `wear_mwh`.
     """
 
     power_mw: Sequence[Expression]
     cost_eur: Expression = 0.0
     curtailed_mw: Sequence[Expression] | None = None
+    wear_mwh: Expression = 0.0
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,8 @@ class AssetDay:
     # The reserve that the asset holds for each product, and the directions whose backing it has asked for.
     _held_mw: Mapping[Reserve, pyo.Var] = field(default_factory=dict)
     _backed: set[str] = field(default_factory=set)
+    # By direction: the energy that its store keeps beyond that backing, for calls that come in bursts.
+    _spare_mwh: dict[str, pyo.Var] = field(default_factory=dict)
 
     def input(self, name: str) -> pyo.Var:
         """An entry of `Asset.inputs`, by period. It may be added, scaled, or multiplied by one variable."""
@@ -116,10 +120,16 @@ class AssetDay:
         """What calls add to the asset's net power."""
         return self.called_up_mw[period] - self.called_down_mw[period]
 
-    def backing_mwh(self, way: str, period: int, hours: float) -> Expression:
+    @property
+    def has_backing_times(self) -> bool:
+        """Whether every product that the asset may hold states its own `backing_minutes`."""
+        return all(one.backing_hours for one in self._held_mw)
+
+    def backing_mwh(self, way: str, period: int, hours: float, *, least_hours: float = 0.0) -> Expression:
         """The energy of a full call "up" or "down": each product's reserve for its `backing_minutes`, or `hours`."""
         self._backed.add(way)
-        return sum((one.backing_hours or hours) * mw[period] for one, mw in self._held_mw.items() if one.way == way)
+        own = ((one, mw) for one, mw in self._held_mw.items() if one.way == way)
+        return sum(max(one.backing_hours or hours, least_hours) * mw[period] for one, mw in own)
 
     def each(self, rule: Callable[[int], Expression], doc: str | None = None) -> pyo.Constraint:
         """A constraint that holds `rule(t)` in each period. `doc` completes "The asset ..." in an error."""

@@ -7,37 +7,36 @@ import pyomo.core as pyo
 from pydantic import Field, field_validator, model_validator
 
 from rvppsim.assets.base import Asset, AssetDay, Expression, Operation, State
+from rvppsim.assets.battery_modes import CHARGING, DISCHARGING, MODES, Ratings, add_modes, back_all_day
 from rvppsim.assets.store import Store
-from rvppsim.released import setting
+from rvppsim.released import reads_battery_modes, setting
 
-_CHARGING, _DISCHARGING = _MODES = ("charging", "discharging")
 # Below this share of the reserve that its ratings allow, the whole-day rule is worth a warning.
 _ALMOST_NO_RESERVE = 0.1
 
 
 class Battery(Asset):
-    """Storage that charges (v = 1) or discharges, and holds reserve in either mode.
+    """Storage that charges c or discharges d, both after calls. Its net power before calls is p.
 
-        min⁺ v ≤ c − r↑c         c + r↓c ≤ max⁺ v
-        min⁻ (1 − v) ≤ d − r↓d    d + r↑d ≤ max⁻ (1 − v)
-        e_t = e_(t−1) + η⁺ c Δ − d Δ / η⁻      (c and d after calls)        cost = C d Δ
+        p = d − c − calls        p + r↑ ≤ max⁻        r↓ − p ≤ max⁺        cost = C d Δ
+        e_t = e_(t−1) + η⁺ c Δ − d Δ / η⁻        empty + Σ r↑ H / η⁻ ≤ e ≤ full − Σ r↓ H η⁺
 
-    Energy backs the reserve of the whole day, as in the paper:
+    So its reserve crosses zero: at rest, it holds its whole rating each way. The sums are over the products.
+    A binary keeps it from charging and discharging at once, where that could ever pay.
 
-        S↑ = Σ r↑ Δ / η⁻     S↓ = Σ r↓ η⁺ Δ     empty + S↑ − A↑_t ≤ e_t ≤ full − S↓ + A↓_t
-
-    With `reserve_duration_hours`, it backs each period's reserve for that long instead.
+    It holds reserve only within one mode, as in the paper, if it has a minimum power, if a product has no backing
+    time H, or with `reserve_within_mode`. Without H, the whole day's reserve must fit into the store at once.
 
     With `max_cycles_per_day`, Σ d Δ / η⁻ ≤ cycles × (full − empty), and what is left of that backs up reserve
     by the same rule. `self_discharge_share_per_day` shrinks e − empty.
 
-    | symbol      | here                                                         |
-    | ----------- | ------------------------------------------------------------ |
-    | max⁺, max⁻  | `charge_mw`, `discharge_mw`, or else `capacity_mw`            |
-    | min⁺, min⁻  | `min_charge_mw`, `min_discharge_mw`                           |
-    | η⁺, η⁻      | `charge_efficiency`, `discharge_efficiency`                   |
-    | empty, full | `min_energy_mwh`, `energy_mwh`                                |
-    | A↑, A↓      | energy moved by calls so far                                  |
+    | symbol      | here                                                                |
+    | ----------- | ------------------------------------------------------------------- |
+    | max⁺, max⁻  | `charge_mw`, `discharge_mw`, or else `capacity_mw`                  |
+    | η⁺, η⁻      | `charge_efficiency`, `discharge_efficiency`                         |
+    | empty, full | `min_energy_mwh`, `energy_mwh`                                      |
+    | H           | the product's `backing_minutes`, or else `reserve_duration_hours`   |
+    | C           | `cost_eur_per_mwh`                                                  |
     """
 
     goals: ClassVar[tuple[str, ...]] = ("closing",)
@@ -47,6 +46,8 @@ class Battery(Asset):
         "discharge_floor": "Lower min_discharge_mw.",
         "charge_ceiling": "Raise the charge rating.",
         "discharge_ceiling": "Raise the discharge rating.",
+        "charge_rating": "Raise the charge rating.",
+        "discharge_rating": "Raise the discharge rating.",
         "balance": "Raise energy_mwh.",
         "cycle_limit": "Raise max_cycles_per_day.",
     }
@@ -63,6 +64,7 @@ class Battery(Asset):
     discharge_efficiency: float = Field(1.0, gt=0, le=1)
     cost_eur_per_mwh: float = 0.0
     reserve_duration_hours: float | None = Field(None, gt=0)
+    reserve_within_mode: bool = False
     max_cycles_per_day: float | None = Field(None, ge=0)
     self_discharge_share_per_day: float = Field(0.0, ge=0, lt=1)
 
@@ -96,6 +98,11 @@ class Battery(Asset):
     def caveats(self, reserve_up_limit_mw: float, reserve_down_limit_mw: float) -> Sequence[str]:
         rated_mw = reserve_up_limit_mw + reserve_down_limit_mw
         backed_mw = (self.energy_mwh - self.min_energy_mwh) / 24
+        if reads_battery_modes(type(self)) and rated_mw and self.reserve_duration_hours is not None:
+            return [
+                f"{type(self).__name__} builds on the variables of the battery's two modes, so it holds reserve only "
+                "within one mode, which halves it. To cross zero, use only block.stored_mwh and the Operation."
+            ]
         if self.reserve_duration_hours is not None or backed_mw >= _ALMOST_NO_RESERVE * rated_mw:
             return ()
         return [
@@ -105,108 +112,84 @@ class Battery(Asset):
         ]
 
     def build(self, block: pyo.Block, day: AssetDay) -> Operation:
-        for name in ("power", "up", "down", "called_up", "called_down"):
-            block.add_component(name, pyo.Var(day.periods, _MODES, bounds=(0, self.capacity_mw)))
-        block.charging = pyo.Var(day.periods, within=pyo.Binary)
+        ratings, is_timed = self._ratings(), self.reserve_duration_hours is not None or day.has_backing_times
+        has_minimum, (c, d) = self.min_charge_mw or self.min_discharge_mw, MODES
+        if is_timed and not (has_minimum or setting(self, "reserve_within_mode") or reads_battery_modes(type(self))):
+            self._cross_zero(block, day, ratings)
+            charged_mw, discharged_mw = ([block.power[t, mode] for t in day.periods] for mode in MODES)
+            net_mw = [discharged_mw[t] - charged_mw[t] - day.called_mw(t) for t in day.periods]
+            block.discharge_rating = day.at_most(net_mw, ratings.most_mw[d], doc="discharges within its rating")
+            block.charge_rating = day.at_least(net_mw, -ratings.most_mw[c], doc="charges within its rating")
+        else:
+            add_modes(block, day, ratings, self.capacity_mw)
+            charged_mw = [block.power[t, c] - block.called_up[t, c] + block.called_down[t, c] for t in day.periods]
+            discharged_mw = [block.power[t, d] + block.called_up[t, d] - block.called_down[t, d] for t in day.periods]
+            net_mw = [block.power[t, d] - block.power[t, c] for t in day.periods]
         block.stored_mwh = pyo.Var(day.periods, bounds=(self.min_energy_mwh, self.energy_mwh))
-        self._add_power_limits(block, day)
-        self._add_store(block, day)
-        discharged_mw = [
-            block.power[t, _DISCHARGING] + block.called_up[t, _DISCHARGING] - block.called_down[t, _DISCHARGING]
-            for t in day.periods
-        ]
-        if (cycles := setting(self, "max_cycles_per_day")) is not None:
-            self._limit_cycles(block, day, discharged_mw, cycles)
-        net_mw = [block.power[t, _DISCHARGING] - block.power[t, _CHARGING] for t in day.periods]
-        return Operation(net_mw, self.cost_eur_per_mwh * day.total(discharged_mw))
-
-    def _add_power_limits(self, block: pyo.Block, day: AssetDay) -> None:
-        power, up, down, charging = block.power, block.up, block.down, block.charging
-        charge_mw = self.capacity_mw if self.charge_mw is None else self.charge_mw
-        discharge_mw = self.capacity_mw if self.discharge_mw is None else self.discharge_mw
-        c, d = _MODES
-        block.charge_floor = day.each(
-            lambda t: power[t, c] - up[t, c] >= self.min_charge_mw * charging[t], "charges at its minimum or more"
+        store, final, per_mwh = Store(day, block.stored_mwh), self.final_energy_mwh, ratings.stored_per_mwh
+        block.balance = store.balance(
+            lambda t: charged_mw[t] * per_mwh[c] - discharged_mw[t] * per_mwh[d],
+            loss_share_per_day=setting(self, "self_discharge_share_per_day"),
         )
-        block.charge_ceiling = day.each(
-            lambda t: power[t, c] + down[t, c] <= charge_mw * charging[t], "charges within its rating"
-        )
-        block.discharge_floor = day.each(
-            lambda t: power[t, d] - down[t, d] >= self.min_discharge_mw * (1 - charging[t]),
-            "discharges at its minimum or more",
-        )
-        block.discharge_ceiling = day.each(
-            lambda t: power[t, d] + up[t, d] <= discharge_mw * (1 - charging[t]), "discharges within its rating"
-        )
-        block.splits = pyo.ConstraintList()
-        for limit_mw, held, called, total_held, total_called in (
-            (day.reserve_up_limit_mw, up, block.called_up, day.reserve_up_mw, day.called_up_mw),
-            (day.reserve_down_limit_mw, down, block.called_down, day.reserve_down_mw, day.called_down_mw),
-        ):
-            held.setub(limit_mw)
-            called.setub(limit_mw)
-            for t in day.periods if limit_mw else ():
-                block.splits.add(held[t, c] + held[t, d] == total_held[t])
-                block.splits.add(called[t, c] + called[t, d] == total_called[t])
-                for mode in _MODES:
-                    block.splits.add(called[t, mode] <= held[t, mode])
-
-    def _add_store(self, block: pyo.Block, day: AssetDay) -> None:
-        def filling_mw(t: int) -> Expression:
-            charged = block.power[t, _CHARGING] * self.charge_efficiency
-            discharged = block.power[t, _DISCHARGING] / self.discharge_efficiency
-            return charged - discharged + self._moved_mw(block.called_down, t) - self._moved_mw(block.called_up, t)
-
-        store, final = Store(day, block.stored_mwh), self.final_energy_mwh
-        loss_share = setting(self, "self_discharge_share_per_day")
-        block.balance = store.balance(filling_mw, loss_share_per_day=loss_share)
         if final == "free":
             block.closing = pyo.ConstraintList()
         else:
             block.closing = store.closing(None if final is None else self._within_store(final))
-        if self.reserve_duration_hours is not None:
-            block.backing = store.backing(
-                self.reserve_duration_hours, up=1 / self.discharge_efficiency, down=self.charge_efficiency
+        if is_timed:
+            block.backing = store.backing(self.reserve_duration_hours or 1.0, up=per_mwh[d], down=per_mwh[c])
+        else:
+            back_all_day(block, day, ratings)
+        if (cycles := setting(self, "max_cycles_per_day")) is not None:
+            self._limit_cycles(block, day, discharged_mw, cycles, is_timed)
+        discharged_mwh = day.total(discharged_mw)
+        return Operation(net_mw, self.cost_eur_per_mwh * discharged_mwh, wear_mwh=discharged_mwh)
+
+    def _ratings(self) -> Ratings:
+        most_mw = (self.capacity_mw if mw is None else mw for mw in (self.charge_mw, self.discharge_mw))
+        return Ratings(
+            {CHARGING: self.min_charge_mw, DISCHARGING: self.min_discharge_mw},
+            dict(zip(MODES, most_mw, strict=True)),
+            {CHARGING: self.charge_efficiency, DISCHARGING: 1 / self.discharge_efficiency},
+        )
+
+    def _cross_zero(self, block: pyo.Block, day: AssetDay, ratings: Ratings) -> None:
+        """Charging and discharging at once can only pay by burning energy in losses, or through a negative cost."""
+        most_mw, (c, d) = ratings.most_mw, MODES
+        block.power = power = pyo.Var(day.periods, MODES, bounds=lambda _, t, mode: (0, most_mw[mode]))
+        if self.charge_efficiency * self.discharge_efficiency < 1 or self.cost_eur_per_mwh < 0:
+            block.charging = charging = pyo.Var(day.periods, within=pyo.Binary)
+            block.charge_ceiling = day.each(
+                lambda t: power[t, c] <= most_mw[c] * charging[t], "charges within its rating"
             )
-        elif day.reserve_up_limit_mw or day.reserve_down_limit_mw:
-            self._back_reserve_all_day(block, day)
+            block.discharge_ceiling = day.each(
+                lambda t: power[t, d] <= most_mw[d] * (1 - charging[t]), "discharges within its rating"
+            )
 
-    def _back_reserve_all_day(self, block: pyo.Block, day: AssetDay) -> None:
-        stored, hours = block.stored_mwh, day.period_hours
-        block.kept_up_mwh = kept_up = pyo.Var(within=pyo.NonNegativeReals)
-        block.kept_down_mwh = kept_down = pyo.Var(within=pyo.NonNegativeReals)
-        up_mwh, down_mwh = day.total(day.reserve_up_mw), day.total(day.reserve_down_mw)
-        block.keeps_up = pyo.Constraint(expr=kept_up >= up_mwh / self.discharge_efficiency)
-        block.keeps_down = pyo.Constraint(expr=kept_down >= down_mwh * self.charge_efficiency)
-        block.drawn_mwh = drawn = pyo.Var(day.periods, within=pyo.NonNegativeReals)
-        block.added_mwh = added = pyo.Var(day.periods, within=pyo.NonNegativeReals)
-        block.draws = day.each(
-            lambda t: drawn[t] == (drawn[t - 1] if t else 0) + self._moved_mw(block.called_up, t) * hours
-        )
-        block.adds = day.each(
-            lambda t: added[t] == (added[t - 1] if t else 0) + self._moved_mw(block.called_down, t) * hours
-        )
-        block.backs_up = day.each(lambda t: stored[t] >= self.min_energy_mwh + kept_up - drawn[t])
-        block.backs_down = day.each(lambda t: stored[t] <= self.energy_mwh - kept_down + added[t])
-
-    def _limit_cycles(self, block: pyo.Block, day: AssetDay, discharged_mw: list[Expression], cycles: float) -> None:
+    def _limit_cycles(
+        self, block: pyo.Block, day: AssetDay, discharged_mw: list[Expression], cycles: float, is_timed: bool
+    ) -> None:
         """Calls count too. Reserve that the limit could not deliver is not held, so no call can break it."""
-        hours, up, called = day.period_hours, block.up, block.called_up
+        hours, doc = day.period_hours, "stays within its cycles for the day"
         block.discharged_mwh = so_far = pyo.Var(day.periods, within=pyo.NonNegativeReals)
         block.discharges = day.each(lambda t: so_far[t] == (so_far[t - 1] if t else 0) + discharged_mw[t] * hours)
         most_mwh = cycles * (self.energy_mwh - self.min_energy_mwh) * self.discharge_efficiency
-        doc, d = "stays within its cycles for the day", _DISCHARGING
-        if self.reserve_duration_hours is None:
-            uncalled_mwh = day.total(lambda t: up[t, d] - called[t, d])
+        up, called = day.reserve_up_mw, day.called_up_mw
+        if has_modes := block.component("up") is not None:
+            # Reserve that is held while charging discharges nothing.
+            up, called = ([one[t, DISCHARGING] for t in day.periods] for one in (block.up, block.called_up))
+        if not is_timed:
+            uncalled_mwh = day.total(lambda t: up[t] - called[t])
             block.cycle_limit = pyo.Constraint(expr=so_far[day.periods.last()] + uncalled_mwh <= most_mwh, doc=doc)
-        else:
-            # A call may last its whole period, and must fit then too.
-            lasts = max(self.reserve_duration_hours, hours)
-            block.cycle_limit = day.each(lambda t: so_far[t] + up[t, d] * lasts - called[t, d] * hours <= most_mwh, doc)
+            return
+        # A call may last its whole period, and must fit then too.
+        lasts = max(self.reserve_duration_hours or 0.0, hours)
 
-    def _moved_mw(self, called: pyo.Var, t: int) -> Expression:
-        """How fast a call moves stored energy, which depends on the mode that delivers it."""
-        return called[t, _CHARGING] * self.charge_efficiency + called[t, _DISCHARGING] / self.discharge_efficiency
+        def fits(t: int) -> Expression:
+            by_product = not has_modes or day.has_backing_times
+            full_mwh = day.backing_mwh("up", t, lasts, least_hours=hours) if by_product else up[t] * lasts
+            return so_far[t] + full_mwh - called[t] * hours <= most_mwh
+
+        block.cycle_limit = day.each(fits, doc)
 
     def _within_store(self, level_mwh: float) -> float:
         return min(max(level_mwh, self.min_energy_mwh), self.energy_mwh)

@@ -54,14 +54,21 @@ class Store:
             raise InputError("backing() takes hours above 0, and amounts for up and down that are not negative.")
         day, level = self._day, self._level
 
+        def needed_mwh(way: str, t: int) -> Expression:
+            if way not in day._spare_mwh:
+                # A bid opens it where calls are uncertain.
+                day._spare_mwh[way] = pyo.Var(day.periods, bounds=(0, 0))
+                day.reserve_up_mw.parent_block().add_component(f"spare_{way}_mwh", day._spare_mwh[way])
+            return day.backing_mwh(way, t, hours) + day._spare_mwh[way][t]
+
         def rows(_: pyo.Block) -> Iterator[Expression]:
             for t in day.periods:
                 if up and day.reserve_up_limit_mw:
-                    lowest = self._empty + up * day.backing_mwh("up", t, hours)
+                    lowest = self._empty + up * needed_mwh("up", t)
                     yield self.before(t) >= lowest
                     yield level[t] + up * day.period_hours * day.called_up_mw[t] >= lowest
                 if down and day.reserve_down_limit_mw and self._full is not None:
-                    highest = self._full - down * day.backing_mwh("down", t, hours)
+                    highest = self._full - down * needed_mwh("down", t)
                     yield self.before(t) <= highest
                     yield level[t] - down * day.period_hours * day.called_down_mw[t] <= highest
 

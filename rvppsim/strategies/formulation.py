@@ -1,8 +1,9 @@
 """One gate's program: the open volumes, and one or more operations of the assets that serve them."""
 
 import functools
+import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -20,13 +21,17 @@ from rvppsim.optimization.programs.program import Program
 from rvppsim.optimization.solvers.backend import Solution, Status
 from rvppsim.optimization.solving.search import Hints, search
 from rvppsim.strategies.bid import Bid, Request, with_caveat
+from rvppsim.strategies.call_risk import add_call_risk
 from rvppsim.strategies.situation import Situation
 
 # Imbalance in a plan outweighs any spread between two prices, and still ranks below the goals.
 _IMBALANCE_WEIGHT = 3.0
 # In EUR/MWh. With no spread at all, any position would be as good as any other.
 _LEAST_SPREAD = 0.01
+# Too small to outweigh any real price difference.
+_WEAR_EUR_PER_MWH = 1e-4
 _NOISE = 1e-6
+_OWN_BACKING = "{} may keep less energy back than backing_minutes asks. Back its reserve with Store.backing."
 _RULES_ON_ASSETS = "its own rules on assets bind the bid, but dispatch may depart from them. State them in the asset."
 _CONTINUOUS = "its continuous trades are made by dispatch, whatever it states for them. Set max_mw to limit them."
 
@@ -35,7 +40,7 @@ _CONTINUOUS = "its continuous trades are made by dispatch, whatever it states fo
 class Operating:
     """One copy of the portfolio in a program, on one day's `values`. `own_gain` is by its own columns.
 
-    `stated` is what the values were completed from.
+    `stated` is what the values were completed from, and `costs` what it loses outside its own columns.
     """
 
     columns: Indices
@@ -43,6 +48,7 @@ class Operating:
     values: Columns
     own_gain: Floats
     stored_value: Floats
+    costs: Terms = field(default_factory=list)
 
 
 class Formulation:
@@ -66,6 +72,8 @@ class Formulation:
         self._barred: list[Shortfalls] = []
         self._reserve_shortfalls: list[Indices] = []
         self._goal_slack: list[tuple[str, Indices]] = []
+        for copy, wear in itertools.product(self.copies, (one.wear_mwh.matrix for one in self.model.assets)):
+            self._penalise(copy.columns[wear.indices], _WEAR_EUR_PER_MWH * wear.data)
 
     def expecting(self, values: Columns) -> Columns:
         """The values of the series, with all else that the bid expects at them."""
@@ -85,6 +93,12 @@ class Formulation:
         )
         calls = {reserve: [(volumes[reserve.volume], share)] for reserve, share in shares.items() if share.any()}
         short = tie_to_assets(program, flows, self.model, copy.columns, energy, volumes, calls)  # type: ignore[arg-type]
+        # Calls that a strategy states, as in a scenario, are certain there.
+        uncertain = [one for one in calls if one.calls in self.problem.source.errors and one.calls not in copy.stated]
+        for one in self.model.assets if self.problem.source.dates else ():
+            for columns, eur in add_call_risk(program, self.problem, one, copy.columns, copy.values, uncertain):
+                program.gain[columns] -= eur * self.chance
+                copy.costs.append((columns, -eur))
         self._reserve_shortfalls += short.of_reserve
         for columns in short.of_reserve:
             self._penalise(columns, RESERVE_WEIGHT * self._unit * hours)
@@ -181,9 +195,11 @@ class Formulation:
         goals = tuple(one.asset.name for one in self.model.assets if f"Asset '{one.asset.name}'" in missed)
         lacks_reserve = self._is_given and any(x[own].max() > _NOISE for own in self._reserve_shortfalls)
         bid = replace(bid, volumes=volumes, missed_goals=goals, _request=request)
+        unbacked = [f"'{one.asset.name}'" for one in self.model.assets if one.ignores_backing_times]
         continuous = {volume for market in self.markets.continuous for volume in market.prices()}
         for text, applies in (
             ("the assets cannot hold all the reserve that was given.", lacks_reserve),
+            (_OWN_BACKING.format(", ".join(unbacked)), unbacked),
             (_RULES_ON_ASSETS, self._read & {one.asset.name for one in self.model.assets}),
             (
                 _CONTINUOUS,
@@ -202,7 +218,11 @@ class Formulation:
         return np.clip(reach_mw if is_long else -reach_mw, 0, self._lots.remainder_mw)
 
     def _add_profit(self, copy: Operating, flows: Flows) -> int:
-        parts = [(copy.columns, copy.own_gain), *flows.earnings(self.markets.payments(copy.values, self.day))]
+        parts = [
+            (copy.columns, copy.own_gain),
+            *copy.costs,
+            *flows.earnings(self.markets.payments(copy.values, self.day)),
+        ]
         (profit,), constant = self.program.add_variables(1, lower=-np.inf), self.model.program.constant
         row = self.program.add_rows([(profit, -1.0)], lower=-constant, upper=-constant)
         for columns, eur in parts:

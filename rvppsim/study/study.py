@@ -122,8 +122,7 @@ class Study(Settings):
     @cached_property
     def caveats(self) -> list[str]:
         """What in the settings may cost money or flatter it. The study warns of each, and results repeat them."""
-        limits = self.portfolio.reserve_limits_mw
-        own = [f"Asset '{one.name}': {text}" for one in self.assets for text in one.caveats(*limits[one.name])]
+        own = [f"Asset '{one.name}': {text}" for one in self.assets for text in self.portfolio.caveats_of(one)]
         named = (
             *((f"Asset '{one.name}'", one) for one in self.assets),
             *((f"Strategy '{one.name}'", one) for one in self.strategies),

@@ -61,10 +61,14 @@ class CompiledAsset:
     committed: frozenset[str]
     power_mw: Linear
     cost_eur: Linear
+    wear_mwh: Linear
     curtailed_mw: Linear | None
     held: dict[Reserve, Indices]
     called: dict[Reserve, Indices]
     available_column: str | None
+    # The directions in which its constraints follow each product's backing time.
+    backed: frozenset[str]
+    spare: dict[str, Indices]
 
     @cached_property
     def columns(self) -> list[str]:
@@ -73,6 +77,12 @@ class CompiledAsset:
     @cached_property
     def states(self) -> Mapping[str, State]:
         return self.asset.states()
+
+    @property
+    def ignores_backing_times(self) -> bool:
+        """Whether it is a store that backs its reserve by a rule of its own, though a product states one."""
+        has_level = any(not state.follows_plan for state in self.states.values())
+        return has_level and not self.backed and any(reserve.backing_hours for reserve in self.held)
 
     def input_values(self, series: Columns, opening: Mapping[str, float | None], day: Day) -> Columns:
         own = {name: series[name] for name in self.columns}

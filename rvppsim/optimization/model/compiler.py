@@ -68,8 +68,9 @@ def _compile(
             if by_period is not None:
                 spans[name, part] = slice(len(outputs), len(outputs) + len(model.periods))
                 outputs += [by_period[t] for t in model.periods]
-        spans[name, "cost"] = slice(len(outputs), len(outputs) + 1)
-        outputs.append(operation.cost_eur)
+        for part, total in (("cost", operation.cost_eur), ("wear", operation.wear_mwh)):
+            spans[name, part] = slice(len(outputs), len(outputs) + 1)
+            outputs.append(total)
     model.del_component("outputs")
     model.outputs = pyo.Objective(range(len(outputs)), rule=lambda _, position: outputs[position])
     variables = list(model.component_data_objects(pyo.Var))
@@ -105,10 +106,13 @@ def _compile(
                 frozenset(name for name in groups if name.partition("[")[0] in asset.committed),
                 linear[asset.name, "power"],
                 cost,
+                linear[asset.name, "wear"],
                 linear.get((asset.name, "curtailed")),
                 {reserve: columns(variable.values()) for reserve, variable in one.held_mw.items()},
                 {reserve: columns(variable.values()) for reserve, variable in one.called_mw.items()},
                 portfolio.available_columns.get(asset.name),
+                frozenset(one.day._backed),
+                {way: columns(variable.values()) for way, variable in one.day._spare_mwh.items()},
             )
         )
     program.rules = _with_balances_marked(_rules(model, portfolio, built, constraints), program, assets)

@@ -9,6 +9,7 @@ import pyomo.core as pyo
 from pydantic import Field
 
 from rvppsim.assets.base import Asset
+from rvppsim.assets.battery import Battery
 from rvppsim.assets.reserves import Reserve
 from rvppsim.data.columns import AVAILABLE_SUFFIX
 from rvppsim.days import Day
@@ -63,6 +64,13 @@ class Portfolio:
         self.reads = tuple(dict.fromkeys(n for asset in assets for n in columns_of(asset) if n not in uncertain))
         # Survives pickling, so that a worker compiles each portfolio once.
         self.key = uuid.uuid4().hex
+
+    def caveats_of(self, asset: Asset) -> Sequence[str]:
+        """An asset speaks of its own backing rule, which holds only for products that state none."""
+        own = qualified(asset, self.reserves)
+        if isinstance(asset, Battery) and own and all(one.backing_hours for one in own):
+            asset = asset.model_copy(update={"reserve_duration_hours": asset.reserve_duration_hours or 1.0})
+        return asset.caveats(*self.reserve_limits_mw[asset.name])
 
     def initial_states(self) -> States:
         return {asset.name: {name: state.initial for name, state in asset.states().items()} for asset in self.assets}

@@ -46,6 +46,7 @@ def replace_products(name: str, built: dict[str, BuiltAsset]) -> list[tuple[pyo.
         operation,
         power_mw=[linear(operation.power_mw[t], f"power in period {t}") for t in periods],
         cost_eur=linear(operation.cost_eur, "cost"),
+        wear_mwh=linear(operation.wear_mwh, "wear"),
         curtailed_mw=None if curtailed is None else [linear(curtailed[t], "curtailment") for t in periods],
     )
     built[name] = replace(one, operation=operation)
