@@ -1,6 +1,7 @@
 from .api.backtesting import backtest as backtest
 from .api.backtesting import evaluate as evaluate
 from .api.backtesting import replay_path as replay_path
+from .api.comparing import frontier as frontier
 from .api.comparing import sweep as sweep
 from .api.comparing import tune as tune
 from .api.exporting import export_result as export_result
@@ -49,6 +50,7 @@ from .optimization.model.portfolio import Grid as Grid
 from .optimization.solvers.solver import Solver as Solver
 from .report.figures import figures as figures
 from .results.folders.storage import load_result as load_result
+from .results.frontier_result import FrontierResult as FrontierResult
 from .results.results import BidResult as BidResult
 from .results.results import EvaluationResult as EvaluationResult
 from .results.results import SweepResult as SweepResult
@@ -57,8 +59,12 @@ from .strategies.base import Deterministic as Deterministic
 from .strategies.base import PerfectForesight as PerfectForesight
 from .strategies.base import Strategy as Strategy
 from .strategies.bid import Bid as Bid
+from .strategies.chance import ChanceConstrained as ChanceConstrained
+from .strategies.dro import DRO as DRO
+from .strategies.igdt import IGDT as IGDT
 from .strategies.newsvendor import Newsvendor as Newsvendor
 from .strategies.problem import BidProblem as BidProblem
+from .strategies.regret import Regret as Regret
 from .strategies.replay import Replay as Replay
 from .strategies.robust import MBRO as MBRO
 from .strategies.robust import RO as RO

@@ -23,6 +23,7 @@ NAMES = """
     evaluate example_study figures load_result load_study read_series synthetic_history tune write_example
     Load Reservoir Store
     SweepResult sweep
+    ChanceConstrained DRO FrontierResult IGDT Regret frontier
     BidModel CapacityMarket IntradayMarket Market Payment PathDay Quantiles Replay replay_path
     DispatchPlan DispatchStep Event Newsvendor Stress simulate
     download_study export_result
@@ -32,6 +33,7 @@ ARGUMENTS = {
     "evaluate": f"study day samples seed actual strategies {RUN}",
     "backtest": f"study first_day last_day samples seed strategies {RUN}",
     "sweep": f"study first_day last_day vary samples seed strategies {RUN}",
+    "frontier": f"study first_day last_day ladders risk_limits samples seed strategies {RUN}",
     "tune": f"study first_day last_day strategy objective budget_hours {RUN}",
 }
 COMMANDS = {
@@ -42,6 +44,7 @@ COMMANDS = {
     "evaluate": f"--day --samples --seed --actual {FLAGS}",
     "backtest": f"--from --to --samples --seed {FLAGS}",
     "sweep": f"--set --from --to --samples --seed {FLAGS}",
+    "frontier": f"--from --to --ladder --limit --samples --seed {FLAGS}",
     "tune": f"--from --to --objective {FLAGS}",
     "replay": "--strategy --day --sample --out",
     "read": "--column --timezone --area --auction --unit --scale --encoding --decimal --date-order --sheet "

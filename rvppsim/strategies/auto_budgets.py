@@ -41,7 +41,7 @@ def bid_with_confidence(
     def budgets(hours: float) -> dict[str, Sequence[int]]:
         chosen = {
             name: hours_to_periods(
-                _split(hours * (1.0 if name in prices else _OUTPUT_WEIGHT), split), problem.day.period_minutes
+                split_hours(hours * (1.0 if name in prices else _OUTPUT_WEIGHT), split), problem.day.period_minutes
             )
             for name, split in shares.items()
         }
@@ -141,7 +141,7 @@ def _safe_profit(profits: Floats, confidence: float, caution: float) -> tuple[fl
     return float(np.quantile(profits, 1 - confidence, method="weibull")) - caution * spread_eur, spread_eur
 
 
-def _split(hours: float, shares: Sequence[float]) -> list[float]:
+def split_hours(hours: float, shares: Sequence[float]) -> list[float]:
     """Hours by band. Once the day is full, more hours push the budget outwards."""
     from_outside = np.minimum(np.cumsum(shares[::-1]) / sum(shares) * hours, 24.0)
     return list(np.diff(from_outside, prepend=0.0)[::-1])

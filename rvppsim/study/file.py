@@ -33,7 +33,11 @@ from rvppsim.optimization.model.portfolio import Grid
 from rvppsim.optimization.solvers.solver import Solver
 from rvppsim.settings import Settings
 from rvppsim.strategies.base import Deterministic, PerfectForesight, Strategy
+from rvppsim.strategies.chance import ChanceConstrained
+from rvppsim.strategies.dro import DRO
+from rvppsim.strategies.igdt import IGDT
 from rvppsim.strategies.newsvendor import Newsvendor
+from rvppsim.strategies.regret import Regret
 from rvppsim.strategies.replay import Replay
 from rvppsim.strategies.robust import MBRO, RO
 from rvppsim.strategies.stochastic import Stochastic
@@ -61,6 +65,10 @@ STRATEGIES: dict[str, type[Strategy]] = {
     "mbro": MBRO,
     "stochastic": Stochastic,
     "newsvendor": Newsvendor,
+    "chance": ChanceConstrained,
+    "igdt": IGDT,
+    "regret": Regret,
+    "dro": DRO,
     "replay": Replay,
     "perfect_foresight": PerfectForesight,
 }
