@@ -6,8 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from rvppsim.data.columns import is_call_price
 from rvppsim.data.history import FORECAST_SUFFIX
 from rvppsim.report.style import GREY, INK, PART_COLOURS, STRATEGY_COLOURS, Spec, escape, label, series_name
+from rvppsim.report.volumes import reserve_volumes
 from rvppsim.results.results import EvaluationResult, currency_of
 
 KEYS = ["strategy", "sample", "time"]
@@ -34,7 +36,7 @@ class Panel:
 
 def panels(result: EvaluationResult) -> list[Panel]:
     periods = result.periods
-    found = [_prices(result), _forecasts(result), _balance(periods), _reserve(periods)]
+    found = [_prices(result), _forecasts(result), _balance(periods), _reserve(result)]
     if len(result.dispatch):
         found += [_power(result.dispatch, periods), _charge(result.dispatch, periods)]
     return [panel for panel in found if panel.lines]
@@ -70,7 +72,7 @@ def _prices(result: EvaluationResult) -> Panel:
     others = [name for name in periods if name.endswith("_price") and name != "dam_price"]
     for name, colour in zip(others, itertools.cycle(STRATEGY_COLOURS)):
         is_capacity = units.get(name, "").endswith("/h")
-        shown = "legendonly" if is_capacity or name.startswith("activation") else True
+        shown = "legendonly" if is_capacity or is_call_price(name) else True
         words = series_name(name).removesuffix(" price") + ", per MW·h" * is_capacity
         lines.append(Line(_step(words, colour, width=1.2, visible=shown), periods[name]))
     lines = [line for line in lines if line.values.notna().any()]
@@ -103,17 +105,22 @@ def _balance(periods: pd.DataFrame) -> Panel:
     return Panel("Position against meter", caption, "MW", lines)
 
 
-def _reserve(periods: pd.DataFrame) -> Panel:
-    lines = []
-    for column, trace in (
-        ("called_{}_mw", _bar("Called", PART_COLOURS[2])),
-        ("reserve_{}_mw", _step("Sold", INK)),
-        ("missing_{}_mw", _step("Not held", STRATEGY_COLOURS[4])),
+def _reserve(result: EvaluationResult) -> Panel:
+    periods, lines, products = result.periods, [], reserve_volumes(result.run)
+    sold = [
+        (_step("Sold" if len(products) == 1 else f"Sold: {name}", colour), volumes)
+        for (name, volumes), colour in zip(products.items(), itertools.cycle([INK, *STRATEGY_COLOURS[:4]]))
+    ]
+    for trace, columns in (
+        (_bar("Called", PART_COLOURS[2]), [("called_up_mw", 1), ("called_down_mw", -1)]),
+        *sold,
+        (_step("Not held", STRATEGY_COLOURS[4]), [("missing_up_mw", 1), ("missing_down_mw", -1)]),
     ):
-        ways = {sign: column.format(way) for way, sign in (("up", 1), ("down", -1))}
-        used = {sign: name for sign, name in ways.items() if name in periods and (periods[name] > 1e-4).any()}
-        for position, (sign, name) in enumerate(used.items()):
-            lines.append(Line(trace | {"legendgroup": column, "showlegend": position == 0}, sign * periods[name]))
+        used = [(name, sign) for name, sign in columns if name in periods and (periods[name] > 1e-4).any()]
+        for position, (name, sign) in enumerate(used):
+            lines.append(
+                Line(trace | {"legendgroup": trace["name"], "showlegend": position == 0}, sign * periods[name])
+            )
     return Panel("Reserve", "Up is above zero, and down below.", "MW", lines)
 
 

@@ -11,6 +11,12 @@ from rvppsim.report.lineup import Lineup
 from rvppsim.report.markup import Html, folded, text
 from rvppsim.results.results import BidResult, EvaluationResult, Result, SweepResult, currency_of
 from rvppsim.results.verdicts import breakdown
+from rvppsim.simulation.asset_accounts import PORTFOLIO
+
+_HOW_SHARED = (
+    "An asset earns each trade that moved its plan, and the reserve that it held. It bears the imbalance that it "
+    "caused, and its share of each market's fees and penalties."
+)
 
 
 def by_strategy(
@@ -38,4 +44,21 @@ def asset_tables(result: Result, names: Sequence[str]) -> list[Html]:
     )
     currency = currency_of(result.run)
     parts = by_strategy("Assets", result.asset_summary, names, lambda own: tables.assets(own, currency))
+    if isinstance(result, EvaluationResult) and breakdown.market_columns(result.assets):
+        months = breakdown.assets_by_month(result.assets, result.results)
+        parts += by_strategy("Revenue by market and month", months, names, lambda own: _by_month(own, currency))
+        parts.append(text("p", _HOW_SHARED, "note"))
     return [text("p", note, "note"), *parts]
+
+
+def _by_month(own: pd.DataFrame, currency: str) -> pd.DataFrame:
+    """Without the markets and the rows that have no money."""
+    markets = {name: market for name, market in breakdown.market_columns(own).items() if own[name].abs().max() >= 0.5}
+    own = own[
+        own.groupby("asset")["profit_eur"].transform(lambda eur: eur.abs().max() >= 0.5) | (own["asset"] != PORTFOLIO)
+    ]
+    money = {f"{market} ({currency})": own[name] for name, market in markets.items()}
+    money[f"Own costs and stored energy ({currency})"] = own["profit_eur"] - own[list(markets)].sum(axis=1)
+    money[f"Profit ({currency})"] = own["profit_eur"]
+    labels = pd.DataFrame({"Asset": own["asset"], "Month": own["month"], "Days": own["days"]})
+    return labels.join(pd.DataFrame(money).round())

@@ -1,6 +1,6 @@
 """One day's bids, and the assets that are to deliver them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -19,12 +19,13 @@ from rvppsim.report.style import (
     value_axis,
     with_menu,
 )
+from rvppsim.report.volumes import reserve_volumes
 from rvppsim.results.results import BidResult
 
 # Columns with the sign that each is drawn with.
-Signed = Mapping[str, int]
+Signed = Sequence[tuple[str, int]]
 
-_RESERVE = {"reserve_up_mw": 1, "reserve_down_mw": -1}
+_RESERVE = [("reserve_up_mw", 1), ("reserve_down_mw", -1)]
 _READING = "%{x}: %{y:,.2f} MW"
 
 
@@ -32,28 +33,34 @@ def schedules(lineup: Lineup, result: BidResult) -> dict[str, Drawing]:
     """A market is drawn only if some strategy offers something there, so a single gate shows its own offers."""
     if result.bids.empty:  # In format 1, a yardstick kept no bid.
         return {}
-    markets = [one for one in result.run.get("markets", ()) if not {"dam_mw", *_RESERVE} & set(one["volumes"])]
-    others = {one["name"]: dict.fromkeys(one["volumes"], 1) for one in markets if _any(result.bids, one["volumes"])}
-    reserve = _RESERVE if _any(result.bids, _RESERVE) else {}
-    energy = {"dam_mw": 1} if _any(result.bids, ["dam_mw"]) or not (reserve or others) else {}
-    found, sides = {}, "Above zero sells, and below zero buys."
+    products = reserve_volumes(result.run)
+    traded = {one["name"]: [(volume, 1) for volume in one["volumes"]] for one in result.run.get("markets", ())}
+    offered = {name: own for name, own in (traded | products).items() if name != "day_ahead" and _any(result.bids, own)}
+    energy = [("dam_mw", 1)] if _any(result.bids, [("dam_mw", 1)]) or not offered else []
+    found, sides, ways = (
+        {},
+        "Above zero sells, and below zero buys.",
+        "Up reserve is above zero, and down reserve below.",
+    )
     if energy:
         found["energy_bids"] = _bids("Day-ahead bids", sides, lineup, result, energy)
-    if reserve:
-        caption = "Up reserve is above zero, and down reserve below."
-        found["reserve_bids"] = _bids("Reserve bids", caption, lineup, result, reserve)
-    found |= {f"bids:{name}": _bids(f"Bids: {name}", sides, lineup, result, own) for name, own in others.items()}
+    for name, own in offered.items():
+        key, title = ("reserve_bids", "Reserve bids") if name == "reserve" else (f"bids:{name}", f"Bids: {name}")
+        found[key] = _bids(title, ways if name in products else sides, lineup, result, own)
     if len(result.schedule):
         caption = "Output stacks above zero and consumption below." + " The line is the day-ahead bid." * bool(energy)
-        found["energy_schedule"] = _stack("Energy schedule", caption, lineup, result, {"power_mw": 1}, energy)
+        found["energy_schedule"] = _stack("Energy schedule", caption, lineup, result, [("power_mw", 1)], energy)
         if _any(result.schedule, _RESERVE):
-            caption = "Up reserve stacks above zero and down reserve below." + " The lines are the bid." * bool(reserve)
-            found["reserve_schedule"] = _stack("Reserve schedule", caption, lineup, result, _RESERVE, reserve)
+            # With several products, no one bid is what the assets add up to.
+            bid = offered.get(next(iter(products)), []) if len(products) == 1 else []
+            caption = "Up reserve stacks above zero and down reserve below." + " The lines are the bid." * bool(bid)
+            caption += " These are all products together." * (len(products) > 1)
+            found["reserve_schedule"] = _stack("Reserve schedule", caption, lineup, result, _RESERVE, bid)
     return found
 
 
-def _any(table: pd.DataFrame, columns: Iterable[str]) -> bool:
-    return bool((np.abs(table.reindex(columns=list(columns)).to_numpy(float)) > 1e-6).any())
+def _any(table: pd.DataFrame, columns: Signed) -> bool:
+    return bool((np.abs(table.reindex(columns=list(dict(columns))).to_numpy(float)) > 1e-6).any())
 
 
 def _time_axis(result: BidResult) -> Spec:
@@ -65,7 +72,7 @@ def _signed(trace: Spec, rows: pd.DataFrame, columns: Signed, xaxis: Spec) -> li
     start, drawn = xaxis["categoryarray"][0], np.asarray if trace["type"] == "bar" else held
     return [
         trace | {"x0": start, "y": sign * drawn(rows[column]), "showlegend": position == 0}
-        for position, (column, sign) in enumerate(columns.items())
+        for position, (column, sign) in enumerate(columns)
     ]
 
 
@@ -85,7 +92,7 @@ def _stack(title: str, caption: str, lineup: Lineup, result: BidResult, columns:
     for look, own in lineup.split(schedule):
         traces = []
         for asset, rows in own.groupby("asset", sort=False):
-            if rows[list(columns)].to_numpy(float).any():
+            if rows[list(dict(columns))].to_numpy(float).any():
                 bar = {
                     "type": "bar",
                     "offset": 0,
@@ -106,7 +113,7 @@ def _stack(title: str, caption: str, lineup: Lineup, result: BidResult, columns:
 
 def _small_assets_merged(schedule: pd.DataFrame) -> pd.DataFrame:
     """No more assets than colours: the smallest become one, which comes last."""
-    columns = ["power_mw", *_RESERVE]
+    columns = ["power_mw", *dict(_RESERVE)]
     sizes = schedule[columns].abs().sum(axis=1).groupby(schedule["asset"], sort=False).sum()
     if len(sizes) <= len(PART_COLOURS):
         return schedule

@@ -4,7 +4,7 @@ import tomllib
 from importlib import resources
 from pathlib import Path
 
-from rvppsim.data.synthetic import synthetic_history, with_intraday_auctions
+from rvppsim.data.synthetic import synthetic_history, with_intraday_auctions, with_reserve_products
 from rvppsim.errors import InputError, suggest
 from rvppsim.study.file import study_from_document
 from rvppsim.study.study import Study
@@ -19,7 +19,7 @@ def _text(name: str) -> str:
 
 
 def study_text(market: str | None = None) -> str:
-    """The example, or its assets under a market's rules. Five gates a day leave time for fewer strategies."""
+    """The example, or its assets under a market's rules. Its many gates leave time for fewer strategies."""
     text = _text("example.toml")
     if market is None:
         return text
@@ -57,7 +57,11 @@ def write_example(folder: str | Path, market: str | None = None) -> Path:
         study.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder} cannot be made a folder: {error.strerror}. Choose another.") from None
-    table = synthetic_history() if market is None else with_intraday_auctions(synthetic_history())
+    table = (
+        synthetic_history() if market is None else with_reserve_products(with_intraday_auctions(synthetic_history()))
+    )
+    unused = [name for name in ("fcr", "mfrr") if f"[markets.{name}]" not in study_text(market)]
+    table = table.drop(columns=[column for column in table if column.partition("_")[0] in unused])
     write_atomically(history, csv_text(table.round(_DECIMALS).reset_index()))
     write_atomically(study, study_text(market))
     return study

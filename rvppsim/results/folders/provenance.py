@@ -128,6 +128,7 @@ def _markets(study: Study) -> list[dict[str, Any]]:
             if isinstance(market, IntradayMarket) and market in markets.continuous
             else market.gate,
             "volumes": list(market.prices()),
+            "delivers": {volume: list(markets.delivers[volume]) for volume in market.prices()},
             "volume_columns": [f"{one}h" for volume in market.prices() for one in traded_quantities(markets, volume)],
             "items": list(dict.fromkeys(payment.item for payment in payments_of(market, values, day))),
         }

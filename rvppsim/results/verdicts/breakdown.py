@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rvppsim.results.verdicts.statistics import IMBALANCE_COST, settlement_items
+from rvppsim.simulation.asset_accounts import FROM
 
 _DAYS_PER_YEAR = 365.25
 _LABELS = {
@@ -71,7 +72,7 @@ def summarize_assets(assets: pd.DataFrame, results: pd.DataFrame) -> pd.DataFram
     """A row for each strategy and asset, over the compared days. Money, energy and cycles are means per day."""
     compared = assets[assets["day"].isin(results["day"][results["compared"]].unique())]
     columns = ["profit_eur", "capacity_mw", "produced_mwh", "consumed_mwh", "produced_value_eur", "curtailed_mwh"]
-    means = compared.reindex(columns=["strategy", "asset", *columns, "cycles"])
+    means = compared.reindex(columns=["strategy", "asset", *columns, "cycles", *market_columns(assets)])
     means = means.groupby(["strategy", "asset"], sort=False, observed=True).mean().astype(float)
 
     def ratio(amount: pd.Series, base: pd.Series) -> pd.Series:
@@ -83,6 +84,27 @@ def summarize_assets(assets: pd.DataFrame, results: pd.DataFrame) -> pd.DataFram
         curtailed_share=ratio(means["curtailed_mwh"], means["produced_mwh"] + means["curtailed_mwh"]),
     )
     return table.drop(columns="produced_value_eur").reset_index().astype({"strategy": str, "asset": str})
+
+
+def market_columns(assets: pd.DataFrame) -> dict[str, str]:
+    """The columns of an asset table that hold one market's money, each with that market's name."""
+    return {name: name.removeprefix(FROM).removesuffix("_eur") for name in assets if name.startswith(FROM)}
+
+
+def assets_by_month(assets: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
+    """What each asset earned from each market in each month's compared days. Over sampled paths, it is their mean."""
+    compared = assets[assets["day"].isin(results["day"][results["compared"]].unique())]
+    by_day = (
+        compared.groupby(["strategy", "asset", "day"], sort=False, observed=True)[
+            [*market_columns(assets), "profit_eur"]
+        ]
+        .mean()
+        .reset_index()
+    )
+    months = by_day.assign(month=by_day.pop("day").str[:7], days=1).groupby(
+        ["strategy", "asset", "month"], sort=False, observed=True
+    )
+    return months.sum().reset_index()
 
 
 def by_market(summary: pd.DataFrame, markets: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
