@@ -41,7 +41,7 @@ def _fill(sheet: Any, table: pd.DataFrame) -> None:
     headings = [_cell(sheet, str(name), None) for name in table]
     for heading, (_, values) in zip(headings, table.items(), strict=True):
         if values.dtype.kind in "fib":
-            heading.alignment = Alignment(horizontal="right", indent=2)
+            heading.alignment = Alignment(horizontal="right", vertical="top", indent=2)
         heading.font, heading.fill = Font(name="Calibri", size=11, bold=True), PatternFill("solid", fgColor="E8EBEF")
     sheet.append(headings)
     for number, row in enumerate(zip(*columns, strict=True), 2):
@@ -70,8 +70,7 @@ def _cell(sheet: Any, value: Any, number_format: str | None) -> Any:
         cell = WriteOnlyCell(sheet, text)
         # openpyxl takes '=1+1' for a formula and '#N/A' for an error. The prefix keeps them text through an edit.
         cell.data_type, cell.quotePrefix = "s", not text[:1].isalpha()
-        if len(text) > _WIDEST:
-            cell.alignment = _WRAPPED
+        cell.alignment = _WRAPPED
         return cell
     if number_format is None or value is None:
         return value
