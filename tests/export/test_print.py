@@ -1,11 +1,13 @@
 """LaTeX tables and figures for a paper."""
 
+import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 import rvppsim as rv
@@ -24,6 +26,16 @@ def test_the_tables_hold_each_profit_and_each_pair(folders, kind, tmp_path):
     if kind != "bid":
         assert all(f" & {lead:,.0f} & " in comparisons for lead in result.comparisons["difference_eur"])
     assert ("on synthetic data" in summary) == result.run["synthetic"]
+
+
+@pytest.mark.parametrize(
+    ("kind", "column", "factor"),
+    [("frontier", "profit_eur", 1), ("stress", "cost_eur", 1), ("score", "score_ratio", 100)],
+)
+def test_other_results_give_the_main_figures_of_their_reports(folders, tmp_path, kind, column, factor):
+    text = export_result(folders[kind], tmp_path / "tables.tex")[0].read_text(encoding="utf-8")
+    printed = np.array([float(cell.replace(",", "")) for cell in re.findall(r"& ([\d,.]+) (?=&)", text)])
+    assert all(abs(printed - factor * value).min() <= 0.5 for value in rv.load_result(folders[kind]).summary[column])
 
 
 def test_names_are_escaped():

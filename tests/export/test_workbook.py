@@ -40,7 +40,9 @@ def sums(rows, column):
     return found
 
 
-@pytest.mark.parametrize("kind", ["backtest", "samples", "sweep", *OLD_FOLDERS], ids=lambda kind: str(kind)[-10:])
+@pytest.mark.parametrize(
+    "kind", ["backtest", "samples", "sweep", "frontier", *OLD_FOLDERS], ids=lambda kind: str(kind)[-10:]
+)
 def test_totals_equal_those_of_the_csv_files(folders, kind, tmp_path):
     folder, samples = folders.get(kind, kind), 3 if kind == "samples" else 1
     book = exported(folder, tmp_path)
@@ -61,6 +63,14 @@ def test_a_day_that_one_strategy_lacks_is_named_and_counts_in_no_month(folders, 
     assert [row["day"] for row in book["Skipped"]] == [dt.datetime(2025, 10, 30)]
     assert "closing_stored_mwh" not in book["Months"][0]
     assert book["About"][0]["text"].startswith("Synthetic")
+
+
+def test_stress_cases_are_not_mixed_in_the_months(folders, tmp_path):
+    book = exported(folders["stress"], tmp_path)
+    (row,) = book["Summary"]
+    assert row["stress"] == "=calm & dark" and row["total_profit_eur"] == pytest.approx(2 * row["profit_eur"])
+    unchanged = sum(month["profit_eur"] for month in book["Months"] if month["stress"] != row["stress"])
+    assert unchanged - row["total_profit_eur"] == pytest.approx(row["total_cost_eur"])
 
 
 def test_names_stay_text(folders, tmp_path):
