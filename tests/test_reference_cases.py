@@ -47,3 +47,14 @@ def test_every_trading_case_earns_its_profit_to_the_cent(reference_data):
         for case, row in expected.iterrows()
     }
     assert found == approx(expected["total_profit_eur"].to_dict(), abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore::rvppsim.RvppsimWarning")
+@pytest.mark.parametrize("topic", ["engine", "products", "imbalance"])
+def test_every_case_that_was_solved_by_hand_matches(reference_data, topic):
+    folder = reference_data / "cases" / "by_hand"
+    cases = pd.read_csv(folder / "expected.csv").query("topic == @topic")
+    assert len(cases)
+    for row in cases.itertuples():
+        total = rv.backtest(folder / row.case, row.first_day, row.last_day).results[row.column].sum()
+        assert total == approx(row.total, rel=row.within_share), row.case

@@ -23,12 +23,22 @@ def test_a_released_page_runs(page, tmp_path, monkeypatch):
     assert run_page(page, tmp_path, monkeypatch) > 0
 
 
-@pytest.mark.parametrize("script", sorted(RELEASED.glob("*/*.py")), ids=name_of)
-def test_a_released_example_runs(script, tmp_path, monkeypatch):
+def is_todays_example(script):
+    """test_examples.py runs those."""
+    twin = RELEASED.parent.parent / "examples" / script.name
+    return twin.exists() and twin.read_bytes() == script.read_bytes()
+
+
+@pytest.mark.parametrize(
+    "script", [one for one in sorted(RELEASED.glob("*/*.py")) if not is_todays_example(one)], ids=name_of
+)
+def test_a_released_example_runs(script, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(script), run_name="__main__")
-    result = rv.load_result(tmp_path / "results" / script.stem)
-    assert list(result.summary["days"]) == [3, 3] and result.results["limit_violation"].max() == 0
+    assert "over 3 days" in capsys.readouterr().out
+    for folder in tmp_path.glob("results/*"):
+        result = rv.load_result(folder)
+        assert list(result.summary["days"]) == [3, 3] and result.results["limit_violation"].max() == 0
 
 
 @pytest.mark.parametrize("listing", sorted(RELEASED.glob("*/members.json")), ids=name_of)

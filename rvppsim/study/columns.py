@@ -129,7 +129,10 @@ class StudyColumns:
         for name in (name for name in others if FORECAST_SUFFIX in name and not name.startswith("imbalance")):
             if (own := name.partition(FORECAST_SUFFIX))[0] in (*settled, *(one.name for one in self.known)):
                 fix = f"Bids expect the usual calls, and read a column that is known in advance as '{own[0]}' itself."
-            elif own[2].startswith("_") and own[0] in (*(one.name for one in self.series), *self.available):
+            elif re.fullmatch(r"_(?![qp]\d)\w+", own[2]) and own[0] in (
+                *(one.name for one in self.series),
+                *self.available,
+            ):
                 fix = f"A later forecast ends in the name of a later market. {suggest(name, self.later_forecasts)}"
             else:
                 continue
