@@ -148,7 +148,9 @@ def _tables(text: str) -> list[str]:
 
 
 def _is_served(table: str, history: pd.DataFrame) -> bool:
-    """Whether the history has what this market or asset reads."""
+    """Whether the history has what this market, asset or stress case reads."""
+    for case in tomllib.loads(table).get("stress", {}).values():
+        return set(history) >= {*case.get("scale", ()), *case.get("shift", ())}
     if asset := re.search(r"(?m)^\[assets\.(\w+)", table):
         return asset[1] in history or asset[1] not in _METERED
     market = re.search(r"(?m)^\[+markets\.(?:intraday\.)?(\w+)", table)

@@ -203,7 +203,8 @@ def test_init_and_the_command_that_it_prints_give_a_report(command, tmp_path, zo
     assert ran.status == 0 and credit in (tmp_path / "out/report.html").read_text(encoding="utf-8")
     result, history = rv.load_result(tmp_path / "out"), pd.read_csv(tmp_path / "study/history.csv")
     assert result.skipped.empty and not result.run["synthetic"]
-    assert (result.summary.get("reserve_capacity_eur", [0])[0] > 0) == (zone == "DK1")
+    markets = {market["name"] for market in result.run["markets"]} - {"day_ahead", "imbalance"}
+    assert markets == ({"reserve", "mfrr"} if zone == "DK1" else set())
     assert history["time"][0].startswith("2025-08-27T00:00") and set(history[["wind", "pv", "demand"]].max()) == {50}
     np.testing.assert_allclose(history["wind_forecast"], 0.9 * history["wind"], atol=1e-3)
 
@@ -214,7 +215,9 @@ def test_a_zone_without_rules_or_sun_gets_a_study_of_what_it_has(server, tmp_pat
     with pytest.warns(rv.RvppsimWarning) as caught:
         path, first, _ = download_study(tmp_path, "PT", "2025-10-01", "2025-10-20")
     assert first == dt.date(2025, 10, 15) and "leaves out demand" in str(caught[-1].message)
-    assert [asset.name for asset in rv.load_study(path).assets] == ["wind", "hydro", "battery"]
+    study = rv.load_study(path)
+    assert [asset.name for asset in study.assets] == ["wind", "hydro", "battery"]
+    assert {name for case in study.stresses.values() for name in case.columns} == {"wind"}
     assert 'For "private" and internal use only. Ask' in tomllib.loads(path.read_text(encoding="utf-8"))["data"]["note"]
 
 
