@@ -72,8 +72,8 @@ def find_layout(table: Table, options: FileOptions) -> tuple[Table, Layout]:
     area = table.find(AREA_NAME)
     area = None if area is None or area in zones or holds_numbers(table[area]) else area
     end = _end_column(table, time, clock)
-    layout = Layout(table.format, time, clock, end, zone, area=area, ignored=zones, part=part)
-    return table, replace(layout, zone_column=next(iter(zones), None))
+    own = next(iter(zones), None)
+    return table, Layout(table.format, time, clock, end, zone, area=area, ignored=zones, part=part, zone_column=own)
 
 
 def _join_date_parts(table: Table, options: FileOptions) -> tuple[Table, str | None]:

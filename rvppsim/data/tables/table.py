@@ -123,13 +123,13 @@ def _has_commas(cells: pd.DataFrame) -> bool:
     return any(matches(as_text(column), r"[-+]?\d+,\d+").any() for _, column in cells.items())
 
 
-def _kinds(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _kinds(rows: pd.DataFrame) -> tuple[np.ndarray, ...]:
     """For each row, how many of its cells are times, numbers and words."""
     text = as_text(pd.Series(rows.to_numpy(dtype=object).ravel()))
     times = looks_like_time(text)
     numbers = matches(text, NUMBER) & ~times
     words = ~times & ~numbers & (text != "").to_numpy(dtype=bool)
-    return times.reshape(rows.shape).sum(1), numbers.reshape(rows.shape).sum(1), words.reshape(rows.shape).sum(1)
+    return tuple(kind.reshape(rows.shape).sum(1) for kind in (times, numbers, words))
 
 
 def _find_header(grid: Grid, time_column: str | None) -> tuple[int, bool]:
