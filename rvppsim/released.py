@@ -52,7 +52,7 @@ def caveats(settings: Settings) -> list[str]:
         f"{kind.__name__} declares and uses its own '{key}', so rvppsim does not act on it as well. If it should, "
         f'add `built_in_settings: ClassVar = ("{key}",)` to the class. To end this warning, rename the setting.'
         for key in keys
-        if _is_theirs(kind, key) and setting(settings, key) != getattr(settings, key, None)
+        if _is_theirs(kind, key) and _has_own_type(kind, key) and setting(settings, key) != getattr(settings, key, None)
     ]
 
 
@@ -89,6 +89,8 @@ def _is_theirs(kind: type[Settings], key: str) -> bool:
 
 
 def _has_own_type(kind: type[Settings], key: str) -> bool:
+    if key not in kind.model_fields:
+        return False
     ours, theirs = _own_class(kind).model_fields[key], kind.model_fields[key]
     if key == "gate" and not _is_gate(theirs.default):
         return False

@@ -26,6 +26,7 @@ NAMES = """
     ChanceConstrained DRO FrontierResult IGDT Regret frontier
     BidModel CapacityMarket IntradayMarket Market Payment PathDay Quantiles Replay replay_path
     DispatchPlan DispatchStep Event Newsvendor Stress simulate
+    ConnectedAsset Connection ContractForDifference Hedge
     download_study export_result
 """
 ARGUMENTS = {

@@ -50,7 +50,7 @@ def test_every_trading_case_earns_its_profit_to_the_cent(reference_data):
 
 
 @pytest.mark.filterwarnings("ignore::rvppsim.RvppsimWarning")
-@pytest.mark.parametrize("topic", ["engine", "products", "imbalance"])
+@pytest.mark.parametrize("topic", ["engine", "products", "imbalance", "portfolios"])
 def test_every_case_that_was_solved_by_hand_matches(reference_data, topic):
     folder = reference_data / "cases" / "by_hand"
     cases = pd.read_csv(folder / "expected.csv").query("topic == @topic")

@@ -9,10 +9,12 @@ from pydantic import Field, field_validator, model_validator
 from rvppsim.assets.base import Asset, AssetDay, Expression, Operation, State
 from rvppsim.assets.battery_modes import CHARGING, DISCHARGING, MODES, Ratings, add_modes, back_all_day
 from rvppsim.assets.store import Store
+from rvppsim.assets.wear import add_wear
 from rvppsim.released import reads_battery_modes, setting
 
 # Below this share of the reserve that its ratings allow, the whole-day rule is worth a warning.
 _ALMOST_NO_RESERVE = 0.1
+_MOST_SLICES = 20
 
 
 class Battery(Asset):
@@ -28,7 +30,8 @@ class Battery(Asset):
     time H, or with `reserve_within_mode`. Without H, the whole day's reserve must fit into the store at once.
 
     With `max_cycles_per_day`, Σ d Δ / η⁻ ≤ cycles × (full − empty), and what is left of that backs up reserve
-    by the same rule. `self_discharge_share_per_day` shrinks e − empty.
+    by the same rule. `self_discharge_share_per_day` shrinks e − empty. `wear_eur_per_mwh` adds a cost of
+    discharge for each equal slice of a cycle's depth, the shallowest first.
 
     | symbol      | here                                                                |
     | ----------- | ------------------------------------------------------------------- |
@@ -63,6 +66,7 @@ class Battery(Asset):
     charge_efficiency: float = Field(1.0, gt=0, le=1)
     discharge_efficiency: float = Field(1.0, gt=0, le=1)
     cost_eur_per_mwh: float = 0.0
+    wear_eur_per_mwh: tuple[float, ...] = ()
     reserve_duration_hours: float | None = Field(None, gt=0)
     reserve_within_mode: bool = False
     max_cycles_per_day: float | None = Field(None, ge=0)
@@ -89,6 +93,12 @@ class Battery(Asset):
             self.require_at_most(rating, "capacity_mw")
             self.require_at_most(f"min_{rating}", rating)
             self.require_at_most(f"min_{rating}", "capacity_mw")
+        costs = setting(self, "wear_eur_per_mwh")
+        if list(costs) != sorted(costs) or min(costs, default=0) < 0 or len(costs) > _MOST_SLICES:
+            raise ValueError(
+                f"'wear_eur_per_mwh' is {list(costs)}. Give up to {_MOST_SLICES} costs that start at 0 or more and "
+                "never fall: one for each equal slice of a cycle's depth, the shallowest first."
+            )
         return self
 
     def states(self) -> Mapping[str, State]:
@@ -142,7 +152,10 @@ class Battery(Asset):
         if (cycles := setting(self, "max_cycles_per_day")) is not None:
             self._limit_cycles(block, day, discharged_mw, cycles, is_timed)
         discharged_mwh = day.total(discharged_mw)
-        return Operation(net_mw, self.cost_eur_per_mwh * discharged_mwh, wear_mwh=discharged_mwh)
+        cost_eur = self.cost_eur_per_mwh * discharged_mwh
+        if costs := setting(self, "wear_eur_per_mwh"):
+            cost_eur += add_wear(block, day, [eur * self.discharge_efficiency for eur in costs])
+        return Operation(net_mw, cost_eur, wear_mwh=discharged_mwh)
 
     def _ratings(self) -> Ratings:
         most_mw = (self.capacity_mw if mw is None else mw for mw in (self.charge_mw, self.discharge_mw))

@@ -18,6 +18,7 @@ from rvppsim.markets.money import Flows, Payment, Terms
 from rvppsim.markets.position import largest_price, tie_to_assets
 from rvppsim.optimization.model.compiled import CompiledAsset
 from rvppsim.optimization.model.compiler import compiled
+from rvppsim.optimization.model.midnight import add_midnight_values, drop_closing_goals
 from rvppsim.optimization.model.portfolio import Portfolio
 from rvppsim.optimization.model.priorities import (
     GOAL_WEIGHT,
@@ -28,7 +29,7 @@ from rvppsim.optimization.model.priorities import (
     relief_of,
     weight_of,
 )
-from rvppsim.optimization.programs.program import NO_PERIOD
+from rvppsim.optimization.programs.program import NO_PERIOD, Rule
 from rvppsim.optimization.programs.reduction import Reduction, reduce
 from rvppsim.optimization.programs.substitution import Substitution, substitute
 from rvppsim.strategies.bid import Bid
@@ -70,6 +71,8 @@ class DispatchModel:
         self.assets = compiled(portfolio, day)
         self.program = self.assets.program.copy()
         self.is_rehearsed = False
+        # The rule behind each column that `elastic` adds.
+        self.relieved: list[Rule] = []
         self._lateness = np.arange(len(day)) / len(day)
         # What a missed priority costs, in units of the largest price.
         self._priority: list[tuple[Indices, Floats | float]] = []
@@ -86,6 +89,11 @@ class DispatchModel:
         # Asking for a quantity makes its columns.
         self._flows.earnings(Payment("", quantity, 0.0) for quantity in sorted(shape.quantities))
         by_period = np.arange(len(self.program.gain) - len(self.assets.period_of)) % len(day)
+        drop_closing_goals(self.program, self.assets, bid.midnight_values)
+        for columns, eur in add_midnight_values(
+            self.program, self.assets, np.arange(len(self.assets.period_of)), bid.midnight_values
+        ):
+            self.program.gain[columns] = eur
         for group in self.assets.program.rules:
             if group.rule.is_goal:
                 slack = np.concatenate(self.program.soften(group.rows, 0.0))
@@ -124,7 +132,7 @@ class DispatchModel:
         it. Where a continuous market is open, it is made to cost more than trading there.
         """
         gain, unit = self.program.gain.copy(), largest_price(self.markets, self.assets, values)
-        stored_value = self.assets.stored_value(float(values[DAY_AHEAD_PRICE].mean()))
+        stored_value = self.assets.stored_value(float(values[DAY_AHEAD_PRICE].mean()), self.bid.midnight_values)
         gain[: len(stored_value)] += stored_value
         for columns, eur in self._flows.earnings(self.markets.payments(values, self.day)):
             gain[columns] += eur
@@ -150,6 +158,7 @@ class DispatchModel:
             if (relief := relief_of(group.rule)) is not Relief.GOALS:
                 program.soften(group.rows, factor * weight_of(relief, self.day.period_hours))
                 reliefs += [relief] * 2 * len(group.rows)
+                self.relieved += [group.rule] * 2 * len(group.rows)
         everything = np.arange(len(program.gain))
         weights = -program.gain[len(self.program.gain) :]
         columns = Substitution.of(Reduction(program, everything, everything, np.zeros(len(everything))))
@@ -208,7 +217,9 @@ class DispatchModel:
         energy: Terms = [(columns, 1.0) for columns in (self.energy, *self.trades.values())]
         calls: dict[Reserve, Terms] = {one: [(columns, 1.0)] for one, columns in self.calls.items()}
         own_columns = np.arange(len(self.assets.period_of))
-        short = tie_to_assets(program, self._flows, self.assets, own_columns, energy, self.sold, calls)
+        short = tie_to_assets(
+            program, self._flows, self.assets, own_columns, energy, self.sold, calls, self.markets.meters
+        )
         self.long, self.short, self.missing = short.long, short.short, short.missing
         # Reserve that is due now is certain, while a later shortfall is only forecast.
         self._priority += [(own, RESERVE_WEIGHT * hours * (1 - 0.1 * self._lateness)) for own in short.of_reserve]

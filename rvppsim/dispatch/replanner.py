@@ -55,11 +55,6 @@ class Replanner:
     def objective(self) -> float:
         return float(self._full_gain @ self.last_plan + self._model.program.constant)
 
-    @property
-    def violation(self) -> float:
-        """How far the assets' own rules gave way, summed in their own units."""
-        return float(self.last_plan[len(self._model.priority) :].sum())
-
     def planned(self, columns: Indices) -> Floats:
         """The last plan's values of some columns that can be fixed."""
         return self._plan[self._space.columns.position[columns]]

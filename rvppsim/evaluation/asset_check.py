@@ -11,6 +11,7 @@ from rvppsim.assets.reserves import SIGNS
 from rvppsim.days import Columns, Indices, resample
 from rvppsim.dispatch.policy import Dispatch
 from rvppsim.errors import InputError, RvppsimError, SolveError, explain_fault, suggest
+from rvppsim.evaluation.asset_features import horizon, outage, products
 from rvppsim.evaluation.asset_stores import carry_over, counted_twice
 from rvppsim.evaluation.asset_trial import (
     DAY,
@@ -22,9 +23,11 @@ from rvppsim.evaluation.asset_trial import (
     Trial,
     maximise,
 )
-from rvppsim.optimization.model.portfolio import Grid, Portfolio
+from rvppsim.optimization.model.connections import Grid
+from rvppsim.optimization.model.portfolio import Portfolio
 from rvppsim.optimization.programs.program import NO_PERIOD
 from rvppsim.optimization.solvers.highs import threads_released
+from rvppsim.released import setting
 from rvppsim.simulation.single_bid import run_bid
 
 
@@ -39,13 +42,18 @@ def check_asset(asset: Asset, typical: Mapping[str, ArrayLike] | None = None) ->
     if not isinstance(asset, Asset):
         raise InputError("check_asset takes an asset with its settings, such as Tank(name='tank', capacity_mw=5).")
     try:
+        # The products that it names are a study's, and the checks have their own.
+        if setting(asset, "reserve_products"):
+            asset = asset.replace(reserve_products=None)
         portfolio = Portfolio([asset], Grid(), MARKETS.reserves, [price.name for price in MARKETS.prices.values()])
     except Exception as error:
         return [f"build: {_explain(error)}"]
     hourly = _typical_values(portfolio, typical or {})
     problems: list[str] = []
     trial = None
-    for check in (*_BASIC_CHECKS, *_FURTHER_CHECKS):
+    for check in (*_BASIC_CHECKS, *_FURTHER_CHECKS, *_FEATURE_CHECKS):
+        if problems and check is _FEATURE_CHECKS[0]:
+            break
         try:
             trial = trial or Trial(portfolio, hourly)
             found = list(check(trial))
@@ -280,3 +288,5 @@ _FURTHER_CHECKS = (
     _period_length,
     _promise,
 )
+# A mistake that the checks above have named would only show again in these.
+_FEATURE_CHECKS = (horizon, outage, products)

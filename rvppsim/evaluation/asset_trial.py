@@ -60,10 +60,7 @@ class Trial:
         return self.bid(self.portfolio.initial_states())
 
     def bid(self, opening: States) -> Bid:
-        series = (*MARKETS.prices.values(), *self.portfolio.series)
-        source = SampleSource(self.day, series, {name: Bands(values) for name, values in self.values.items()})
-        solver = Solver(solve="fast", time_limit_seconds=_SECONDS)
-        return BidProblem(self.portfolio, MARKETS, solver, source, opening, lambda *_: np.empty(0)).solve()
+        return problem_on(self.portfolio, MARKETS, self.day, self.values, opening).solve()
 
     def energy_only(self, price_factor: float = 1.0, power_mw: Floats | None = None) -> Solution:
         """The best day without reserve. Integers are relaxed, so that shorter periods gain nothing by them."""
@@ -122,6 +119,13 @@ class Trial:
             is_valued = state.stored_energy or state.value_eur_per_unit is not None
             if is_level and (is_valued or (np.diff(balances[:, columns[:2]].indptr) == 2).any()):
                 yield name
+
+
+def problem_on(portfolio: Portfolio, markets: Markets, day: Day, values: Columns, opening: States) -> BidProblem:
+    series = (*markets.prices.values(), *portfolio.series)
+    source = SampleSource(day, series, {name: Bands(own) for name, own in values.items()})
+    solver = Solver(solve="fast", time_limit_seconds=_SECONDS)
+    return BidProblem(portfolio, markets, solver, source, opening, lambda *_: np.empty(0))
 
 
 def maximise(program: Program, columns: Indices | slice, weights: ArrayLike) -> Solution:

@@ -88,7 +88,7 @@ def place_bids(
             continue
         inputs, setup = days.inputs[date], own[-1].task.setup
         sources[strategy.name] = (
-            source_of(setup, foreseen(setup.markets, inputs.recorded_day()), inputs.fine_day)
+            source_of(setup, foreseen(setup.markets, inputs.recorded_day()), inputs.fine_day, {})
             if strategy.is_yardstick
             else inputs.source(strategy.uncertainty)
         )

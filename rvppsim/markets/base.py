@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from rvppsim.days import MINUTES_PER_DAY, Columns, Day, Floats, Indices, clock_minute, gate_minute
 from rvppsim.errors import InputError, RvppsimError, explain_fault
@@ -31,6 +31,8 @@ class Market(Settings):
     first_day: dt.date | None = None
     last_day: dt.date | None = None
     changes: tuple[dict[str, Any], ...] = ()
+    # Its name in the study, which a built-in market's columns start with.
+    _name: str = PrivateAttr("")
 
     def payments(self, values: Columns, day: Day) -> list[Payment]:
         """The market's money. Bids and dispatch pass the `values` that they expect, and settlement the real ones."""
@@ -48,6 +50,12 @@ class Market(Settings):
         """Add the payments at these prices to a bid's program, and the rules that it must respect."""
         flows = volumes if isinstance(volumes, Flows) else Flows(program, volumes, day)
         flows.pay(payments_of(self, prices, day))
+
+
+def with_name(market: Market, name: str) -> Market:
+    named = market.model_copy()
+    named._name = name
+    return named
 
 
 def payments_of(market: Market, values: Columns, day: Day) -> list[Payment]:

@@ -41,8 +41,12 @@ def table_of(name: str, market: object) -> str:
     return f"[markets.intraday.{name}]" if isinstance(market, IntradayMarket) else f"[markets.{name}]"
 
 
+def is_usable_name(name: str) -> bool:
+    return bool(re.fullmatch(r"[^\W\d_]\w*", name)) and not _TAKEN.fullmatch(name)
+
+
 def check_name(name: str, market: object) -> None:
-    if not re.fullmatch(r"[^\W\d_]\w*", name) or _TAKEN.fullmatch(name):
+    if not is_usable_name(name):
         raise InputError(
             f"{table_of(name, market)}: the name '{name}' cannot be used, since columns are named after it. "
             "Choose another of letters, digits and underscores, such as 'ida1'."

@@ -1,7 +1,7 @@
 """A study's markets, taken together: their gates in order, and all their money."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,7 @@ from rvppsim.markets.capacity import CapacityMarket
 from rvppsim.markets.day_ahead import DAY_AHEAD_VOLUME, DayAheadMarket
 from rvppsim.markets.imbalance import ImbalanceMarket
 from rvppsim.markets.intraday import IntradayMarket
-from rvppsim.markets.money import Delivery, Payment, part_of, renamed
+from rvppsim.markets.money import ONE_MW, Delivery, Payment, part_of, renamed
 from rvppsim.markets.reserve import STANDARD, ReserveMarket, call_price
 from rvppsim.optimization.programs.program import Program
 from rvppsim.uncertainty.bands import UncertainSeries
@@ -43,9 +43,13 @@ class Gate:
 
 @dataclass(frozen=True)
 class Markets:
-    """Every market by name. There is always a `day_ahead` and an `imbalance`."""
+    """Every market by name. There is always a `day_ahead` and an `imbalance`.
+
+    `meters` has the assets behind each asset's and each connection's name.
+    """
 
     named: Mapping[str, Market]
+    meters: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     @property
     def day_ahead(self) -> DayAheadMarket:
@@ -203,7 +207,8 @@ class Markets:
 
     @cached_property
     def _quantities(self) -> list[str]:
-        names = ["metered_mw", "export_mw", "import_mw", "imbalance_mw", "long_mw", "short_mw"]
+        names = ["metered_mw", "export_mw", "import_mw", "imbalance_mw", "long_mw", "short_mw", ONE_MW]
+        names += [f"{name}_{end}_mw" for name in self.meters for end in ("metered", "export", "import")]
         names += [
             *self.volumes,
             *(f"called_{way}_mw" for way in SIGNS),

@@ -1,6 +1,6 @@
 """Money is stated once, as payments on quantities. Settlement and the optimizer read the same statement."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,6 +11,7 @@ from rvppsim.optimization.programs.program import Program
 
 # Columns by period, each with its coefficient.
 Terms = list[tuple[Indices, Floats | float]]
+ONE_MW = "one_mw"
 _PARTS = {
     "export_mw": ("metered_mw", 1),
     "import_mw": ("metered_mw", -1),
@@ -33,6 +34,8 @@ class Payment:
     | `called_up_mw`, `called_down_mw` | What was called of the product `reserve` |
     | `mfrr_up_called_mw` | What was called of any other product |
     | `metered_mw`, `export_mw`, `import_mw` | Net power at the meter, and its two sides |
+    | `wind_metered_mw`, `wind_export_mw`, `wind_import_mw` | The same for one asset or connection, by its name |
+    | `one_mw` | 1 MW in every period, for money that does not depend on what the assets do |
     | `imbalance_mw`, `long_mw`, `short_mw` | The meter less what was sold and called, and its two sides |
     """
 
@@ -46,11 +49,19 @@ def renamed(volume: str, ending: str) -> str:
     return f"{volume.removesuffix('_mw')}_{ending}"
 
 
+def meter_of(name: str) -> str:
+    """The quantity that holds an asset's or a connection's net power."""
+    return f"{name}_metered_mw"
+
+
 def part_of(quantity: str) -> tuple[str, int]:
     """The signed quantity behind a name, and its side: 1 or −1, or 0 for all of it."""
     for ending, side in (("_sold_mw", 1), ("_bought_mw", -1)):
         if quantity.endswith(ending):
             return quantity.removesuffix(ending) + "_mw", side
+    for ending, side in (("_export_mw", 1), ("_import_mw", -1)):
+        if quantity.endswith(ending):
+            return meter_of(quantity.removesuffix(ending)), side
     return _PARTS.get(quantity, (quantity, 0))
 
 
@@ -88,6 +99,8 @@ class Delivery:
         whole, side = part_of(name)
         if side:
             return np.maximum(side * self.quantity_mw(whole), 0)
+        if name == ONE_MW:
+            return np.ones(len(self.day))
         if name in self.quantities_mw:
             return self.quantities_mw[name]
         if name in ("metered_mw", "imbalance_mw"):
@@ -119,6 +132,9 @@ class Flows(Mapping[str, Indices]):
         self._program, self._volumes, self._day = program, dict(volumes), day
         self._terms: dict[str, Terms] = {name: [(columns, 1.0)] for name, columns in volumes.items()}
         self.sides: dict[str, tuple[Indices, Indices]] = {}
+        self._makers: dict[str, Callable[[], Terms]] = {
+            ONE_MW: lambda: [(program.add_variables(len(day), lower=1, upper=1), 1.0)]
+        }
 
     def __getitem__(self, name: str) -> Indices:
         return self._volumes[name]
@@ -132,11 +148,16 @@ class Flows(Mapping[str, Indices]):
     def define(self, name: str, terms: Terms) -> None:
         self._terms[name] = terms
 
+    def define_on_use(self, name: str, make: Callable[[], Terms]) -> None:
+        self._makers[name] = make
+
     def earnings(self, payments: Iterable[Payment]) -> Terms:
         """The EUR that each column earns for each unit. Columns for the sides of a quantity are made as needed."""
         hours, found = np.full(len(self._day), self._day.period_hours), []
         for payment in payments:
             whole, side = part_of(payment.quantity)
+            if whole in self._makers:
+                self._terms[whole] = self._makers.pop(whole)()
             if whole in self._terms:
                 terms: Terms = [(self._sides(whole)[side < 0], 1.0)] if side else self._terms[whole]
                 found += [(columns, payment.eur_per_mwh * hours * factor) for columns, factor in terms]

@@ -1,6 +1,7 @@
 """The rows that tie what was sold to what the assets do. Bids, scenarios and dispatch all use them."""
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from rvppsim.assets.reserves import SIGNS, Reserve
 from rvppsim.data.columns import DAY_AHEAD_PRICE
 from rvppsim.days import Columns, Indices
 from rvppsim.markets.markets import Markets
-from rvppsim.markets.money import Flows, Terms, renamed
+from rvppsim.markets.money import Flows, Terms, meter_of, renamed
 from rvppsim.optimization.model.compiled import CompiledPortfolio
 from rvppsim.optimization.programs.program import Program
 
@@ -40,6 +41,7 @@ def tie_to_assets(
     energy: Terms,
     sold: Mapping[str, Indices],
     calls: Mapping[Reserve, Terms],
+    meters: Mapping[str, Collection[str]],
 ) -> Shortfalls:
     """`columns` is where the portfolio's own columns are. `sold` is by volume, and `calls` has those that can come.
 
@@ -71,9 +73,25 @@ def tie_to_assets(
     equations.append([*metered, *_times(position, -1.0), (long, -1.0), (short, 1.0)])
     rows = np.array([program.add_rows(terms, lower=0, upper=0) for terms in equations])
     flows.define("metered_mw", metered)
+    for name, behind in meters.items():
+        flows.define_on_use(meter_of(name), functools.partial(_add_meter, program, model, columns, behind))
     flows.define("imbalance_mw", [(long, 1.0), (short, -1.0)])
     flows.sides["imbalance_mw"] = long, short
     return Shortfalls(long, short, missing, undelivered, rows)
+
+
+def _add_meter(program: Program, model: CompiledPortfolio, columns: Indices, names: Collection[str]) -> Terms:
+    """These assets' net power after calls."""
+    assets = [one for one in model.assets if one.asset.name in names]
+    metered, level = (
+        program.add_variables(len(model.totals["power_mw"]), lower=-np.inf),
+        -sum(one.power_mw.constant for one in assets),
+    )
+    called = [(columns[one.flows[f"called_{way}_mw"]], sign) for one in assets for way, sign in SIGNS.items()]
+    rows = program.add_rows([(metered, -1.0), *called], lower=level, upper=level)
+    for entries in (one.power_mw.matrix.tocoo() for one in assets):
+        program.add_entries(rows[entries.row], columns[entries.col], entries.data)
+    return [(metered, 1.0)]
 
 
 def _times(terms: Terms, factor: float) -> Terms:

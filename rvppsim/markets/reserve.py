@@ -71,12 +71,5 @@ class ReserveMarket(CapacityMarket):
         return f"{self._name}_capacity_eur", missing
 
 
-def as_product(market: ReserveMarket, name: str) -> ReserveMarket:
-    """A copy whose columns start with this name."""
-    product = market.model_copy()
-    product._name = name
-    return product
-
-
 def call_price(values: Columns, share: str) -> Floats:
     return values.get(price_of_calls(share), values[DAY_AHEAD_PRICE])

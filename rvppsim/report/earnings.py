@@ -43,12 +43,22 @@ def asset_tables(result: Result, names: Sequence[str]) -> list[Html]:
         "The capture price is the day-ahead price, weighted by output."
     )
     currency = currency_of(result.run)
-    parts = by_strategy("Assets", result.asset_summary, names, lambda own: tables.assets(own, currency))
+    parts = by_strategy(
+        "Assets", result.asset_summary, names, lambda own: tables.assets(own, currency).join(_wear(own, currency))
+    )
     if isinstance(result, EvaluationResult) and breakdown.market_columns(result.assets):
         months = breakdown.assets_by_month(result.assets, result.results)
         parts += by_strategy("Revenue by market and month", months, names, lambda own: _by_month(own, currency))
         parts.append(text("p", _HOW_SHARED, "note"))
     return [text("p", note, "note"), *parts]
+
+
+def _wear(own: pd.DataFrame, currency: str) -> pd.DataFrame:
+    headings = {
+        "wear_eur": f"Wear charged ({currency} a day)",
+        "rainflow_wear_eur": f"Wear by rainflow ({currency} a day)",
+    }
+    return own.filter(list(headings)).round().rename(columns=headings)
 
 
 def _by_month(own: pd.DataFrame, currency: str) -> pd.DataFrame:

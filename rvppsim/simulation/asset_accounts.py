@@ -4,12 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rvppsim.assets.battery import Battery
 from rvppsim.assets.reserves import SIGNS
+from rvppsim.assets.wear import counted_by_rainflow
 from rvppsim.data.columns import DAY_AHEAD_PRICE
 from rvppsim.days import Floats, resample
-from rvppsim.markets.money import renamed
+from rvppsim.markets.base import payments_of
+from rvppsim.markets.money import meter_of, part_of, renamed
 from rvppsim.markets.reserve import call_price
 from rvppsim.optimization.model.compiled import CompiledAsset
+from rvppsim.released import setting
 from rvppsim.simulation.outcome import Outcome
 
 PORTFOLIO = "(portfolio)"
@@ -32,14 +36,13 @@ def asset_rows(outcome: Outcome) -> list[dict[str, float]]:
     for market, mw, price in _parts(outcome):
         earned_eur[market] += mw @ price * hours
         used_mwh[market] += np.abs(mw).sum(axis=1) * hours
-    metered_mwh = np.array([np.abs(mw).sum() * hours for mw in outcome.power_mw.values()])
     rows = [_own_figures(outcome, one) for one in assets]
-    left = dict.fromkeys(rows[0] if rows else ["profit_eur"], np.nan)
+    left = dict.fromkeys((name for row in rows for name in row), np.nan)
+    rows = [left | row for row in rows]
     for name, total_eur in totals_eur.items():
-        weights = next((own for own in (used_mwh[name], metered_mwh) if own.sum() > 1e-6), np.ones(len(assets)))
-        rest_eur = total_eur - earned_eur[name].sum()
-        is_shared = len(assets) == 1 or name == "grid" or used_mwh[name].sum() > 1e-6
-        shares_eur = earned_eur[name] + rest_eur * is_shared * weights / max(weights.sum(), 1e-12)
+        weights = used_mwh[name] if len(assets) > 1 else np.ones(len(assets))
+        rest_eur = (total_eur - earned_eur[name].sum()) * (weights.sum() > 1e-6)
+        shares_eur = earned_eur[name] + rest_eur * weights / max(weights.sum(), 1e-12)
         if name != "grid" or total_eur:
             for row, eur in zip([*rows, left], [*shares_eur, total_eur - shares_eur.sum()], strict=True):
                 row[f"{FROM}{name}_eur"] = 0.0 if abs(eur) < 1e-7 else float(eur)
@@ -83,6 +86,19 @@ def _parts(outcome: Outcome) -> Iterator[tuple[str, Floats, Floats]]:
         yield reserve.market, held_mw, price / len(markets.delivers[reserve.volume])
         called_mw = by_asset([x[one.called[reserve]] if reserve in one.called else nothing for one in assets])
         yield reserve.market, called_mw, SIGNS[reserve.way] * call_price(delivery.actual, reserve.calls)
+    meters = {meter_of(name): behind for name, behind in markets.meters.items()} | {
+        "metered_mw": list(outcome.power_mw)
+    }
+    for name, market in markets.named.items():
+        for payment in payments_of(market, delivery.actual, outcome.day):
+            whole, side = part_of(payment.quantity)
+            if whole in meters:
+                own_mw = by_asset([mw * (asset in meters[whole]) for asset, mw in outcome.power_mw.items()])
+                if side:
+                    # One side of a meter is shared by the assets that ran that way.
+                    own_mw = np.maximum(side * own_mw, 0)
+                    own_mw *= delivery.quantity_mw(payment.quantity) / np.maximum(own_mw.sum(axis=0), _NOISE_MW)
+                yield name, own_mw, payment.eur_per_mwh + nothing
     # Departures that cancel each other change hands at the day-ahead price. Those behind the imbalance bear its cost.
     departures_mw, imbalance_mw, price = run_mw - traded_mw, delivery.imbalance_mw, delivery.actual[DAY_AHEAD_PRICE]
     behind_mw = np.maximum(departures_mw * np.sign(imbalance_mw), 0)
@@ -110,6 +126,7 @@ def _own_figures(outcome: Outcome, one: CompiledAsset) -> dict[str, float]:
         "curtailed_mwh": np.nan if one.curtailed_mw is None else np.maximum(one.curtailed_mw.at(x), 0).sum() * hours,
         "cycles": _cycles(one, x),
         "capacity_mw": one.asset.capacity_mw,
+        **(_wear(one, x) if isinstance(one.asset, Battery) else {}),
     }
 
 
@@ -121,3 +138,16 @@ def _cycles(one: CompiledAsset, x: Floats) -> float:
             levels = np.concatenate([[one.opening(x, name)], x[one.variables[name]]])
             return float(np.maximum(-np.diff(levels), 0).sum() / usable_mwh)
     return np.nan
+
+
+def _wear(one: CompiledAsset, x: Floats) -> dict[str, float]:
+    """What the plan charged for the depth of its cycles, and what rainflow counting makes of the same levels."""
+    battery, costs = one.asset, setting(one.asset, "wear_eur_per_mwh")
+    if not (costs and isinstance(battery, Battery)):
+        return {}
+    levels_mwh = np.concatenate([[one.opening(x, "stored_mwh")], x[one.variables["stored_mwh"]]])
+    counted_eur = counted_by_rainflow(levels_mwh, battery.energy_mwh - battery.min_energy_mwh, costs)
+    return {
+        "wear_eur": float(x[one.variables["wear_eur"]][0]),
+        "rainflow_wear_eur": counted_eur * battery.discharge_efficiency,
+    }

@@ -6,6 +6,7 @@ import time
 from collections import OrderedDict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from rvppsim.dispatch.model import DispatchModels
 from rvppsim.dispatch.policy import HINDSIGHT, has_own_plan
 from rvppsim.errors import InputError, PolicyError, RvppsimError, SolveError, explain_fault
 from rvppsim.markets.intraday import IntradayMarket
+from rvppsim.optimization.model.midnight import MidnightValues
 from rvppsim.optimization.model.portfolio import States
 from rvppsim.optimization.solvers.solver import Solver
 from rvppsim.released import setting
@@ -24,6 +26,7 @@ from rvppsim.simulation.view import DIFFERENCE_SUFFIX, View
 from rvppsim.strategies.base import Strategy
 from rvppsim.strategies.bid import Bid
 from rvppsim.strategies.curves import with_curve
+from rvppsim.strategies.look_ahead import midnight_values
 from rvppsim.strategies.offer_prices import with_offer_prices
 from rvppsim.strategies.problem import BidProblem
 from rvppsim.strategies.standing import Elapsed, Standing
@@ -37,14 +40,14 @@ class SharedBids:
     """Paths that reach a gate alike share one bid. A bid depends on its key alone, so sharing changes no result."""
 
     def __init__(self) -> None:
-        self._bids: OrderedDict[Hashable, Bid] = OrderedDict()
+        self._bids: OrderedDict[Hashable, Any] = OrderedDict()
 
-    def get(self, key: Hashable) -> Bid | None:
+    def get(self, key: Hashable) -> Any:
         if key in self._bids:
             self._bids.move_to_end(key)
         return self._bids.get(key)
 
-    def put(self, key: Hashable, bid: Bid) -> None:
+    def put(self, key: Hashable, bid: Any) -> None:
         self._bids[key] = bid
         if len(self._bids) > _MOST_SHARED:
             self._bids.popitem(last=False)
@@ -129,7 +132,7 @@ class Bidder:
         if standing.gate and not self.strategy.is_yardstick:
             source = at_later_gate(source, cleared, forecasts, standing.elapsed.periods if standing.elapsed else 0)
         simulate = functools.partial(self._simulate, source, standing)
-        return BidProblem(
+        problem = BidProblem(
             setup.portfolio,
             setup.markets,
             self.solvers.get(standing.gate, setup.solver),
@@ -138,6 +141,16 @@ class Bidder:
             simulate,
             standing,
         )
+        return replace(problem, midnight_values=self._midnight_values(problem)) if source.days_ahead else problem
+
+    def _midnight_values(self, problem: BidProblem) -> MidnightValues:
+        """They are worked out at the day's first gate, and once for all paths."""
+        if problem.standing.earlier is not None:
+            return problem.standing.earlier.midnight_values
+        key, shared = (self.source.day.date, repr(problem.standing.planned)), self.shared or SharedBids()
+        if shared.get(key) is None:
+            shared.put(key, midnight_values(problem))
+        return shared.get(key)
 
     def _simulate(self, source: SampleSource, standing: Standing, bid: Bid, days: Sequence[Columns]) -> Floats:
         """In hindsight, which is many times quicker and a little optimistic. A user's own policy is run as it is."""

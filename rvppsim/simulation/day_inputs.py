@@ -16,12 +16,13 @@ from rvppsim.days import Columns, Day, Floats, resample
 from rvppsim.errors import MissingDataError
 from rvppsim.released import setting
 from rvppsim.simulation.reality import Reality
-from rvppsim.simulation.view import DIFFERENCE_SUFFIX
+from rvppsim.simulation.view import AHEAD_MARK, DIFFERENCE_SUFFIX
 from rvppsim.strategies.base import Strategy
 from rvppsim.study.inputs import complete_day
 from rvppsim.study.study import Study
 from rvppsim.uncertainty.bands import Bands, UncertainSeries
 from rvppsim.uncertainty.calibration import Calibration, LevelledCalibration, percentiles_by_period
+from rvppsim.uncertainty.days_ahead import forecasts_ahead
 from rvppsim.uncertainty.imbalance_spreads import expected_spreads
 from rvppsim.uncertainty.intraday_prices import intraday_bands, recent_difference
 from rvppsim.uncertainty.quantiles import median_forecast
@@ -136,7 +137,13 @@ class DayInputs:
         follows = {name: np.ones(len(day)) for name in self.columns.intraday_prices}
         later = self.columns.later_forecasts
         return SampleSource(
-            day, self.columns.series, bands, known=self._known(day), follows_day_ahead=follows, later_forecasts=later
+            day,
+            self.columns.series,
+            bands,
+            known=self._known(day),
+            follows_day_ahead=follows,
+            later_forecasts=later,
+            days_ahead=[{}] * study.days_ahead,
         )
 
     def _with_errors(self, past: Past, bands: dict[str, Bands], calibration: Calibration) -> SampleSource:
@@ -161,6 +168,7 @@ class DayInputs:
             imbalance_spreads=spreads,
             imbalance_forecasts=forecasts,
             availability=self._availability(past),
+            days_ahead=forecasts_ahead(past, self.columns.series, source.references(), self.study.days_ahead),
             follows_day_ahead={name: np.isnan(past.forecast(name)) * 1.0 for name in self.columns.intraday_prices},
         )
 
@@ -208,4 +216,8 @@ class DayInputs:
         spreads = self._spreads(past, forecast[DAY_AHEAD_PRICE])[0] if source is None else source.imbalance_spreads
         for name, spread in spreads.items():
             forecast |= {name: np.full(periods, np.nan), name + DIFFERENCE_SUFFIX: spread}
+        # A yardstick has no source, and finds the forecasts of later days here.
+        today = {one.name: np.nan_to_num(forecast[one.name]) for one in self.columns.series}
+        for offset, later in enumerate(forecasts_ahead(past, self.columns.series, today, study.days_ahead)):
+            forecast |= {f"{name}{AHEAD_MARK}{offset}": values for name, values in later.items()}
         return forecast | {name: own for name, own in calls.items() if is_call_share(name)} | self._availability(past)

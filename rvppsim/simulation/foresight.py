@@ -6,6 +6,7 @@ from rvppsim.data.columns import DAY_AHEAD_PRICE, IMBALANCE_PRICES, price_of_cal
 from rvppsim.days import Columns, Day, resample
 from rvppsim.markets.markets import CANCELLED_SUFFIX, Markets
 from rvppsim.simulation.setup import Setup
+from rvppsim.simulation.view import AHEAD_MARK
 from rvppsim.uncertainty.bands import Bands
 from rvppsim.uncertainty.sample_source import SampleSource
 
@@ -20,8 +21,11 @@ def foreseen(markets: Markets, actual: Columns) -> Columns:
     return real
 
 
-def source_of(setup: Setup, real: Columns, fine_day: Day) -> SampleSource:
-    """What its bids are handed: the foreseen day itself as the reference, with its calls."""
+def source_of(setup: Setup, real: Columns, fine_day: Day, forecast: Columns) -> SampleSource:
+    """What its bids are handed: the foreseen day itself as the reference, with its calls.
+
+    Later days are no better known to it than to any strategy, and come from the `forecast`.
+    """
     day, series = fine_day.at_step(setup.period_minutes), (*setup.markets.prices.values(), *setup.portfolio.series)
     # Measured demand above capacity is served, so only prices and shortfalls are cut to their limits.
     bands = {
@@ -33,4 +37,6 @@ def source_of(setup: Setup, real: Columns, fine_day: Day) -> SampleSource:
     for share in setup.markets.call_shares:
         if share in real and (price := price_of_calls(share)) in real:
             known[price] = resample(real[share] * real[price], len(day)) / np.maximum(known[share], 1e-12)
-    return SampleSource(day, series, bands, known=known)
+    keys = [{name: f"{name}{AHEAD_MARK}{offset}" for name in bands} for offset in range(setup.days_ahead)]
+    later = [{name: resample(forecast[key], len(day)) for name, key in own.items() if key in forecast} for own in keys]
+    return SampleSource(day, series, bands, known=known, days_ahead=later)

@@ -76,12 +76,13 @@ def opening_from(portfolio: Portfolio, planned: States, real: States, *, exact: 
 
 
 def planned_closing(portfolio: Portfolio, bid: Bid) -> States:
-    """What a plan closed with. Where its goal was out of reach, the level to return to stays as it was."""
+    """What a plan closed with. Where its goal was out of reach or lies on a later day, the level to return to stays."""
     closing: States = {}
     for asset in portfolio.assets:
         own = closing[asset.name] = {}
         for name, state in asset.states().items():
-            missed = asset.name in bid.missed_goals and not state.follows_plan
+            is_open = asset.name in bid.missed_goals or name in bid.midnight_values.get(asset.name, ())
+            missed = is_open and not state.follows_plan
             value = ((bid.planned_opening or bid.opening) if missed else bid.closing)[asset.name][name]
             before = (bid.planned_opening or bid.opening)[asset.name][name]
             same = value is None or (before is not None and abs(value - before) < 10**-_DECIMALS)

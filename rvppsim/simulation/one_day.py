@@ -63,7 +63,7 @@ def start_day(
     if strategy.is_yardstick:
         forecast, dispatch = foreseen(setup.markets, actual), HINDSIGHT
         forecast |= {name + FORECAST_SUFFIX: actual[name] for name in setup.portfolio.available_columns.values()}
-        bidder = Bidder(setup, strategy, source_of(setup, forecast, reality.day), made=_made(today))
+        bidder = Bidder(setup, strategy, source_of(setup, forecast, reality.day, reality.forecast), made=_made(today))
         # A later forecast has nothing to tell it.
         actual = {name: one for name, one in actual.items() if "_forecast_" not in name or name in setup.known_columns}
     else:

@@ -12,7 +12,7 @@ from rvppsim.data.columns import (
 )
 from rvppsim.days import Columns, Floats, resample
 from rvppsim.markets.markets import Markets, undelivered_calls_mw
-from rvppsim.markets.money import Delivery, renamed
+from rvppsim.markets.money import Delivery, meter_of, renamed
 from rvppsim.markets.reserve import STANDARD
 from rvppsim.optimization.model.compiled import CompiledAsset
 from rvppsim.optimization.model.portfolio import States
@@ -30,7 +30,15 @@ class Outcome:
     def __init__(self, world: World, view: View, dispatcher: Dispatcher) -> None:
         self.world, self.view, self.day, self.markets = world, view, world.day, view.markets
         self.model, self.x, self.opening = dispatcher.model, dispatcher.x, dispatcher.opening
-        self.violation, self.objective = dispatcher.replanner.violation, dispatcher.replanner.objective
+        self.objective = dispatcher.replanner.objective
+
+    @property
+    def violation(self) -> float:
+        """How far rules gave way, summed in their own units. A unit that fails is free to break its commitments."""
+        shares = self.view.portfolio.available_columns.items()
+        failed = {f"Asset '{name}'" for name, column in shares if np.min(self.world.actual.get(column, 1)) < 1}
+        slack = zip(self.model.relieved, self.x[len(self.model.priority) :], strict=False)
+        return float(sum(amount for rule, amount in slack if rule.is_balance or rule.owner not in failed))
 
     @cached_property
     def power_mw(self) -> Columns:
@@ -59,6 +67,10 @@ class Outcome:
         ]
         quantities = {f"called_{way}_mw": nothing for way in SIGNS} | {one.called: mw for one, mw in calls_mw.items()}
         quantities |= {renamed(one.volume, "missing_mw"): mw for one, mw in missing_mw.items()}
+        quantities |= {
+            meter_of(name): sum((self.power_mw[one] for one in behind), nothing)
+            for name, behind in markets.meters.items()
+        }
         metered_mw = sum(self.power_mw.values(), nothing)
         return Delivery(self.day, values, accepted, by_way[0], by_way[1], metered_mw, markets.delivers, quantities)
 

@@ -27,6 +27,7 @@ class Setup:
     known_columns: tuple[str, ...] = ()
     next_gates: tuple[int, ...] = ()
     runs_many_days: bool = False
+    days_ahead: int = 0
     forgives: bool = False
 
     @classmethod
@@ -36,5 +37,13 @@ class Setup:
         solver = study.solver.replace(solve=study.solver.solve or default_mode)
         known, next_gates = tuple(series.name for series in today.known), tuple(eve_minutes(tomorrow.markets))
         return cls(
-            today.portfolio, today.markets, solver, study.dispatch, study.period_minutes, known, next_gates, days > 1
+            today.portfolio,
+            today.markets,
+            solver,
+            study.dispatch,
+            study.period_minutes,
+            known,
+            next_gates,
+            days > 1,
+            study.days_ahead,
         )

@@ -33,7 +33,9 @@ def run_bid(
     `opening` has the real state of the assets that do not open as the bid expects.
     """
     if markets.continuous:
-        markets = Markets({name: one for name, one in markets.named.items() if one not in markets.continuous})
+        markets = Markets(
+            {name: one for name, one in markets.named.items() if one not in markets.continuous}, markets.meters
+        )
     world, opening = World(markets, day, actual), bid.opening | (opening or {})
     view = cleared_at_once(
         world, View(markets, portfolio, day, _without_imbalance(forecast)), bid, standing or Standing()

@@ -15,6 +15,8 @@ from rvppsim.strategies.bid import Bid
 
 # A forecast under this name is a price's distance from the day-ahead one.
 DIFFERENCE_SUFFIX = " difference"
+# In the name of a forecast for a later day, before that day's number.
+AHEAD_MARK = " on the day after, "
 
 
 class View:
@@ -22,7 +24,8 @@ class View:
 
     def __init__(self, markets: Markets, portfolio: Portfolio, day: Day, forecast: Columns) -> None:
         self.markets, self.portfolio, self.day = markets, portfolio, day
-        self.expected = {name: np.ones(len(day)) for name in portfolio.available_columns.values()} | forecast
+        self.expected = {name: np.ones(len(day)) for name in portfolio.available_columns.values()}
+        self.expected |= {name: values for name, values in forecast.items() if AHEAD_MARK not in name}
         self.measured: Columns = {}
         self.offers = {name: np.zeros(len(day)) for name in markets.volumes}
         self.accepted = {name: np.zeros(len(day)) for name in markets.volumes}

@@ -6,6 +6,7 @@ import numpy as np
 
 from rvppsim.days import Columns, Day, Floats
 from rvppsim.optimization.model.extension import Extend
+from rvppsim.optimization.model.midnight import MidnightValues
 from rvppsim.optimization.model.portfolio import States
 from rvppsim.uncertainty.worst_case import WorstCase
 
@@ -45,7 +46,8 @@ class Bid:
     `opening` is the state that the bid expects, and `planned_opening` the one that its goals refer to.
     `missed_goals` names the assets whose goals were out of reach. `offer_prices` are by volume, for markets
     that pay as bid, and a `curve` replaces the day-ahead volume. Figures that a strategy puts in `reported` become
-    columns `reported_<name>` of the results.
+    columns `reported_<name>` of the results. With a look-ahead, `midnight_values` has levels of each state, and what
+    the later days earn from each.
     """
 
     day: Day
@@ -68,6 +70,7 @@ class Bid:
     missed_goals: tuple[str, ...] = ()
     offer_prices: Columns = field(default_factory=dict)
     curve: Curve | None = None
+    midnight_values: MidnightValues = field(default_factory=dict, repr=False)
     reported: dict[str, float] = field(default_factory=dict)
     _request: Request | None = field(default=None, repr=False, compare=False)
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from rvppsim.assets.reserves import Reserve
 from rvppsim.data.columns import DAY_AHEAD_PRICE
 from rvppsim.days import Columns, Floats, Indices
 from rvppsim.markets.imbalance import for_planning
@@ -16,6 +17,7 @@ from rvppsim.markets.money import Flows, Terms
 from rvppsim.markets.position import Shortfalls, largest_price, tie_to_assets
 from rvppsim.optimization.model.compiler import compiled
 from rvppsim.optimization.model.extension import Decisions, Objective, add_extension
+from rvppsim.optimization.model.midnight import add_midnight_values, drop_closing_goals
 from rvppsim.optimization.model.priorities import RESERVE_WEIGHT, Relief, relief_of, weight_of
 from rvppsim.optimization.programs.program import Program
 from rvppsim.optimization.solvers.backend import Solution, Status
@@ -32,6 +34,7 @@ _LEAST_SPREAD = 0.01
 _WEAR_EUR_PER_MWH = 1e-4
 _NOISE = 1e-6
 _OWN_BACKING = "{} may keep less energy back than backing_minutes asks. Back its reserve with Store.backing."
+_NOT_CHAINED = "the look-ahead leaves out {}. It needs a bounded variable by period, whose last value closes the day."
 _RULES_ON_ASSETS = "its own rules on assets bind the bid, but dispatch may depart from them. State them in the asset."
 _CONTINUOUS = "its continuous trades are made by dispatch, whatever it states for them. Set max_mw to limit them."
 
@@ -66,7 +69,7 @@ class Formulation:
         # The volumes and assets that a strategy's own rules name, and whether they tie volumes to its own variables.
         self._read: set[str] = set()
         self.links_own_variables = False
-        self._unit = largest_price(self.markets, self.model, self.copies[0].values)
+        self.largest_price = largest_price(self.markets, self.model, self.copies[0].values)
         self._is_given = bool(given)
         self._penalties: Terms = []
         self._barred: list[Shortfalls] = []
@@ -74,6 +77,8 @@ class Formulation:
         self._goal_slack: list[tuple[str, Indices]] = []
         for copy, wear in itertools.product(self.copies, (one.wear_mwh.matrix for one in self.model.assets)):
             self._penalise(copy.columns[wear.indices], _WEAR_EUR_PER_MWH * wear.data)
+        for copy in self.copies if problem.midnight_values else ():
+            self._look_ahead(copy)
 
     def expecting(self, values: Columns) -> Columns:
         """The values of the series, with all else that the bid expects at them."""
@@ -91,8 +96,10 @@ class Formulation:
         shares = self.markets.calls_mw(
             dict.fromkeys(self.markets.volumes, np.ones(len(self.day))), no_calls | copy.values
         )
-        calls = {reserve: [(volumes[reserve.volume], share)] for reserve, share in shares.items() if share.any()}
-        short = tie_to_assets(program, flows, self.model, copy.columns, energy, volumes, calls)  # type: ignore[arg-type]
+        calls: dict[Reserve, Terms] = {
+            reserve: [(volumes[reserve.volume], share)] for reserve, share in shares.items() if share.any()
+        }
+        short = tie_to_assets(program, flows, self.model, copy.columns, energy, volumes, calls, self.markets.meters)
         # Calls that a strategy states, as in a scenario, are certain there.
         uncertain = [one for one in calls if one.calls in self.problem.source.errors and one.calls not in copy.stated]
         for one in self.model.assets if self.problem.source.dates else ():
@@ -101,14 +108,14 @@ class Formulation:
                 copy.costs.append((columns, -eur))
         self._reserve_shortfalls += short.of_reserve
         for columns in short.of_reserve:
-            self._penalise(columns, RESERVE_WEIGHT * self._unit * hours)
+            self._penalise(columns, RESERVE_WEIGHT * self.largest_price * hours)
             if not (self.standing.gate or self._is_given):
                 program.upper[columns] = 0
         # Imbalance that a later gate cannot trade away is not worth avoiding at any cost.
         is_paid = np.full(len(self.day), pays_imbalance) | (self.untradable() & bool(self.standing.gate))
         self._bar_speculation(short, copy.values, volumes, is_paid)
         for columns in (short.long, short.short) if not pays_imbalance else ():
-            self._penalise(columns, _IMBALANCE_WEIGHT * self._unit * hours * ~is_paid)
+            self._penalise(columns, _IMBALANCE_WEIGHT * self.largest_price * hours * ~is_paid)
             program.upper[columns] = np.inf if self.standing.gate else self._left_by_lots(copy, columns is short.long)
         self._barred += [short] * (not pays_imbalance)
         if self.standing.elapsed is not None:
@@ -172,7 +179,7 @@ class Formulation:
         groups = [group for group in self._asset_rules if relief_of(group.rule) is relief]
         for group in groups:
             slack = np.concatenate(self.program.soften(group.rows, 0.0))
-            self._penalise(slack, weight_of(relief, self.day.period_hours) * self._unit)
+            self._penalise(slack, weight_of(relief, self.day.period_hours) * self.largest_price)
             if relief is Relief.GOALS:
                 self._goal_slack.append((group.rule.owner, slack))
         return bool(groups)
@@ -196,10 +203,20 @@ class Formulation:
         lacks_reserve = self._is_given and any(x[own].max() > _NOISE for own in self._reserve_shortfalls)
         bid = replace(bid, volumes=volumes, missed_goals=goals, _request=request)
         unbacked = [f"'{one.asset.name}'" for one in self.model.assets if one.ignores_backing_times]
+        unchained = [
+            f"'{one.asset.name}.{name}'"
+            for one in self.model.assets
+            for name, state in one.states.items()
+            if self.problem.source.days_ahead
+            and not state.follows_plan
+            and state.minimum < state.maximum
+            and name not in self.problem.midnight_values.get(one.asset.name, ())
+        ]
         continuous = {volume for market in self.markets.continuous for volume in market.prices()}
         for text, applies in (
             ("the assets cannot hold all the reserve that was given.", lacks_reserve),
             (_OWN_BACKING.format(", ".join(unbacked)), unbacked),
+            (_NOT_CHAINED.format(", ".join(unchained)), unchained),
             (_RULES_ON_ASSETS, self._read & {one.asset.name for one in self.model.assets}),
             (
                 _CONTINUOUS,
@@ -208,6 +225,13 @@ class Formulation:
         ):
             bid = with_caveat(bid, text) if applies else bid
         return bid
+
+    def _look_ahead(self, copy: Operating) -> None:
+        """The later days' earnings replace the settled value of what is stored. They are not promised."""
+        values, mean_price = self.problem.midnight_values, float(copy.values[DAY_AHEAD_PRICE].mean())
+        self._penalise(copy.columns, copy.stored_value - self.model.stored_value(mean_price, values))
+        for columns, eur in add_midnight_values(self.program, self.model, copy.columns, values):
+            self._penalise(columns, -eur)
 
     def _left_by_lots(self, copy: Operating, is_long: bool) -> Floats | float:
         """Lots may leave a surplus only where the assets can produce, and a shortfall only where they can consume."""
@@ -234,6 +258,7 @@ class Formulation:
         own = self.model.on_day(values, self.problem.opening, self.day, self.standing.planned)
         stored_value = self.model.stored_value(float(values[DAY_AHEAD_PRICE].mean()))
         own.gain[: len(stored_value)] += stored_value
+        drop_closing_goals(own, self.model, self.problem.midnight_values)
         if (elapsed := self.standing.elapsed) is not None:
             gone = (self.model.period_of >= 0) & (self.model.period_of < elapsed.periods)
             own.fix(np.flatnonzero(gone), elapsed.x[gone])

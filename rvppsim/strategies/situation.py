@@ -9,6 +9,7 @@ from rvppsim.days import Columns, Day, Floats, Indices
 from rvppsim.errors import SolveError
 from rvppsim.markets.markets import STANDARD_VOLUMES, Markets
 from rvppsim.optimization.model.compiler import compiled
+from rvppsim.optimization.model.midnight import MidnightValues
 from rvppsim.optimization.model.portfolio import TOTALS, Portfolio, States
 from rvppsim.optimization.programs.program import Program
 from rvppsim.optimization.solvers.backend import Solution, Status
@@ -34,6 +35,7 @@ class Situation:
     opening: States
     simulate: Callable[[Bid, Sequence[Columns]], Floats]
     standing: Standing = field(default_factory=Standing)
+    midnight_values: MidnightValues = field(default_factory=dict)
 
     @property
     def day(self) -> Day:
@@ -111,6 +113,7 @@ class Situation:
             bound_eur=float(max(found.bound, profit_eur)),
             hit_time_limit=found.status is Status.TIME_LIMIT,
             planned_opening=planned,
+            midnight_values=self.midnight_values,
             caveat=_FAR_OFF if found.may_be_far_off else "",
         )
 

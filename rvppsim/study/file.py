@@ -25,11 +25,12 @@ from rvppsim.dispatch.policy import Dispatch
 from rvppsim.errors import InputError, RvppsimError, explain_fault, suggest
 from rvppsim.limits import MAX_ASSETS, check_limit
 from rvppsim.markets.base import Market
+from rvppsim.markets.contracts import ContractForDifference, Hedge
 from rvppsim.markets.day_ahead import DayAheadMarket
 from rvppsim.markets.imbalance import ImbalanceMarket
 from rvppsim.markets.intraday import IntradayMarket
 from rvppsim.markets.reserve import ReserveMarket
-from rvppsim.optimization.model.portfolio import Grid
+from rvppsim.optimization.model.connections import Connection, Grid
 from rvppsim.optimization.solvers.solver import Solver
 from rvppsim.settings import Settings
 from rvppsim.strategies.base import Deterministic, PerfectForesight, Strategy
@@ -86,10 +87,21 @@ MARKETS: dict[str, type[Settings]] = {
     "imbalance": ImbalanceMarket,
 }
 # Those of which a study can have many, each under a name of its own.
-FURTHER_MARKETS: dict[str, type[Market]] = {"reserve": ReserveMarket}
+FURTHER_MARKETS: dict[str, type[Market]] = {"reserve": ReserveMarket, "cfd": ContractForDifference, "hedge": Hedge}
 _PLAIN_TABLES: dict[str, type[Settings]] = {"grid": Grid, "solver": Solver}
-_TABLES = ("data", "uncertainty", "markets", "assets", "strategies", "sampler", "stress", "dispatch", *_PLAIN_TABLES)
-_VALUES = ("format", "timezone", "period_minutes", "currency")
+_TABLES = (
+    "data",
+    "uncertainty",
+    "markets",
+    "assets",
+    "strategies",
+    "sampler",
+    "stress",
+    "dispatch",
+    "connections",
+    *_PLAIN_TABLES,
+)
+_VALUES = ("format", "timezone", "period_minutes", "currency", "look_ahead_hours")
 # Values that are one of a few words, so their case does not matter.
 _WORDS = ("preset", "budget", "budgets", "solve", "formulation", "pricing", "intraday", "directions")
 
@@ -128,6 +140,10 @@ class _Reader:
         values["dispatch"] = self._typed(
             top.get("dispatch", {}), "[dispatch]", {"optimal": Dispatch}, Dispatch, "optimal"
         )
+        values["connections"] = {
+            name: self._typed(table, f"[connections.{name}]", {"connection": Connection}, Connection, "connection")
+            for name, table in _table(top.get("connections", {}), "[connections]").items()
+        }
         values["stresses"] = {
             name: _construct(Stress, _tidy_keys(table, f"[stress.{name}]"), f"[stress.{name}]")
             for name, table in _table(top.get("stress", {}), "[stress]").items()

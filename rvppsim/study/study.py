@@ -1,6 +1,7 @@
 """A study: a portfolio, its markets, its data, and the strategies to compare."""
 
 import datetime as dt
+import math
 import warnings
 from collections import Counter
 from collections.abc import Sequence
@@ -20,7 +21,8 @@ from rvppsim.data.sources import DataSettings, known_timezone
 from rvppsim.days import Day
 from rvppsim.dispatch.policy import Dispatch
 from rvppsim.errors import InputError, RvppsimWarning, suggest
-from rvppsim.markets.base import Auction, Market
+from rvppsim.limits import MAX_LOOK_AHEAD_HOURS
+from rvppsim.markets.base import Auction, Market, with_name
 from rvppsim.markets.checks import check_markets, check_name, time_zone_caveats
 from rvppsim.markets.day_ahead import DayAheadMarket
 from rvppsim.markets.energy import EnergyMarket
@@ -28,8 +30,9 @@ from rvppsim.markets.grid_fees import GridFees
 from rvppsim.markets.imbalance import ImbalanceMarket
 from rvppsim.markets.intraday import IntradayMarket
 from rvppsim.markets.markets import Markets
-from rvppsim.markets.reserve import ReserveMarket, as_product
-from rvppsim.optimization.model.portfolio import Grid, Portfolio
+from rvppsim.markets.reserve import ReserveMarket
+from rvppsim.optimization.model.connections import Connection, Grid
+from rvppsim.optimization.model.portfolio import Portfolio
 from rvppsim.optimization.solvers.solver import Solver
 from rvppsim.released import setting
 from rvppsim.settings import Settings
@@ -37,6 +40,7 @@ from rvppsim.strategies.base import Deterministic, Strategy
 from rvppsim.strategies.replay import Replay
 from rvppsim.study.columns import StudyColumns
 from rvppsim.study.inputs import check_history, load_bands, name_of
+from rvppsim.study.names import check_names
 from rvppsim.study.rules import Rules
 from rvppsim.uncertainty.bands import Bands, UncertainSeries
 from rvppsim.uncertainty.calibration import Calibration, LevelledCalibration
@@ -69,6 +73,8 @@ class Study(Settings):
     other_markets: dict[str, Market] = Field(default_factory=dict)
     imbalance: ImbalanceMarket = ImbalanceMarket()
     grid: Grid = Grid()
+    connections: dict[str, Connection] = Field(default_factory=dict)
+    look_ahead_hours: float = Field(0.0, ge=0)
     uncertainty: Calibration = ForecastErrors()
     sampler: Sampler | None = None
     stresses: dict[str, Stress] = Field(default_factory=dict)
@@ -165,6 +171,11 @@ class Study(Settings):
                 f"[dispatch] step_minutes ({self.dispatch.step_minutes}) must be whole periods of "
                 f"{self.fine_minutes} minutes. Use {self.fine_minutes} for strictly causal, or 1440 for hindsight."
             )
+        if self.look_ahead_hours > MAX_LOOK_AHEAD_HOURS:
+            raise InputError(
+                f"look_ahead_hours is {self.look_ahead_hours:g}, over the limit of {MAX_LOOK_AHEAD_HOURS}. Lower it, "
+                "and give a store that lasts longer a value, such as water_value_eur_per_mwh."
+            )
         _ = self._open_rules
 
     def _check_names(self) -> None:
@@ -174,16 +185,16 @@ class Study(Settings):
             if count > 1:
                 raise InputError(f"Two strategies are named '{name}'. Give each its own name.")
         self.columns.check_names()
-        products = dict.fromkeys(reserve.market for reserve in self.markets.reserves)
-        for asset in self.assets:
-            for name in set(setting(asset, "reserve_products") or ()) - products.keys():
-                hint = suggest(name, products) if products else "Add its table under [markets]."
-                raise InputError(f"[assets.{asset.name}]: reserve_products names '{name}', which is no product. {hint}")
 
     @property
     def fine_minutes(self) -> int:
         """The period of dispatch and settlement."""
         return self.period_minutes if self.dispatch.period_minutes is None else self.dispatch.period_minutes
+
+    @property
+    def days_ahead(self) -> int:
+        """The whole days that plans cover past midnight."""
+        return math.ceil(self.look_ahead_hours / 24)
 
     @property
     def has_bands(self) -> bool:
@@ -264,14 +275,20 @@ class Study(Settings):
                 and self.fine_minutes != self.period_minutes
             ):
                 named[name] = market = market.replace(period_minutes=self.period_minutes)
-            if isinstance(market, ReserveMarket):
-                named[name] = as_product(market, name)
-        markets = Markets(named | {"grid": GridFees(grid=self.grid)})
+            named[name] = with_name(market, name)
+        fees = {name: GridFees(grid=one, prefix=f"{name}_") for name, one in self.connections.items()}
+        meters = {one.name: (one.name,) for one in self.assets} | {
+            name: one.assets for name, one in self.connections.items()
+        }
+        markets = Markets(named | {"grid": GridFees(grid=self.grid)} | fees, meters)
         if checks:
             check_markets(markets, self.period_minutes, self.fine_minutes)
+            check_names(self.assets, self._named_markets | named, self.connections)
         prices = tuple(price.name for price in markets.prices.values())
         if (key := (markets.reserves, prices, derated)) not in self._portfolios:
-            self._portfolios[key] = Portfolio(self.assets, self.grid, markets.reserves, prices, derated)
+            self._portfolios[key] = Portfolio(
+                self.assets, self.grid, markets.reserves, prices, derated, self.connections, bool(self.look_ahead_hours)
+            )
         return StudyColumns(markets, self._portfolios[key])
 
     @property

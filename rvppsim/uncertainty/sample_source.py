@@ -38,6 +38,7 @@ class SampleSource:
     behind each forecast that a later gate brings. `imbalance_spreads` has each imbalance price's expected distance
     from the day-ahead price, and `imbalance_forecasts` the published prices behind it, if there are any.
     `availability` has the share of each derated asset that is expected, and the one that was announced.
+    `days_ahead` has the series' forecasts for each later day that plans cover, on the periods of `day`.
     """
 
     day: Day
@@ -53,6 +54,7 @@ class SampleSource:
     imbalance_spreads: Columns = field(default_factory=dict)
     imbalance_forecasts: Columns = field(default_factory=dict)
     availability: Columns = field(default_factory=dict)
+    days_ahead: Sequence[Columns] = ()
 
     def references(self) -> Columns:
         return {name: resample(bands.reference, len(self.day)) for name, bands in self.bands.items()}

@@ -15,8 +15,6 @@ from rvppsim.optimization.model.portfolio import States, columns_of
 from rvppsim.optimization.programs.program import Program
 from rvppsim.optimization.programs.reduction import merge_equal_columns, reduce
 
-GRID_OWNER = "The grid connection"
-
 
 @dataclass(frozen=True)
 class Linear:
@@ -192,11 +190,13 @@ class CompiledPortfolio:
     def operating_cost_eur(self, x: Floats) -> float:
         return -self.program.value(x[: len(self.program.gain)])
 
-    def stored_value(self, mean_price: float) -> Floats:
-        """The coefficients of the day's change in the value of what is stored."""
+    def stored_value(self, mean_price: float, without: Mapping[str, Collection[str]] | None = None) -> Floats:
+        """The coefficients of the day's change in the value of what is stored, but for some states by asset."""
         gain = np.zeros(len(self.program.gain))
         for one in self.assets:
             for name, value in one.valued_states(mean_price):
+                if name in (without or {}).get(one.asset.name, ()):
+                    continue
                 gain[one.variables[name][-1]] += value
                 gain[one.openings[name]] -= value * np.array([1, -1, 1])
         return gain

@@ -14,7 +14,7 @@ from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, Standar
 
 from rvppsim.days import Day, Floats, Indices
 from rvppsim.errors import InputError
-from rvppsim.optimization.model.compiled import GRID_OWNER, CompiledAsset, CompiledPortfolio, Linear, Products
+from rvppsim.optimization.model.compiled import CompiledAsset, CompiledPortfolio, Linear, Products
 from rvppsim.optimization.model.frame import BuiltAsset
 from rvppsim.optimization.model.portfolio import TOTALS, Portfolio
 from rvppsim.optimization.model.products import replace_products
@@ -187,9 +187,18 @@ def _rules(
     constraints: list[pyo.Constraint],
 ) -> list[RuleRows]:
     rules = {
-        component: Rule(GRID_OWNER, component.doc, f"Raise {component.local_name} under [grid].")
+        component: Rule(
+            "The grid connection", component.doc, f"Raise {component.local_name} under [grid].", is_grid=True
+        )
         for component in model.grid.component_objects(pyo.Constraint)
     }
+    for frame, name in zip(model.connections.values(), portfolio.connections, strict=True):
+        for component in frame.component_objects(pyo.Constraint):
+            key, is_limit = component.local_name, component.parent_block() is frame.limits
+            remedy = f"{'Raise' if is_limit else 'Check'} {key} under [connections.{name}]."
+            rules[component] = Rule(
+                f"The connection '{name}'", component.doc or f"keeps its rule '{key}'", remedy, is_grid=is_limit
+            )
     for asset in portfolio.assets:
         for component in built[asset.name].block.component_objects(pyo.Constraint):
             name = component.local_name
@@ -222,7 +231,7 @@ def _with_balances_marked(groups: list[RuleRows], program: Program, assets: list
     is_balance = (program.row_lower == program.row_upper) | ((program.matrix != 0) @ levels > 1)
     marked = []
     for group in groups:
-        own = is_balance[group.rows] & (not group.rule.is_goal)
+        own = is_balance[group.rows] & (not (group.rule.is_goal or group.rule.is_grid))
         for rule, chosen in ((group.rule, ~own), (replace(group.rule, is_balance=True), own)):
             if chosen.any():
                 marked.append(RuleRows(rule, group.rows[chosen], group.periods[chosen]))

@@ -2,36 +2,27 @@
 
 import uuid
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
 import pyomo.core as pyo
-from pydantic import Field
 
-from rvppsim.assets.base import Asset
+from rvppsim.assets.base import Asset, Expression, State
 from rvppsim.assets.battery import Battery
-from rvppsim.assets.reserves import Reserve
+from rvppsim.assets.reserves import SIGNS, Reserve
 from rvppsim.data.columns import AVAILABLE_SUFFIX
 from rvppsim.days import Day
 from rvppsim.errors import InputError, RvppsimError, explain_fault
 from rvppsim.limits import MAX_ASSETS, check_limit
+from rvppsim.optimization.model.connections import ConnectedAsset, Connection, Grid, add_limits
 from rvppsim.optimization.model.frame import BuiltAsset, build_asset, qualified, reserve_limits_mw
-from rvppsim.settings import Settings
 from rvppsim.uncertainty.bands import UncertainSeries
 
 # What the assets add up to in each period, before calls.
 TOTALS = ("power_mw", "reserve_up_mw", "reserve_down_mw")
 # Each asset's states, by asset and then by state. None leaves a value to the bid.
 States = dict[str, dict[str, float | None]]
-
-
-class Grid(Settings):
-    """The connection's limits, which hold with all reserve called, and its fees on metered energy."""
-
-    export_limit_mw: float | None = Field(None, ge=0)
-    import_limit_mw: float | None = Field(None, ge=0)
-    export_fee_eur_per_mwh: float = Field(0.0, ge=0)
-    import_fee_eur_per_mwh: float = Field(0.0, ge=0)
 
 
 class Portfolio:
@@ -49,13 +40,15 @@ class Portfolio:
         reserves: Sequence[Reserve],
         prices: Collection[str],
         derated: Collection[str] = (),
+        connections: Mapping[str, Connection] | None = None,
+        looks_ahead: bool = False,
     ) -> None:
         check_limit("Assets", len(assets), MAX_ASSETS, "Merge assets of one kind.")
         for name, count in Counter(asset.name for asset in assets).items():
             if count > 1:
                 raise InputError(f"Two assets are named '{name}'. Give each its own name.")
         self.assets = tuple(assets)
-        self.grid = grid
+        self.grid, self.connections, self._looks_ahead = grid, dict(connections or {}), looks_ahead
         self.reserves = tuple(reserves)
         self.reserve_limits_mw = {asset.name: reserve_limits_mw(asset, qualified(asset, reserves)) for asset in assets}
         self.available_columns = {one.name: one.name + AVAILABLE_SUFFIX for one in assets if one.name in derated}
@@ -73,7 +66,12 @@ class Portfolio:
         return asset.caveats(*self.reserve_limits_mw[asset.name])
 
     def initial_states(self) -> States:
-        return {asset.name: {name: state.initial for name, state in asset.states().items()} for asset in self.assets}
+        def initial(state: State) -> float | None:
+            """A bid that looks ahead has no goal for its own midnight, so it would choose to open full for nothing."""
+            middle = (state.minimum + state.maximum) / 2
+            return middle if state.initial is None and self._looks_ahead and np.isfinite(middle) else state.initial
+
+        return {asset.name: {name: initial(state) for name, state in asset.states().items()} for asset in self.assets}
 
     def build(self, day: Day) -> tuple[pyo.ConcreteModel, dict[str, BuiltAsset]]:
         """The model of one day. Series, states and calls are variables whose bounds are set for each solve."""
@@ -102,24 +100,33 @@ class Portfolio:
             model.add_component(name, total)
             for t in model.periods:
                 model.totals.add(total[t] == sum(part[t] for part in parts[name]))
-        self._add_grid(model)
+        model.grid = pyo.Block()
+        add_limits(
+            model.grid,
+            self.grid,
+            model.periods,
+            lambda way, t: model.power_mw[t] + SIGNS[way] * model.component(f"reserve_{way}_mw")[t],
+        )
+        model.connections = pyo.Block(range(len(self.connections)))
+        for frame, (name, connection) in zip(model.connections.values(), self.connections.items(), strict=True):
+            try:
+                _connect(frame, connection, {one: built[one] for one in connection.assets}, model.periods)
+            except Exception as error:
+                raise InputError(f"[connections.{name}]: it could not be built. {explain_fault(error)}") from error
         return model, built
 
-    def _add_grid(self, model: pyo.ConcreteModel) -> None:
-        export_mw, import_mw = self.grid.export_limit_mw, self.grid.import_limit_mw
-        model.grid = pyo.Block()
-        if export_mw is not None:
-            model.grid.export_limit_mw = pyo.Constraint(
-                model.periods,
-                rule=lambda _, t: model.power_mw[t] + model.reserve_up_mw[t] <= export_mw,
-                doc=f"exports at most {export_mw:g} MW",
-            )
-        if import_mw is not None:
-            model.grid.import_limit_mw = pyo.Constraint(
-                model.periods,
-                rule=lambda _, t: model.power_mw[t] - model.reserve_down_mw[t] >= -import_mw,
-                doc=f"imports at most {import_mw:g} MW",
-            )
+
+def _connect(frame: pyo.Block, connection: Connection, built: Mapping[str, BuiltAsset], periods: pyo.Set) -> None:
+    def called_mw(way: str, t: int) -> Expression:
+        return sum(
+            one.operation.power_mw[t] + SIGNS[way] * getattr(one.day, f"reserve_{way}_mw")[t] for one in built.values()
+        )
+
+    frame.limits, frame.own = pyo.Block(), pyo.Block()
+    add_limits(frame.limits, connection, periods, called_mw)
+    assets = {name: ConnectedAsset(one.block, one.day, one.operation) for name, one in built.items()}
+    if connection.build(frame.own, assets) is not None:  # type: ignore[func-returns-value]
+        raise InputError("build() must return nothing. State a cost in one of the assets, or in a market.")
 
 
 def columns_of(asset: Asset) -> list[str]:

@@ -5,7 +5,6 @@ Weights are multiples of the day's largest price. They are no money, and never e
 
 from enum import IntEnum
 
-from rvppsim.optimization.model.compiled import GRID_OWNER
 from rvppsim.optimization.programs.program import Rule
 
 # Each priority outweighs the next by this factor, which leaves room for losses in storage.
@@ -28,7 +27,7 @@ class Relief(IntEnum):
 def relief_of(rule: Rule) -> Relief:
     if rule.is_goal:
         return Relief.GOALS
-    if rule.owner == GRID_OWNER:
+    if rule.is_grid:
         return Relief.GRID
     return Relief.BALANCES if rule.is_balance else Relief.RULES
 

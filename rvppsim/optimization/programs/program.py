@@ -25,6 +25,7 @@ class Rule:
     remedy: str = ""
     is_goal: bool = False
     is_balance: bool = False
+    is_grid: bool = False
 
 
 @dataclass(frozen=True)

@@ -118,22 +118,23 @@ def describe_sweep(runs: Mapping[str, dict[str, Any]], values: Mapping[str, Mapp
 
 
 def _markets(study: Study) -> list[dict[str, Any]]:
-    """For each market that trades: its gate, and the columns of the results that belong to it."""
+    """For each market, contract and connection: its gate, and the columns of the results that belong to it."""
     markets, day = study.markets, Day(dt.date(2025, 1, 15), study.timezone, study.period_minutes)
     values = {series.name: np.ones(len(day)) for series in (*study.series, *study.columns.known)}
+    volumes = {name: list(one.prices()) if isinstance(one, Auction) else [] for name, one in markets.named.items()}
     return [
         {
             "name": name,
             "gate": f"{market.lead_minutes} minutes ahead"
             if isinstance(market, IntradayMarket) and market in markets.continuous
-            else market.gate,
-            "volumes": list(market.prices()),
-            "delivers": {volume: list(markets.delivers[volume]) for volume in market.prices()},
-            "volume_columns": [f"{one}h" for volume in market.prices() for one in traded_quantities(markets, volume)],
+            else getattr(market, "gate", ""),
+            "volumes": volumes[name],
+            "delivers": {volume: list(markets.delivers[volume]) for volume in volumes[name]},
+            "volume_columns": [f"{one}h" for volume in volumes[name] for one in traded_quantities(markets, volume)],
             "items": list(dict.fromkeys(payment.item for payment in payments_of(market, values, day))),
         }
         for name, market in markets.named.items()
-        if isinstance(market, Auction)
+        if volumes[name] or (name != "imbalance" and payments_of(market, values, day))
     ]
 
 

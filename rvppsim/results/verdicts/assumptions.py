@@ -54,6 +54,12 @@ def bid_assumptions(
         sentences.append(
             "Curves and continuous trades do not foresee lot sizes and minimum bids, which clearing applies."
         )
+    if study.days_ahead:
+        sentences.append(
+            f"Plans look {counted(study.days_ahead, 'whole day')} past midnight, on forecasts from the past alone. "
+            "There, on-off decisions are relaxed, and each store is valued with the others at their planned levels. "
+            "A change in stored energy is still settled at each day's mean price."
+        )
     if study.rules.turning_days:
         sentences.append(f"The markets' rules change on {', '.join(map(str, study.rules.turning_days))}.")
     sentences.append(_imbalance_expectation(study))

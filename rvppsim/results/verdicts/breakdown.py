@@ -72,7 +72,9 @@ def summarize_assets(assets: pd.DataFrame, results: pd.DataFrame) -> pd.DataFram
     """A row for each strategy and asset, over the compared days. Money, energy and cycles are means per day."""
     compared = assets[assets["day"].isin(results["day"][results["compared"]].unique())]
     columns = ["profit_eur", "capacity_mw", "produced_mwh", "consumed_mwh", "produced_value_eur", "curtailed_mwh"]
-    means = compared.reindex(columns=["strategy", "asset", *columns, "cycles", *market_columns(assets)])
+    means = compared.reindex(
+        columns=["strategy", "asset", *columns, "cycles", *assets.filter(like="wear_eur"), *market_columns(assets)]
+    )
     means = means.groupby(["strategy", "asset"], sort=False, observed=True).mean().astype(float)
 
     def ratio(amount: pd.Series, base: pd.Series) -> pd.Series:
