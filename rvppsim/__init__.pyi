@@ -5,6 +5,8 @@ from .api.comparing import frontier as frontier
 from .api.comparing import sweep as sweep
 from .api.comparing import tune as tune
 from .api.exporting import export_result as export_result
+from .api.risk import score as score
+from .api.risk import stress as stress
 from .api.trading import bid as bid
 from .api.trading import simulate as simulate
 from .assets.base import Asset as Asset
@@ -57,6 +59,8 @@ from .results.folders.storage import load_result as load_result
 from .results.frontier_result import FrontierResult as FrontierResult
 from .results.results import BidResult as BidResult
 from .results.results import EvaluationResult as EvaluationResult
+from .results.results import ScoreResult as ScoreResult
+from .results.results import StressResult as StressResult
 from .results.results import SweepResult as SweepResult
 from .results.results import TuneResult as TuneResult
 from .strategies.base import Deterministic as Deterministic

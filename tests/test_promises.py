@@ -27,7 +27,7 @@ NAMES = """
     BidModel CapacityMarket IntradayMarket Market Payment PathDay Quantiles Replay replay_path
     DispatchPlan DispatchStep Event Newsvendor Stress simulate
     ConnectedAsset Connection ContractForDifference Hedge
-    download_study export_result
+    download_study export_result ScoreResult StressResult score stress
 """
 ARGUMENTS = {
     "bid": f"study day strategies {RUN}",
