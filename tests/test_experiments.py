@@ -10,6 +10,7 @@ import pytest
 import rvppsim as rv
 from experiments.benchmark.plain_model import plain_profit_eur
 from experiments.case2_resolution import normalized_difference_percent
+from experiments.weekly_intervals import shares_inside
 from rvppsim.data.synthetic import with_intraday_auctions
 from tests.builders import bands_study, day_table, paper_assets
 
@@ -55,6 +56,12 @@ def test_the_normalized_difference_by_hand():
     # Differences of 2 + 2 + 0 + 0 and 4 × 1, over 4 × 10 + 4 × 5. A signed total would give 40.
     quarters = np.array([8, 12, 10, 10, -4, -4, -4, -4.0])
     assert normalized_difference_percent(quarters, np.array([10, -5.0])) == pytest.approx(100 * 8 / 60)
+
+
+def test_real_spans_are_counted_below_inside_and_above_their_interval():
+    # The 80 % interval of two days on these 19 paths is from 4 to 36.
+    sampled, real = pd.DataFrame(np.tile(np.arange(1.0, 20), (7, 1))), pd.Series([1, 2, 10, 30, 6, np.nan, 5])
+    assert shares_inside(real, sampled, 2) == {"cases": 4, "below, %": 25, "inside, %": 50, "above, %": 25}
 
 
 def test_case_3_adds_up(first_table):

@@ -23,6 +23,8 @@ from rvppsim.cli.options import (
 )
 from rvppsim.cli.running import load, run_and_print
 
+_Last = Annotated[str | None, option("--to", metavar="DATE", help="The last day. By default, the history's.")]
+
 
 def evaluate(
     study: StudyPath,
@@ -66,4 +68,40 @@ def backtest(
     run_and_print(rvppsim.backtest, out, "backtest", load(study, solve, solver), first, last, **what, **how)
 
 
-COMMANDS = (evaluate, backtest)
+def stress(
+    study: StudyPath,
+    first: Annotated[str | None, option("--from", metavar="DATE", help="The first day. 7 days by default.")] = None,
+    last: _Last = None,
+    stresses: Annotated[
+        list[str] | None, option("--stress", metavar="NAME", help="Repeatable. All by default.")
+    ] = None,
+    samples: Paths = None,
+    seed: Seed = 0,
+    strategy: Names = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    jobs: Jobs = -1,
+    solve: Mode = None,
+    solver: SolverName = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Show what each of the study's stress cases costs each strategy."""
+    what = {"stresses": stresses, "samples": samples, "seed": seed, "strategies": strategy}
+    how = {"overwrite": overwrite, "jobs": jobs, "scheduler": scheduler}
+    run_and_print(rvppsim.stress, out, "stress", load(study, solve, solver), first, last, **what, **how)
+
+
+def score(
+    study: StudyPath,
+    first: Annotated[str | None, option("--from", metavar="DATE", help="The first day. 60 days by default.")] = None,
+    last: _Last = None,
+    samples: Annotated[int | None, option(help="How many samples of each day. 128 by default.")] = None,
+    seed: Seed = 0,
+    out: Out = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Score forecasts, bands and samplers against the real days."""
+    run_and_print(rvppsim.score, out, "score", study, first, last, samples=samples, seed=seed, overwrite=overwrite)
+
+
+COMMANDS = (evaluate, backtest, stress, score)

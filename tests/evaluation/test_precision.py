@@ -55,6 +55,12 @@ def test_a_precision_out_of_reach_ends_at_the_samples_with_a_warning(last_day, t
     assert replayed.profit_eur == pytest.approx(result.results["profit_eur"].iloc[-1])
 
 
+def test_it_does_not_stop_before_rare_outages_have_shown_up():
+    unit = rv.Hydro(name="unit", capacity_mw=10, forced_outage_share=0.02, repair_hours=24)
+    result = rv.evaluate(one_day([unit], {"dam_price": 50}, dispatch=HINDSIGHT), precision=1e6)
+    assert (result.results["short_mwh"] > 0).sum() >= 10
+
+
 def test_what_cannot_be_made_precise_is_refused(within_bands):
     day = day_table(dam_price=50, wind=8)
     for study, arguments, said in (
