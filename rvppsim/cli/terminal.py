@@ -75,10 +75,15 @@ def _print_table(console: Console, title: str, rows: pd.DataFrame, cells: Mappin
 def _print_frame(console: Console, title: str, frame: pd.DataFrame) -> None:
     """One of the report's tables, with narrow headings."""
     columns = {
-        textwrap.fill(str(heading), _HEADING_WIDTH): ["-" if text == "–" else text for text in cell_texts(values)]
+        _narrow(str(heading)): ["-" if text == "–" else text for text in cell_texts(values)]
         for heading, values in frame.items()
     }
     _print_columns(console, title, columns, names=1)
+
+
+def _narrow(heading: str) -> str:
+    name, _, unit = heading.removesuffix(")").partition(" (")
+    return "\n".join([*textwrap.wrap(name.replace(" %", "%"), _HEADING_WIDTH), *textwrap.wrap(unit, _HEADING_WIDTH)])
 
 
 def _print_columns(console: Console, title: str, columns: Mapping[str, list[str]], names: int) -> None:

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from rvppsim.data.columns import DAY_AHEAD_PRICE, FORECAST_SUFFIX
@@ -16,7 +15,7 @@ from rvppsim.evaluation.source_days import source_days_of
 from rvppsim.evaluation.walk import Plan
 from rvppsim.limits import MAX_RESULT_ROWS, check_limit
 from rvppsim.results.results import StressResult
-from rvppsim.results.verdicts import breakdown, statistics
+from rvppsim.results.verdicts import statistics
 from rvppsim.results.verdicts.intervals import mean_interval
 from rvppsim.results.verdicts.narrative import TIE_EUR, counted, listed, money
 from rvppsim.simulation.day_inputs import DayInputs
@@ -113,14 +112,13 @@ def _costs(plan: Plan, unchanged: pd.DataFrame, stressed: pd.DataFrame) -> list[
     before, after = (table[table["compared"]].set_index(_CASE) for table in (unchanged, stressed))
     cases = before.index.intersection(after.index, sort=False)
     before, after = before.loc[cases], after.loc[cases]
-    parts_eur = breakdown.profit_parts(after, after).sub(breakdown.profit_parts(before, before), fill_value=0)
+    imbalance_eur = after[statistics.IMBALANCE_COST] - before[statistics.IMBALANCE_COST]
     costs = (before["profit_eur"] - after["profit_eur"]).reset_index().assign(compared=True)
     days = statistics.compared_days(costs)
     sources, rows = source_days_of(plan, days), []
     for name, costs_eur in statistics.profits_by_strategy(costs).items():
         mean, low, high = mean_interval(costs_eur, sources)
         by_day_eur = pd.DataFrame(costs_eur, days).mean(axis=1).dropna()
-        moved_eur = parts_eur.xs(name).mean() * -np.sign(mean)
         rows.append(
             {
                 "strategy": name,
@@ -132,7 +130,7 @@ def _costs(plan: Plan, unchanged: pd.DataFrame, stressed: pd.DataFrame) -> list[
                 "total_cost_eur": by_day_eur.sum(),
                 "worst_day": by_day_eur.idxmax(),
                 "worst_day_cost_eur": by_day_eur.max(),
-                "main_item": moved_eur.idxmax() if abs(mean) >= TIE_EUR else "",
+                "added_imbalance_cost_eur": imbalance_eur.xs(name).mean(),
                 "days": len(by_day_eur),
                 "skipped_days": len(plan.dates) - len(by_day_eur),
                 "samples": costs_eur.shape[1],

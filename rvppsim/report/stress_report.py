@@ -28,8 +28,8 @@ def tables(result: StressResult) -> dict[str, pd.DataFrame]:
             f"Stressed ({currency} a day)": own["profit_eur"].round(),
             f"Cost ({currency} a day)": own["cost_eur"].round(),
             INTERVAL: spans(own["cost_low_eur"], own["cost_high_eur"]),
+            f"Of it imbalance ({currency} a day)": own["added_imbalance_cost_eur"].round(),
             f"Cost ({currency} in all)": own["total_cost_eur"].round(),
-            "Mostly from": own["main_item"].replace("", None),
         }
         found[f"What '{name}' costs"] = pd.DataFrame(columns)
     return found

@@ -38,6 +38,7 @@ def test_each_strategy_pays_its_own_price_and_foresight_knows_the_stress():
     strategies = [rv.Deterministic(name="plain"), rv.PerfectForesight(name="perfect")]
     result = stressed(rv.Stress(scale={"wind": 0.25}), strategies=strategies)
     assert list(result.summary["cost_eur"]) == approx([24 * 6 * 90, 24 * 6 * 50])
+    assert list(result.summary["added_imbalance_cost_eur"]) == approx([24 * 6 * 40, 0])
     assert result.verdict == ["Under 'case', 'plain' loses 25,920 EUR over 2 days."]
 
 
