@@ -25,6 +25,42 @@ from rvppsim.cli.running import load, run_and_print
 from rvppsim.errors import InputError
 
 _SET_HELP = "Repeatable. Such as assets.battery.energy_mwh=10,20,40, or assets.battery=on,off to leave an asset out."
+_LADDER_HELP = "Repeatable. A strategy's rungs, such as mbro=0,4,8, or mine.radius=0,0.5,1 to name the key."
+_LIMIT_HELP = "Repeatable. Where to compare, such as share_below_promise=0.1. Also cvar_eur and imbalance_mwh."
+_EXAMPLES = {"--set": "assets.battery.energy_mwh=10,20,40", "--ladder": "mbro=0,4,8", "--limit": "imbalance_mwh=20"}
+Samples = Annotated[int | None, option(help="Settle against this many sampled paths, not real days.")]
+
+
+def frontier(
+    study: StudyPath,
+    first: First,
+    last: Last,
+    ladder: Annotated[list[str] | None, option(metavar="NAME=VALUES", help=_LADDER_HELP)] = None,
+    limit: Annotated[list[str] | None, option(metavar="RISK=VALUE", help=_LIMIT_HELP)] = None,
+    samples: Samples = None,
+    seed: Seed = 0,
+    strategy: Names = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    jobs: Jobs = -1,
+    solve: Mode = None,
+    solver: SolverName = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run each strategy from no caution to much, and find which earns most at equal risk."""
+    loaded, ladders = load(study, solve, solver), {}
+    for name, values in _settings("--ladder", ladder or []).items():
+        owner, _, key = name.rpartition(".")
+        has_key = owner and all(one.name != name for one in loaded.strategies)
+        if (owner if has_key else name) in ladders:
+            raise InputError(
+                f"--ladder {name} is a second ladder for that strategy. Give one, or add a strategy for each."
+            )
+        ladders[owner if has_key else name] = {key: values} if has_key else values
+    limits = {name: values if values[1:] else values[0] for name, values in _settings("--limit", limit or []).items()}
+    what = {"ladders": ladders, "risk_limits": limits, "samples": samples, "seed": seed, "strategies": strategy}
+    how = {"overwrite": overwrite, "jobs": jobs, "scheduler": scheduler}
+    run_and_print(rvppsim.frontier, out, "frontier", loaded, first, last, **what, **how)
 
 
 def tune(
@@ -50,7 +86,7 @@ def sweep(
     settings: Annotated[list[str], option("--set", metavar="KEY=VALUES", help=_SET_HELP)],
     first: First,
     last: Last,
-    samples: Annotated[int | None, option(help="Settle against this many sampled paths, not real days.")] = None,
+    samples: Samples = None,
     seed: Seed = 0,
     strategy: Names = None,
     out: Out = None,
@@ -61,20 +97,26 @@ def sweep(
     scheduler: Scheduler = None,
 ) -> None:
     """Backtest variants of a study on the same days, and compare them."""
-    given = [_setting(text) for text in settings]
-    given += [(f"solver.{key}", [str(value)]) for key, value in (("solve", solve), ("name", solver)) if value]
-    vary: dict[str, list[Any]] = {}
-    for key, values in given:
-        vary.setdefault(key, []).extend(values)
+    vary = _settings("--set", settings)
+    for key, value in (("solver.solve", solve), ("solver.name", solver)):
+        if value:
+            vary.setdefault(key, []).append(str(value))
     how = {"strategies": strategy, "overwrite": overwrite, "jobs": jobs, "scheduler": scheduler}
     run_and_print(rvppsim.sweep, out, "sweep", study, first, last, vary, samples=samples, seed=seed, **how)
 
 
-def _setting(text: str) -> tuple[str, list[Any]]:
+def _settings(flag: str, texts: list[str]) -> dict[str, list[Any]]:
+    values_of: dict[str, list[Any]] = {}
+    for key, values in (_setting(flag, text) for text in texts):
+        values_of.setdefault(key, []).extend(values)
+    return values_of
+
+
+def _setting(flag: str, text: str) -> tuple[str, list[Any]]:
     """`KEY=A,B` from the command line. Values are TOML, and words need no quotes."""
     key, equals, values = text.partition("=")
     if not (key.strip() and equals and values.strip()):
-        raise InputError(f"--set {text} is not KEY=VALUES. Write it as --set assets.battery.energy_mwh=10,20,40.")
+        raise InputError(f"{flag} {text} is not KEY=VALUES. Write it as {flag} {_EXAMPLES[flag]}.")
     pieces, depth = [""], 0
     for token in re.findall(r"\"[^\"]*\"|'[^']*'|.", values):
         depth += (token in ("[", "{")) - (token in ("]", "}"))
@@ -82,7 +124,7 @@ def _setting(text: str) -> tuple[str, list[Any]]:
             pieces.append("")
         else:
             pieces[-1] += token
-    return key.strip(), [_value(piece.strip(), text) for piece in pieces]
+    return key.strip(), [_value(piece.strip(), f"{flag} {text}") for piece in pieces]
 
 
 def _value(piece: str, text: str) -> Any:
@@ -90,8 +132,8 @@ def _value(piece: str, text: str) -> Any:
         return tomllib.loads(f"value = {piece}")["value"]
     except ValueError:
         if not piece or piece[0] in "[{\"'":
-            raise InputError(f"--set {text} has a value that is empty, or is not closed. Check its commas.") from None
+            raise InputError(f"{text} has a value that is empty, or is not closed. Check its commas.") from None
         return piece
 
 
-COMMANDS = (tune, sweep)
+COMMANDS = (frontier, tune, sweep)

@@ -149,11 +149,12 @@ def _notes(ladders: Sequence[Ladder], twins: Mapping[str, Ladder]) -> list[str]:
 def _method_notes(later_cases: int) -> list[str]:
     notes = [
         "A caution between two rungs was not run: its profit and risk are read off the straight line between them.",
-        "Risks that were equal on the earlier days drift apart on the later ones. A lead counts as beyond chance only "
-        "if it also stands after paying for the difference, at what safety cost a typical ladder.",
+        "Risks that were equal on the earlier days drift apart on the later ones. Each lead pays for that gap, at the "
+        "profit that a typical ladder gave up for safety. It is beyond chance only if it stands at 0.5 and 1.5 times "
+        "that price.",
     ]
     if (tail := statistics.TAIL_SHARE * later_cases) < _FEW_TAIL_DAYS:
         notes.append(
-            f"Each half of the run has only about {counted(round(tail) or 1, 'bad day')}, so its CVaR is rough."
+            f"The worst days of each half of the run are only about {round(tail) or 1}, so their mean is rough."
         )
     return notes

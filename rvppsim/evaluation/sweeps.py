@@ -94,7 +94,8 @@ class Sweep:
             if apart:
                 caveats.append(
                     f"The samples of {narrative.listed(apart)} are not those of '{first}', because the change "
-                    "reaches what samples are made from. Part of the difference is the samples'. Compare on real days."
+                    "reaches what samples are made from. Part of the difference is the samples'. Compare on real days, "
+                    "or set persistence = false under [sampler]."
                 )
         return caveats
 

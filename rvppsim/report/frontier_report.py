@@ -12,6 +12,7 @@ from rvppsim.report.style import (
     Drawing,
     Look,
     amount,
+    escape,
     label,
     make_figure,
     row_axis,
@@ -21,10 +22,11 @@ from rvppsim.report.style import (
 )
 from rvppsim.results.frontier_result import FrontierResult
 from rvppsim.results.results import currency_of
-from rvppsim.results.verdicts.frontier_verdict import MEASURE_NAMES, limit_text, risk_text, setting_text
+from rvppsim.results.verdicts.frontier_verdict import MEASURE_NAMES, risk_phrase, risk_text, setting_text
 from rvppsim.results.verdicts.narrative import TIE_EUR
 
 _FIGURES = {"cvar_eur": "frontier", "imbalance_mwh": "frontier_imbalance", "share_below_promise": "frontier_promises"}
+_HEADINGS = {"cvar_eur": TAIL.capitalize(), "imbalance_mwh": "Imbalance", "share_below_promise": "Promise missed"}
 _MARK_SIZES_PX = (7, 13)
 
 
@@ -51,9 +53,8 @@ def sections(result: FrontierResult) -> list[Html]:
         section("What else does caution buy?", [grid(others)]),
     ]
     for measure, own in result.equal_risk.groupby("measure", sort=False):
-        limit = text(
-            "p", f"Each strategy is set to earn most with {limit_text(measure, own['limit'].iloc[0], currency)}."
-        )
+        asked = risk_phrase(measure, own["limit"].iloc[0], currency, is_limit=True)
+        limit = text("p", f"Each strategy is set to earn most on the earlier days, with {asked}.")
         leads = grid(drawn[name] for name in [f"leads:{measure}"] if name in drawn)
         table = markup.table(choices_table(result, measure), colours)
         parts.append(section(f"Who earns most at equal risk of {MEASURE_NAMES[measure]}?", [limit, table, leads]))
@@ -63,13 +64,14 @@ def sections(result: FrontierResult) -> list[Html]:
 
 def choices_table(result: FrontierResult, measure: str) -> pd.DataFrame:
     own, currency = result.equal_risk[result.equal_risk["measure"] == measure], currency_of(result.run)
+    heading = _HEADINGS[measure]
     findings = np.select([own["may_be_best"], own["compared"]], ["may be the best", "behind"], "not safe enough")
     return pd.DataFrame(
         {
             "Strategy": own["strategy"],
             "Setting": [setting_text(result.frontier, row.strategy, row.caution) or "–" for row in own.itertuples()],
-            "Risk (earlier days)": [risk_text(measure, risk, currency) for risk in own["earlier_risk"]],
-            "Risk (later days)": [risk_text(measure, risk, currency) for risk in own["later_risk"]],
+            f"{heading} (earlier days)": [risk_text(measure, risk, currency) for risk in own["earlier_risk"]],
+            f"{heading} (later days)": [risk_text(measure, risk, currency) for risk in own["later_risk"]],
             f"Profit ({currency} a day, later days)": own["profit_eur"].round(),
             "Finding": np.where(own["may_be_best"] & (own["may_be_best"].sum() == 1), "the best", findings),
         }
@@ -105,7 +107,8 @@ def _curves(result: FrontierResult, measure: str) -> Drawing:
     for name, own in result.frontier[result.frontier["compared"]].groupby("strategy", sort=False):
         look, sizes = looks[name], np.linspace(*_MARK_SIZES_PX, len(own)) if len(own) > 1 else [_MARK_SIZES_PX[1]]
         texts = [
-            label(f"{setting_text(result.frontier, name, caution)} Risk: {risk_text(measure, risk, currency)}", 26, 4)
+            label(setting_text(result.frontier, name, caution), 40)
+            + f"<br>{escape(_HEADINGS[measure])} {escape(risk_text(measure, risk, currency))}"
             for caution, risk in zip(own["caution"], own[measure], strict=True)
         ]
         points = {"x": list(scale * own[measure]), "y": list(own["profit_eur"]), "text": texts}
@@ -127,8 +130,8 @@ def _leads(result: FrontierResult, measure: str, pairs: pd.DataFrame) -> Drawing
     own = pairs[pairs["strategy"] == leader]
     return make_figure(
         f"The lead of '{leader}' at equal risk of {MEASURE_NAMES[measure]}",
-        f"Paired differences on the later days, each with its {INTERVAL}. A hollow dot may be chance, or be "
-        "owed to more risk.",
+        f"Paired differences on the later days, after paying for any gap in risk, each with its {INTERVAL}. "
+        "A hollow dot is not beyond chance.",
         [
             paired_dot(pair.other, pair, row, looks[pair.other].colour, currency)
             for row, pair in enumerate(own.itertuples())

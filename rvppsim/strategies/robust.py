@@ -8,8 +8,7 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, model_validator
 
 from rvppsim.days import Day
 from rvppsim.errors import InputError, suggest
-from rvppsim.strategies.auto_budgets import bid_with_confidence
-from rvppsim.strategies.auto_budgets import split_hours as split_hours
+from rvppsim.strategies.auto_budgets import bid_with_confidence, split_hours
 from rvppsim.strategies.base import Strategy
 from rvppsim.strategies.bid import Bid
 from rvppsim.strategies.problem import BidProblem

@@ -18,7 +18,7 @@ CHOICE_COLUMNS = (
     *("measure", "limit", "strategy", "caution", "earlier_risk"),
     *("profit_eur", "later_risk", "compared", "may_be_best"),
 )
-PAIR_COLUMNS = ("measure", "strategy", "other", *statistics.LEAD_COLUMNS, "risk_adjusted_difference_eur")
+PAIR_COLUMNS = ("measure", "strategy", "other", *statistics.LEAD_COLUMNS, "paid_for_risk_eur")
 _SAME_RISK = 1e-9
 
 
@@ -81,15 +81,15 @@ def compare_at_equal_risk(
     """Each strategy's choice by measure, and the pairs of those that are safe enough. `sources` are the later days'."""
     choices: list[dict[str, Any]] = []
     pairs: list[dict[str, Any]] = []
-    # Any pair under any measure could name a winner by chance.
-    pair_count = statistics.pair_count(len(ladders)) * len(MEASURES)
     for measure, sign in MEASURES.items():
         curves = {name: own.on(earlier).curve(measure) for name, own in ladders.items()}
         limit = sign * limits[measure] if measure in limits else _middle_risk(curves)
         chosen = {name: _choice(own.on(later), measure, curves[name], limit) for name, own in ladders.items()}
-        rivals = _rivals(chosen)
-        ranked = sorted(chosen, key=lambda name: (name not in rivals, -round(chosen[name].profit_eur, 2)))
-        price_eur, beaten = _price_of_safety(curves), set()
+        rivals, price_eur, beaten = _rivals(chosen), _price_of_safety(curves), set()
+        worth_eur = {name: own.profit_eur - price_eur * own.later_risk for name, own in chosen.items()}
+        ranked = sorted(chosen, key=lambda name: (name not in rivals, -round(worth_eur[name], 2)))
+        # Any pair under any measure could name a winner by chance.
+        pair_count = statistics.pair_count(len(rivals)) * len(MEASURES)
         for one, other in itertools.combinations(ranked[: len(rivals)], 2):
             lead = _lead(chosen[one], chosen[other], price_eur, sources, pair_count)
             pairs.append({"measure": measure, "strategy": one, "other": other, **lead})
@@ -107,7 +107,8 @@ def _choice(later: Outcomes, measure: str, earlier: tuple[Floats, Floats], limit
     weights = _weights(*earlier, limit)
     risk, used = float(weights @ earlier[0]), weights > 0
     profits, risks = (np.tensordot(weights[used], one[used], 1) for one in (later.profits_eur, later.risks(measure)))
-    return _Choice(float(weights @ later.cautions), risk, risk <= limit + _SAME_RISK, profits, risks)
+    caution = np.clip(weights @ later.cautions, later.cautions[used].min(), later.cautions[used].max())
+    return _Choice(float(caution), risk, risk <= limit + _SAME_RISK, profits, risks)
 
 
 def _rivals(chosen: Mapping[str, _Choice]) -> set[str]:
@@ -151,14 +152,14 @@ def _price_of_safety(curves: Mapping[str, tuple[Floats, Floats]]) -> float:
 def _lead(one: _Choice, other: _Choice, price_eur: float, sources: SourceDays | None, pairs: int) -> dict[str, Any]:
     """Risks that were equal on the earlier days drift apart on the later ones, and the bolder bid then earns more.
 
-    So a lead counts only if it also stands once the difference in risk is paid for.
+    So the gap in risk is paid for. That price is rough, so a lead must also stand at a lower and a higher one.
     """
     more_eur, more_risk = one.profits_eur - other.profits_eur, one.risks - other.risks
-    plain, adjusted = (
-        statistics.paired_lead(eur, sources, pairs) for eur in (more_eur, more_eur - price_eur * more_risk)
-    )
-    return plain | {
-        "distinguishable": plain["distinguishable"] and adjusted["distinguishable"],
-        "more_days": np.fmax(plain["more_days"], adjusted["more_days"]),
-        "risk_adjusted_difference_eur": adjusted["difference_eur"],
+    leads = [
+        statistics.paired_lead(more_eur - share * price_eur * more_risk, sources, pairs) for share in (1, 0.5, 1.5)
+    ]
+    return leads[0] | {
+        "distinguishable": all(lead["distinguishable"] for lead in leads),
+        "more_days": np.fmax.reduce([lead["more_days"] for lead in leads]),
+        "paid_for_risk_eur": price_eur * float(np.nanmean(more_risk)),
     }

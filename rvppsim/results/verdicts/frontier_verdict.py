@@ -1,6 +1,6 @@
 """A frontier in plain sentences."""
 
-from typing import Any
+import math
 
 import pandas as pd
 
@@ -17,23 +17,26 @@ def risk_text(measure: str, risk: float, currency: str) -> str:
     return f"{risk:,.1f} MWh" if measure == "imbalance_mwh" else f"{risk * 100:.0f} %"
 
 
-def limit_text(measure: str, limit: float, currency: str) -> str:
-    return {
-        "cvar_eur": f"the worst {TAIL_SHARE * 100:.0f} % of days averaging at least {{}}",
-        "imbalance_mwh": "at most {} of imbalance a day",
-        "share_below_promise": "the promise broken on at most {} of days",
-    }[measure].format(risk_text(measure, limit, currency))
+def risk_phrase(measure: str, risk: float, currency: str, *, is_limit: bool = False) -> str:
+    """To follow the word "with"."""
+    phrase, bound = {
+        "cvar_eur": (f"the worst {TAIL_SHARE * 100:.0f} % of days averaging {{}}", "at least "),
+        "imbalance_mwh": ("{} of imbalance a day", "at most "),
+        "share_below_promise": ("the promise broken on {} of days", "at most "),
+    }[measure]
+    return phrase.format(bound * is_limit + risk_text(measure, risk, currency))
 
 
 def setting_text(frontier: pd.DataFrame, strategy: str, caution: float) -> str:
-    """The rung at this caution, or the value between two."""
+    """The rung at this caution, or the value between two. A rung is named `strategy (key = value)`."""
     rungs = frontier[frontier["strategy"] == strategy]
-    key, exact = rungs["key"].iloc[0], rungs["rung"][(rungs["caution"] - caution).abs() < 1e-9]
-    if len(exact):
-        return exact.iloc[0].removeprefix(strategy)[2:-1]
-    if rungs["rung"].iloc[-1].endswith(f" = {rungs['caution'].iloc[-1]:g})"):
-        return f"{key} about {caution:.2g}" if abs(caution) < 10 else f"{key} about {caution:,.0f}"
-    return " to ".join(setting_text(frontier, strategy, int(caution) + step) for step in (0, 1))
+    settings = dict(zip(rungs["caution"], (name[len(strategy) + 2 : -1] for name in rungs["rung"]), strict=True))
+    if caution in settings:
+        return settings[caution]
+    below, above = max(one for one in settings if one <= caution), min(one for one in settings if one >= caution)
+    if not settings[above].endswith((f" = {above:g}", f" = {above}")):
+        return f"between {settings[below]} and {settings[above].partition(' = ')[2]}"
+    return f"{rungs['key'].iloc[0]} about {round(caution, 1 - math.floor(math.log10(above - below))):g}"
 
 
 def frontier_verdict(frontier: pd.DataFrame, choices: pd.DataFrame, pairs: pd.DataFrame, currency: str) -> list[str]:
@@ -41,7 +44,7 @@ def frontier_verdict(frontier: pd.DataFrame, choices: pd.DataFrame, pairs: pd.Da
     by_measure = dict(iter(choices.groupby("measure", sort=False)))
     wins: dict[str, list[str]] = {}
     for measure, own in by_measure.items():
-        if own["may_be_best"].sum() == 1 and len(own) > 1:
+        if own["may_be_best"].sum() == 1 and own["compared"].sum() > 1:
             wins.setdefault(own["strategy"].iloc[0], []).append(MEASURE_NAMES[measure])
     if choices["strategy"].nunique() == 1:
         headline = f"This is what caution costs '{choices['strategy'].iloc[0]}'. Add a strategy to compare it with."
@@ -59,29 +62,29 @@ def frontier_verdict(frontier: pd.DataFrame, choices: pd.DataFrame, pairs: pd.Da
 def _paragraph(frontier: pd.DataFrame, choices: pd.DataFrame, pairs: pd.DataFrame, currency: str) -> str:
     best = choices.iloc[0]
 
-    def risk(row: Any, column: str = "later_risk") -> str:
-        return risk_text(best.measure, row[column], currency)
-
-    opening = f"With {limit_text(best.measure, best.limit, currency)}"
+    opening = f"Set for {risk_phrase(best.measure, best.limit, currency, is_limit=True)}"
     if not best.compared:
         nearest = choices.loc[(choices["earlier_risk"] - best.limit).abs().idxmin()]
         return (
-            f"{opening}, there is nothing to compare: no ladder gets there. '{nearest.strategy}' comes nearest, at "
-            f"{risk(nearest, 'earlier_risk')}. Add more careful rungs, or ask for less."
+            f"{opening}, no ladder gets there. '{nearest.strategy}' comes nearest, at "
+            f"{risk_text(best.measure, nearest.earlier_risk, currency)}. Add more careful rungs, or ask for less."
         )
     setting, own = setting_text(frontier, best.strategy, best.caution), pairs[pairs["strategy"] == best.strategy]
     is_level = own["difference_eur"] < TIE_EUR
-    subject = f"'{best.strategy}'{f' ({setting})' * bool(setting)} earned{' most:' * (len(own) > 0)}"
+    subject = f"'{best.strategy}'{f' ({setting})' * bool(setting)}{' did best. It' * (len(own) > 0)}"
     if is_level.any():
-        subject = f"{listed([best.strategy, *own['other'][is_level]], most=_ALL)} tied, and each earned"
-    sentences = [f"{opening}, {subject} {money(best.profit_eur, currency)} a day, at a risk of {risk(best)}."]
+        subject = f"{listed([best.strategy, *own['other'][is_level]], most=_ALL)} tied. The first"
+    came_out = risk_phrase(best.measure, best.later_risk, currency)
+    sentences = [f"{opening}, {subject} earned {money(best.profit_eur, currency)} a day, with {came_out}."]
     behind = own[~is_level]
     if len(behind):
-        second = behind.iloc[0]
+        lead = behind.iloc[0]
+        second = choices[choices["strategy"] == lead.other].iloc[0]
         sentences.append(
-            f"That is {money(second.difference_eur, currency)} ahead of '{second.other}' "
-            f"({interval(second.difference_low_eur, second.difference_high_eur)}), whose risk was "
-            f"{risk(choices[choices['strategy'] == second.other].iloc[0])}."
+            f"'{lead.other}' earned {money(second.profit_eur, currency)}, at "
+            f"{risk_text(best.measure, second.later_risk, currency)}, which at equal risk is "
+            f"{money(lead.difference_eur, currency)} less "
+            f"({interval(lead.difference_low_eur, lead.difference_high_eur)})."
         )
         is_clear = behind["distinguishable"].all()
         sentences.append("The lead is beyond chance." if is_clear else contenders(best.strategy, own))
