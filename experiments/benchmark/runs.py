@@ -16,6 +16,7 @@ import rvppsim as rv
 from experiments.benchmark.inputs import Inputs, timed
 from experiments.benchmark.rebuilt_dispatch import AlsoRebuilt
 from rvppsim.simulation.day_inputs import DayInputs
+from rvppsim.simulation.paths import first_bid
 from rvppsim.simulation.setup import Setup
 from rvppsim.simulation.single_bid import run_bid
 
@@ -26,7 +27,7 @@ _COPIES = 10
 def against_rebuilding(inputs: Inputs) -> None:
     study = inputs.history()
     gate = DayInputs(study, inputs.last_day - dt.timedelta(61))
-    bid = Setup.of(study, "fast").bid(study.select(_STRATEGY)[0], gate.source(), study.portfolio.initial_states())
+    bid = first_bid(Setup.of(study, "fast"), study.select(_STRATEGY)[0], gate.source())
     samples = [gate.sampled(0).sample(number) for number in range(2)]
 
     def settle() -> None:
@@ -34,7 +35,7 @@ def against_rebuilding(inputs: Inputs) -> None:
             run_bid(study.portfolio, study.markets, study.dispatch, bid, gate.day, *sample)
 
     _, in_place_s = timed(settle)
-    with mock.patch("rvppsim.simulation.operator.Replanner", AlsoRebuilt):
+    with mock.patch("rvppsim.simulation.dispatcher.Replanner", AlsoRebuilt):
         settle()
     rebuilt_s = sum(AlsoRebuilt.seconds)
     print(f"a sample takes {in_place_s / len(samples):.3f} s in place, and {rebuilt_s / len(samples):.1f} s rebuilt")

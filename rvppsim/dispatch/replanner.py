@@ -84,7 +84,7 @@ class Replanner:
         if not self._rough:
             self._unpin(self._pinned & (self._space.mode_periods < end_period))
         plan = self._best_plan()
-        while plan is None and self._relief < Relief.BALANCES:
+        while plan is None and self._relief < max(Relief):
             self._relieve()
             plan = self._best_plan()
         if plan is None:

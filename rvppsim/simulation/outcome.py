@@ -38,7 +38,9 @@ class Outcome:
         shares = self.view.portfolio.available_columns.items()
         failed = {f"Asset '{name}'" for name, column in shares if np.min(self.world.actual.get(column, 1)) < 1}
         slack = zip(self.model.relieved, self.x[len(self.model.priority) :], strict=False)
-        return float(sum(amount for rule, amount in slack if rule.is_balance or rule.owner not in failed))
+        return float(
+            sum(amount for rule, amount in slack if rule.is_balance or rule.is_outage or rule.owner not in failed)
+        )
 
     @cached_property
     def power_mw(self) -> Columns:

@@ -2,7 +2,8 @@
 
 A plan moves the mean call through a store in every period. A real call above that mean must go into the room, or come
 from the energy, that the store keeps beyond its backing. What does not fit is pushed out as imbalance against the
-call, which forfeits the call's gain and more. So a bid may keep spare energy, and pays for the bursts that exceed it.
+call, which forfeits the call's gain and more. In calm periods, the energy that the plan counted on does not come,
+and is imbalance too. So a bid may keep spare energy, and pays for the bursts and the calms that exceed it.
 """
 
 from collections.abc import Collection
@@ -52,32 +53,49 @@ def add_call_risk(
 
 def _cost_of_bursts(problem: Situation, one: CompiledAsset, reserve: Reserve, values: Columns) -> tuple[Floats, Floats]:
     """The spare hours, and hours × periods of what a MW held is expected to lose, from the window's own calls."""
-    errors, sign, period_hours = problem.source.errors, SIGNS[reserve.way], problem.day.period_hours
-    shares, mean_share, price = errors[reserve.calls], values[reserve.calls], values[DAY_AHEAD_PRICE]
-    hours = np.array([*_SPARE_HOURS, np.inf])
-    queue, longest, pushed_out = np.zeros((len(hours), len(shares))), 0.0, []
-    for burst in (shares - shares.mean(axis=0)).T * period_hours:
-        queue = np.maximum(queue + burst, 0)
-        pushed_out.append(np.maximum(queue - hours[:, None], 0))
-        queue, longest = queue - pushed_out[-1], max(longest, queue[-1].max())
-    out_mwh = np.transpose(pushed_out, (1, 2, 0))
-    if longest < 1e-6:
+    errors, sign, price = problem.source.errors, SIGNS[reserve.way], values[DAY_AHEAD_PRICE]
+    called_mwh = errors[reserve.calls] * problem.day.period_hours
+    hours, pushed_out_mwh, lacking_mwh = _through_spare_energy(called_mwh - called_mwh.mean(axis=0))
+    if not pushed_out_mwh.any():
         return hours, np.zeros(1)
-    # Against the day-ahead price: what a call gains, and what imbalance against it loses.
-    even = problem.markets.imbalance.expected_prices(price)[reserve.way == "up"] - price
-    gain = sign * errors.get(price_of_calls(reserve.calls), np.zeros_like(shares))
-    loss = sign * errors.get(IMBALANCE_PRICES[reserve.way == "up"], even)
-    called_mwh = shares.sum() * period_hours
-    expected_gain = np.maximum(sign * (call_price(values, reserve.calls) - price), 0)
-    forfeited_share = (out_mwh * np.maximum(gain, 0)).sum(axis=(1, 2)) / max(
-        (shares * np.maximum(gain, 0)).sum() * period_hours, 1e-9
+
+    def per_mwh_called(eur: Floats) -> Floats:
+        return eur.sum(axis=(1, 2))[:, None] / called_mwh.sum()
+
+    # Against the day-ahead price: what a call gains, and what being long and being short lose.
+    gain = np.maximum(sign * errors.get(price_of_calls(reserve.calls), np.zeros(1)), 0)
+    even_prices = problem.markets.imbalance.expected_prices(price)
+    losses = [
+        side * errors.get(name, even - price)
+        for name, even, side in zip(IMBALANCE_PRICES, even_prices, (-1, 1), strict=True)
+    ]
+    against, with_call = losses[::-1] if reserve.way == "up" else losses
+    forfeited_share = per_mwh_called(pushed_out_mwh * gain) / max(
+        per_mwh_called((called_mwh * gain)[None]).item(), 1e-9
     )
-    beyond_eur = (out_mwh * np.maximum(loss - np.maximum(gain, 0), 0)).sum(axis=(1, 2)) / called_mwh
-    missing_eur = out_mwh.sum(axis=(1, 2))[:, None] / called_mwh * _penalty_against(problem, one, reserve, values)
-    hours[-1] = max(longest, _SPARE_HOURS[-1])
-    return hours, (
-        forfeited_share[:, None] * expected_gain + beyond_eur[:, None] + missing_eur
-    ) * mean_share * period_hours
+    eur_per_mwh = (
+        forfeited_share * np.maximum(sign * (call_price(values, reserve.calls) - price), 0)
+        + per_mwh_called(pushed_out_mwh * np.maximum(against - gain, 0))
+        + per_mwh_called(pushed_out_mwh) * _penalty_against(problem, one, reserve, values)
+        + np.maximum(per_mwh_called(lacking_mwh * with_call), 0)
+    )
+    return hours, eur_per_mwh * values[reserve.calls] * problem.day.period_hours
+
+
+def _through_spare_energy(bursts_mwh: Floats) -> tuple[Floats, Floats, Floats]:
+    """Run each day's calls beyond their mean through stores of several sizes, which start the day unused.
+
+    Returns the sizes, and by size, day and period what did not fit and what was lacking.
+    """
+    sizes = np.array([*_SPARE_HOURS, np.inf])
+    used, longest, flows = np.zeros((len(sizes), len(bursts_mwh))), _SPARE_HOURS[-1], []
+    for burst in np.round(bursts_mwh.T, 9):
+        wanted = used + burst
+        used = np.clip(wanted, 0, sizes[:, None])
+        flows.append(wanted - used)
+        longest = max(longest, used[-1].max())
+    outside = np.transpose(flows, (1, 2, 0))
+    return np.array([*_SPARE_HOURS, longest]), np.maximum(outside, 0), np.maximum(-outside, 0)
 
 
 def _penalty_against(problem: Situation, one: CompiledAsset, reserve: Reserve, values: Columns) -> Floats | float:

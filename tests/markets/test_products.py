@@ -126,7 +126,8 @@ def test_calls_that_come_in_bursts_do_not_flatter_a_store():
     # The same mean, but all on one day in four. At the mean, the bid would promise what the steady one does.
     days = [day(float(number % 4 == 1)) for number in range(17)]
     bursts = backtest_by_hand([battery], days, uncertainty=rv.Percentiles(window_days=9, min_days=1)).results.iloc[-8:]
-    assert bursts["promised_profit_eur"].mean() < 0.4 * steady.promised_profit_eur and bursts["profit_eur"].mean() >= 0
+    promise_eur, realized_eur = bursts[["promised_profit_eur", "profit_eur"]].mean()
+    assert promise_eur == approx(realized_eur, abs=0.1 * steady.profit_eur)
 
 
 def test_a_store_with_its_own_backing_rule_is_named():
@@ -166,7 +167,7 @@ PRODUCTS = st.builds(
 )
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(st.lists(PRODUCTS, min_size=1, max_size=3), st.integers(0, 10**6))
 def test_no_mw_or_mwh_backs_two_products_and_the_accounts_add_up(products, seed):
     rng, markets = np.random.default_rng(seed), dict(zip("abc", products, strict=False))

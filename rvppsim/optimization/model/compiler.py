@@ -205,11 +205,10 @@ def _rules(
             remedy = asset.remedies.get(name, f"Check the settings behind '{name}'.")
             text = component.doc or f"keeps its rule '{name}'"
             rules[component] = Rule(f"Asset '{asset.name}'", text, remedy, is_goal=name in asset.goals)
-        # What is out of order cannot run, so like a balance this gives way last.
         available = built[asset.name].block.parent_block().component("available")
         for component in () if available is None else available.component_objects(pyo.Constraint):
             remedy = f"Check the column {portfolio.available_columns[asset.name]}."
-            rules[component] = Rule(f"Asset '{asset.name}'", component.doc, remedy, is_balance=True)
+            rules[component] = Rule(f"Asset '{asset.name}'", component.doc, remedy, is_outage=True)
     rows_of = defaultdict(list)
     for row, constraint in enumerate(constraints):
         rows_of[constraint.parent_component()].append(row)

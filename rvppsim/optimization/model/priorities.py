@@ -22,11 +22,14 @@ class Relief(IntEnum):
     GRID = 1
     RULES = 2
     BALANCES = 3
+    OUTAGES = 4
 
 
 def relief_of(rule: Rule) -> Relief:
     if rule.is_goal:
         return Relief.GOALS
+    if rule.is_outage:
+        return Relief.OUTAGES
     if rule.is_grid:
         return Relief.GRID
     return Relief.BALANCES if rule.is_balance else Relief.RULES
@@ -34,4 +37,4 @@ def relief_of(rule: Rule) -> Relief:
 
 def weight_of(relief: Relief, period_hours: float) -> float:
     """For each unit of a row. An asset's row may be in MW or in MWh, and must outweigh the grid's either way."""
-    return (GOAL_WEIGHT, STEP**3 * period_hours, 5 * STEP**3, 25 * STEP**3)[relief]
+    return (GOAL_WEIGHT, STEP**3 * period_hours, 5 * STEP**3, 25 * STEP**3, 125 * STEP**3)[relief]

@@ -26,6 +26,7 @@ class Rule:
     is_goal: bool = False
     is_balance: bool = False
     is_grid: bool = False
+    is_outage: bool = False
 
 
 @dataclass(frozen=True)

@@ -54,6 +54,12 @@ def bid_assumptions(
         sentences.append(
             "Curves and continuous trades do not foresee lot sizes and minimum bids, which clearing applies."
         )
+    recorded = () if study.has_bands else study.recorded.frame.columns
+    if any(share in recorded for share in study.markets.call_shares) and any(study.portfolio.initial_states().values()):
+        sentences.append(
+            "Bids plan on the mean call. A store pays there for calls that come in bursts, as estimated from earlier "
+            "days. A bid on scenarios sees each one's calls in advance instead, which flatters its promise."
+        )
     if study.days_ahead:
         sentences.append(
             f"Plans look {counted(study.days_ahead, 'whole day')} past midnight, on forecasts from the past alone. "
