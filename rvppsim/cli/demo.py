@@ -36,6 +36,7 @@ def demo(out: Out = None, overwrite: Overwrite = False, jobs: Jobs = -1) -> None
 def _wind_farm(study: Any) -> Any:
     """Small enough that a whole frontier takes less time than the rest of the demo."""
     strategies = [
+        rvppsim.Deterministic(name="deterministic"),
         rvppsim.RO(name="ro", preset="balanced", ladder=(0, 4, 12, 24)),
         rvppsim.MBRO(name="mbro", preset="balanced", ladder=(0, 8, 24, 96)),
         rvppsim.ChanceConstrained(name="chance", ladder=(0.5, 0.7, 0.85)),

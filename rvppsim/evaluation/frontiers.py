@@ -16,8 +16,7 @@ from rvppsim.evaluation.source_days import source_days_of
 from rvppsim.evaluation.walk import Plan
 from rvppsim.results.frontier_result import FrontierResult
 from rvppsim.results.results import EvaluationResult, currency_of
-from rvppsim.results.verdicts import equal_risk, statistics
-from rvppsim.results.verdicts.frontier_verdict import frontier_verdict
+from rvppsim.results.verdicts import equal_risk, frontier_verdict, statistics
 from rvppsim.results.verdicts.narrative import counted, listed, money
 from rvppsim.simulation.setup import Setup
 
@@ -66,7 +65,7 @@ def conclude(
     for message in caveats:
         warnings.warn(message, RvppsimWarning, stacklevel=2)
     compared = frontier[frontier["compared"] & frontier["strategy"].isin([one.name for one in twins.values()])]
-    notes = _notes(ladders, twins)
+    notes, findings = _notes(ladders, twins), {}
     if len(days) < MIN_DAYS or compared.empty:
         choices, pairs = pd.DataFrame(columns=equal_risk.CHOICE_COLUMNS), pd.DataFrame(columns=equal_risk.PAIR_COLUMNS)
         cause = f"it takes {MIN_DAYS} days, and {len(days)} could be run" if len(compared) else "every rung fails often"
@@ -75,12 +74,12 @@ def conclude(
         ((earlier, later),) = walk_forward(days, 1)
         sources = source_days_of(plan, [days[position] for position in later])
         choices, pairs = equal_risk.compare_at_equal_risk(_outcomes(results, compared), earlier, later, limits, sources)
-        verdict = frontier_verdict(frontier, choices, pairs, currency)
-        verdict.insert(
-            1,
+        findings = frontier_verdict.findings(frontier, choices, pairs, currency)
+        method = (
             f"Each strategy's caution was set to meet a limit on risk over {counted(len(earlier), 'day')} up to "
-            f"{days[earlier[-1]]}. These profits and risks are of the {len(later):,} days that followed.",
+            f"{days[earlier[-1]]}, and then judged on the last {counted(len(later), 'day')}."
         )
+        verdict = [frontier_verdict.headline(choices), method, *findings.values()]
         notes += _method_notes(len(later) * (plan.samples or 1))
     if len(compared):
         top = compared.loc[compared["profit_eur"].round(2).idxmax()]
@@ -88,7 +87,11 @@ def conclude(
             f"Whatever the risk, the highest mean over all {counted(len(days), 'day')} is that of '{top.rung}', "
             f"{money(top.profit_eur, currency)}. Those same days chose it, so that is optimistic."
         )
-    run = backtest.run | {"verdict": verdict, "assumptions": [*caveats, *notes, *backtest.assumptions]}
+    run = backtest.run | {
+        "verdict": verdict,
+        "findings": findings,
+        "assumptions": [*caveats, *notes, *backtest.assumptions],
+    }
     return FrontierResult(run, backtest.summary, frontier, choices, pairs, results, backtest.skipped)
 
 

@@ -22,7 +22,7 @@ from rvppsim.report.style import (
 )
 from rvppsim.results.frontier_result import FrontierResult
 from rvppsim.results.results import currency_of
-from rvppsim.results.verdicts.frontier_verdict import MEASURE_NAMES, risk_phrase, risk_text, setting_text
+from rvppsim.results.verdicts.frontier_verdict import MEASURE_NAMES, in_short, risk_text, setting_text
 from rvppsim.results.verdicts.narrative import TIE_EUR
 
 _FIGURES = {"cvar_eur": "frontier", "imbalance_mwh": "frontier_imbalance", "share_below_promise": "frontier_promises"}
@@ -45,19 +45,21 @@ def overview(result: FrontierResult) -> Html:
 
 def sections(result: FrontierResult) -> list[Html]:
     """The page between its headline and its assumptions."""
-    currency, colours = currency_of(result.run), {name: look.colour for name, look in _looks(result).items()}
-    drawn, words = drawings(result), element("div", (text("p", one) for one in result.verdict[1:]), "sentences")
+    colours = {name: look.colour for name, look in _looks(result).items()}
+    drawn, findings = drawings(result), result.run["findings"]
+    sentences = [*in_short(result.equal_risk), *(one for one in result.verdict[1:] if one not in findings.values())]
+    words = element("div", (text("p", one) for one in sentences), "sentences")
     main, *others = (drawn[name] for name in _FIGURES.values())
     parts = [
         element("div", [words, markup.figure(main)], "answer"),
         section("What else does caution buy?", [grid(others)]),
     ]
-    for measure, own in result.equal_risk.groupby("measure", sort=False):
-        asked = risk_phrase(measure, own["limit"].iloc[0], currency, is_limit=True)
-        limit = text("p", f"Each strategy is set to earn most on the earlier days, with {asked}.")
+    for measure, finding in findings.items():
         leads = grid(drawn[name] for name in [f"leads:{measure}"] if name in drawn)
         table = markup.table(choices_table(result, measure), colours)
-        parts.append(section(f"Who earns most at equal risk of {MEASURE_NAMES[measure]}?", [limit, table, leads]))
+        parts.append(
+            section(f"Who earns most at equal risk of {MEASURE_NAMES[measure]}?", [text("p", finding), table, leads])
+        )
     rungs = markup.table(rungs_table(result), colours)
     return [*parts, section("Every rung", [folded(f"{len(result.frontier)} rungs, as in frontier.csv", rungs)])]
 

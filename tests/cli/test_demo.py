@@ -17,4 +17,4 @@ def test_the_demo_shows_a_frontier_in_the_terminal_and_in_its_report(command, mo
     assert ran.status == 0 and "dro (radius = 1)" in ran.out
     assert "Profit against broken promises" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert isinstance(rv.load_result("out"), rv.EvaluationResult)
-    assert set(rv.load_result("out/frontier").frontier["strategy"]) == {"ro", "mbro", "chance", "dro"}
+    assert set(rv.load_result("out/frontier").frontier["strategy"]) == {"deterministic", "ro", "mbro", "chance", "dro"}

@@ -39,24 +39,32 @@ def setting_text(frontier: pd.DataFrame, strategy: str, caution: float) -> str:
     return f"{rungs['key'].iloc[0]} about {round(caution, 1 - math.floor(math.log10(above - below))):g}"
 
 
-def frontier_verdict(frontier: pd.DataFrame, choices: pd.DataFrame, pairs: pd.DataFrame, currency: str) -> list[str]:
-    """The headline, then a paragraph for each measure."""
-    by_measure = dict(iter(choices.groupby("measure", sort=False)))
-    wins: dict[str, list[str]] = {}
-    for measure, own in by_measure.items():
-        if own["may_be_best"].sum() == 1 and own["compared"].sum() > 1:
-            wins.setdefault(own["strategy"].iloc[0], []).append(MEASURE_NAMES[measure])
+def headline(choices: pd.DataFrame) -> str:
     if choices["strategy"].nunique() == 1:
-        headline = f"This is what caution costs '{choices['strategy'].iloc[0]}'. Add a strategy to compare it with."
-    elif wins:
-        parts = [f"'{name}' is the best for {' and for '.join(measures)}" for name, measures in wins.items()]
-        headline = f"At equal risk, {', and '.join(parts)}."
-    else:
-        headline = "At equal risk, no strategy is clearly the best."
-    paragraphs = [
-        _paragraph(frontier, own, pairs[pairs["measure"] == measure], currency) for measure, own in by_measure.items()
+        return f"This is what caution costs '{choices['strategy'].iloc[0]}'. Add a strategy to compare it with."
+    wins: dict[str, list[str]] = {}
+    for measure, own in choices[choices["compared"]].groupby("measure", sort=False):
+        if own["may_be_best"].sum() == 1 and len(own) > 1:
+            wins.setdefault(own["strategy"].iloc[0], []).append(MEASURE_NAMES[measure])
+    parts = [f"'{name}' is the best for {' and for '.join(measures)}" for name, measures in wins.items()]
+    return f"At equal risk, {', and '.join(parts) or 'no strategy is clearly the best'}."
+
+
+def in_short(choices: pd.DataFrame) -> list[str]:
+    """For each measure, the strategies that may be the best."""
+    return [
+        f"For {MEASURE_NAMES[measure]}, the best {'may be' if len(own) > 1 else 'is'} "
+        f"{listed(list(own['strategy']), 'or', _ALL)}."
+        for measure, own in choices[choices["may_be_best"].astype(bool)].groupby("measure", sort=False)
     ]
-    return [headline, *paragraphs]
+
+
+def findings(frontier: pd.DataFrame, choices: pd.DataFrame, pairs: pd.DataFrame, currency: str) -> dict[str, str]:
+    """A paragraph for each measure."""
+    return {
+        measure: _paragraph(frontier, own, pairs[pairs["measure"] == measure], currency)
+        for measure, own in choices.groupby("measure", sort=False)
+    }
 
 
 def _paragraph(frontier: pd.DataFrame, choices: pd.DataFrame, pairs: pd.DataFrame, currency: str) -> str:
