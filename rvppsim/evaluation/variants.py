@@ -77,7 +77,7 @@ def listed_values(key: str, given: Any) -> list[Any]:
     several = isinstance(given, Iterable) and not isinstance(given, str | Mapping | Settings)
     values = [one.item() if isinstance(one, np.generic) else one for one in (given if several else [given])]
     if not values or len(set(map(text_of, values))) < len(values):
-        raise InputError(f"'{key}' has no values, or has one twice. Give each once, as in {key}=10,20,40.")
+        raise InputError(f"'{key}' has no values, or has one twice. List each value once, with commas between them.")
     return values
 
 

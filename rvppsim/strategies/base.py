@@ -1,16 +1,24 @@
 """The `Strategy` base class, and the two that take one day as certain."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, Literal
+from collections.abc import Callable, Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import Field
+from pydantic import Field, ValidationError, WrapValidator
 
 from rvppsim.days import Day
 from rvppsim.settings import Settings
 from rvppsim.strategies.bid import Bid
 from rvppsim.strategies.problem import BidProblem
 from rvppsim.uncertainty.calibration import Calibration
+
+
+def _as_ladder(given: Any, validate: Callable[[Any], Any]) -> Any:
+    try:
+        return validate(given)
+    except ValidationError:
+        forms = "a list such as [0, 4, 8], or a key with its list, such as { radius = [0, 0.1, 0.3] }"
+        raise ValueError(f"'ladder' is {given!r}. Give {forms}.") from None
 
 
 class Strategy(Settings):
@@ -29,7 +37,7 @@ class Strategy(Settings):
     expect_calls: bool = True
     price_steps: int | None = Field(None, ge=1, le=50)
     intraday: Literal["own", "deterministic"] = "own"
-    ladder: tuple[Any, ...] | dict[str, tuple[Any, ...]] | None = None
+    ladder: Annotated[tuple[Any, ...] | dict[str, tuple[Any, ...]] | None, WrapValidator(_as_ladder)] = None
 
     @abstractmethod
     def bid(self, problem: BidProblem) -> Bid:

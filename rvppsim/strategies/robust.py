@@ -1,5 +1,6 @@
 """Multi-bound robust optimization, and classic robust optimization as its special case."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Literal, Self
@@ -146,9 +147,13 @@ class MBRO(RobustStrategy):
     def at_rung(self, key: str, value: Any) -> Strategy:
         """One number of hours is split between the bands as its own budgets are. Past 24, they move outwards."""
         if key == "budgets_hours" and isinstance(value, int | float):
+            if isinstance(value, bool) or not 0 <= value < math.inf:
+                raise InputError("the hours must be a finite number, from 0 up.")
             own = (self.stated() or (MBRO_PRESET_HOURS["balanced"],))[0]
             # Rounded, so that budgets in the same proportions give the very same rungs.
-            value = [round(hours, 10) for hours in split_hours(value, own if any(own) else self.auto_shares(len(own)))]
+            value = [
+                round(float(hours), 10) for hours in split_hours(value, own if any(own) else self.auto_shares(len(own)))
+            ]
         return super().at_rung(key, value)
 
 

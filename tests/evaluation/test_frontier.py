@@ -150,6 +150,13 @@ def test_a_request_that_cannot_be_run_is_refused(asked, message):
         rv.frontier(study_of(rv.RO(name="ro", budget=0), rv.Deterministic(name="plain")), *DAYS, **asked)
 
 
+def test_a_ladder_that_is_no_list_is_refused():
+    with pytest.raises(rv.InputError, match=r"'ladder' is 5\. Give a list"):
+        rv.DRO(name="dro", ladder=5)
+    with pytest.raises(rv.InputError, match="at budgets_hours = -4, the hours must be"):
+        ladders_of([rv.MBRO(name="mbro", preset="balanced", ladder=[-4, 4])], {})
+
+
 def test_a_robust_ladder_replaces_the_budget_however_it_was_stated():
     strategies = [
         rv.MBRO(name="a", budgets=[6, 2], per_series={"wind": [1, 0]}, ladder=[8, 48]),
