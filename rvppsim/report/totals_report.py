@@ -62,7 +62,7 @@ def fan(lineup: Lineup, days: list[str], profits_eur: Mapping[str, Floats]) -> d
         places = [days[length - 1] for length in lengths] if over_paths else lengths.tolist()
         choices[look.title] = _fan_traces(lineup, look, places, levels_eur)
     traces, menus = with_menu(choices)
-    caption = "Eight sampled paths in ten stay within the shade."
+    caption = "On each day, eight sampled paths in ten lie within the shade."
     if not over_paths:
         caption = "What so many days in a row earned, from any first day. Eight in ten lie within the shade."
     drawing = make_figure(

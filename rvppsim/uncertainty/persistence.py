@@ -9,12 +9,12 @@ Leanings are read off the seed, the path and the date, so a day can be drawn wit
 
 import datetime as dt
 import functools
+import itertools
 import weakref
 import zlib
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 import scipy  # Loads each of its parts on first use.
 
 from rvppsim.data.columns import FORECAST_SUFFIX
@@ -36,21 +36,20 @@ class Persistence:
 
     def __init__(self, date: dt.date, dates: Sequence[dt.date], errors: Columns) -> None:
         self._ordinal, self._days = date.toordinal(), len(dates)
-        traits = pd.DataFrame(
-            {
-                f"{name} {measure.__name__}": measure(rows, axis=1).round(9)
-                for name, rows in errors.items()
-                for measure in (np.mean, np.std)
-                if FORECAST_SUFFIX not in name
-            }
-        )
+        traits = {
+            f"{name} {measure.__name__}": measure(rows, axis=1).round(9)
+            for name, rows in errors.items()
+            for measure in (np.mean, np.std)
+            if FORECAST_SUFFIX not in name
+        }
         # By rank, so that one price spike does not decide a correlation.
-        scores = scipy.special.ndtri(traits.rank().to_numpy() / (self._days + 1))
+        scores = scipy.special.ndtri(np.column_stack(list(map(_ranks, traits.values()))) / (self._days + 1))
         scores = scores - scores.mean(axis=0)
-        scores /= np.maximum(np.linalg.norm(scores, axis=0), 1e-9)
-        correlations = _next_day_correlations(scores, dates) * (traits.nunique().to_numpy() > 1)
+        sizes = np.linalg.norm(scores, axis=0)
+        scores = scores / np.maximum(sizes, 1e-9)
+        correlations = _next_day_correlations(scores, dates) * (sizes > 1e-9)
         persists = correlations > 0
-        self._traits, self._correlations = list(traits.columns[persists]), correlations[persists]
+        self._traits, self._correlations = list(itertools.compress(traits, persists)), correlations[persists]
         # No one day can follow every leaning, so the traits that last longest weigh most.
         self._scores = scores[:, persists] * self._correlations
         self._known_leanings: dict[tuple[int, int], Floats] = {}
@@ -130,6 +129,12 @@ def _shocks(seed: int, group: int, trait: str, stretch: int) -> Floats:
     """A row for each day of the stretch and one for the stretch as a whole, by path."""
     rng = np.random.default_rng([seed, stretch, group, zlib.crc32(trait.encode())])
     return rng.standard_normal((_MEMORY_DAYS + 1, _GROUP_PATHS), dtype=np.float32)
+
+
+def _ranks(values: Floats) -> Floats:
+    """From 1, with ties at their mean. Importing scipy.stats for this would slow every worker's start."""
+    ordered = np.sort(values)
+    return (ordered.searchsorted(values) + ordered.searchsorted(values, side="right") + 1) / 2
 
 
 def _next_day_correlations(scores: Floats, dates: Sequence[dt.date]) -> Floats:

@@ -1,6 +1,6 @@
 """A stress case: a change to what really happens, which no forecast foresaw."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -26,20 +26,26 @@ class Stress(Settings):
     outage: tuple[str, ...] = ()
     hours: tuple[int, ...] | None = None
 
-    @field_validator("outage", "hours", mode="before")
+    @field_validator("outage", mode="before")
     @classmethod
     def _one_is_a_list_of_one(cls, given: Any) -> Any:
-        return [given] if isinstance(given, str | int) else given
+        return [given] if isinstance(given, str) else given
+
+    @field_validator("hours", mode="before")
+    @classmethod
+    def _check_hours(cls, given: Any) -> Any:
+        hours = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+        if given is not None and not (hours and all(hour in range(24) for hour in hours)):
+            raise ValueError(
+                f"'hours' is {given!r}. List each clock hour from 0 to 23 that changes, such as [18, 19, 20] for "
+                "18:00 to 21:00, or leave it out for the whole day."
+            )
+        return None if given is None else hours
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if not (self.scale or self.shift or self.outage):
             raise ValueError('it changes nothing. Add scale = { wind = 0.2 }, shift or outage = ["battery"].')
-        if self.hours is not None and not (self.hours and all(0 <= hour <= 23 for hour in self.hours)):
-            raise ValueError(
-                f"'hours' is {list(self.hours)}. List each clock hour from 0 to 23 that changes, such as "
-                "[18, 19, 20] for 18:00 to 21:00, or leave it out for the whole day."
-            )
         return self
 
     @property

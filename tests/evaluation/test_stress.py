@@ -85,6 +85,7 @@ def test_the_command_runs_the_last_days_on_samples_too_and_keeps_a_folder(comman
         ("[stress.a]\noutage = 'wnd'", "Did you mean 'wind'"),
         ("[stress.a]\nhours = [1]", "changes nothing"),
         ("[stress.a]\noutage = 'wind'\nhours = [18, 24]", "from 0 to 23"),
+        ("[stress.a]\noutage = 'wind'\nhours = '18:00-21:00'", "such as [18, 19, 20]"),
         ("", "has no stress"),
     ],
 )

@@ -1,5 +1,7 @@
 """Totals of a week, a month and a year, against sums by hand and against histories whose truth is known."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -54,7 +56,7 @@ def test_a_span_that_the_days_cannot_support_gets_a_sentence_and_no_number(days,
     table, said = totals_of(np.ones((days, paths)), paths > 1, without)
     assert list(table.index) == spans.split() and np.isfinite(table[LEVELS].to_numpy(float)).all()
     for span in ("week", "month", "year"):
-        assert (f"no total for a {span}" in said) == (span not in spans)
+        assert bool(re.search(f"(no total|one) for (a month or )?a {span}", said)) == (span not in spans)
 
 
 @pytest.mark.parametrize("correlation", [0, 0.6])

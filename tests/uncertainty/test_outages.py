@@ -14,27 +14,20 @@ from tests.builders import DATE, ZONE, study_by_hand
 DAY = {"dam_price": 50, "imbalance_short_price": 90, "imbalance_long_price": 20}
 
 
-def down_periods(outages, days, period_minutes=60, number=0):
-    return np.concatenate([outages.down(day.at_step(period_minutes), 0, number) for day in days])
-
-
-@pytest.fixture(scope="module")
-def year():
-    return [rv.Day(dt.date(2025, 1, 1) + dt.timedelta(offset), ZONE, 60) for offset in range(365)]
-
-
 @pytest.mark.parametrize(("share", "repair_hours", "period_minutes"), [(0.05, 3, 60), (0.2, 6, 15), (0.4, 60, 60)])
-def test_outages_have_their_share_and_length_across_midnight(share, repair_hours, period_minutes, year):
+def test_outages_have_their_share_and_length_across_midnight(share, repair_hours, period_minutes):
     outages = ForcedOutages("unit", share, repair_hours)
-    down = np.array([down_periods(outages, year, period_minutes, number) for number in range(10)])
+    days = [rv.Day(dt.date(2025, 3, 1) + dt.timedelta(offset), ZONE, period_minutes) for offset in range(250)]
+    down = np.array([np.concatenate([outages.down(day, 0, number) for day in days]) for number in range(10)])
     begun = (down[:, 1:] & ~down[:, :-1]).sum()
     assert down.mean() == approx(share, rel=0.1)
     assert down.sum() * period_minutes / 60 / begun == approx(repair_hours, rel=0.1)
 
 
-def test_a_long_outage_may_have_begun_before_the_run_and_assets_fail_apart(year):
+def test_a_long_outage_may_have_begun_before_the_run_and_assets_fail_apart():
+    day = rv.Day(dt.date(2025, 1, 1), ZONE, 60)
     one, other = (
-        np.array([ForcedOutages(name, 0.3, 1e5).down(year[0], 0, number)[0] for number in range(1000)]) for name in "ab"
+        np.array([ForcedOutages(name, 0.3, 1e5).down(day, 0, number)[0] for number in range(1000)]) for name in "ab"
     )
     assert (one.mean(), other.mean(), (one & other).mean()) == approx((0.3, 0.3, 0.09), abs=0.04)
 

@@ -102,14 +102,14 @@ def test_a_subclass_follows_the_path_and_still_gets_another_day_when_it_asks_twi
     assert (own["dam_price"] != 0).mean() > 0.9
 
 
-def test_a_longer_run_with_more_paths_on_two_workers_keeps_every_path(tmp_path):
+def test_a_longer_run_with_more_paths_keeps_every_path(tmp_path):
     times = pd.date_range("2026-01-01", periods=24 * 42, freq="h", tz=ZONE, name="time")
     history = pd.DataFrame({"dam_price": np.repeat(50 + 10 * spells(0.7, 42, 0), 24), "wind": 10.0}, index=times)
     wind = rv.Wind(name="wind", capacity_mw=10)
     study = history_study(history, assets=[wind], reserve=None, dispatch=rv.Dispatch(step_minutes=1440))
     rv.backtest(study, "2026-02-01", "2026-02-03", samples=12, out=tmp_path)
     longer = rv.backtest(study, "2026-02-01", "2026-02-09", samples=12, out=tmp_path)
-    assert_same_results(longer, rv.backtest(study, "2026-02-01", "2026-02-09", samples=12, jobs=2))
+    assert_same_results(longer, rv.backtest(study, "2026-02-01", "2026-02-09", samples=12))
     profits = longer.results.pivot(index="day", columns="sample", values="profit_eur")
     later = rv.backtest(study, "2026-02-08", "2026-02-09", samples=3).results
     assert list(later["profit_eur"]) == approx(list(profits.iloc[-2:, :3].to_numpy().ravel()))

@@ -17,6 +17,7 @@ _RULES = ["crps", "variogram", "week_crps"]
 _SHARES = ["share_inside", "week_share_inside"]
 _WEEK_DAYS = SPAN_DAYS["week"]
 _TOLERANCE = 1e-9
+_NEGLIGIBLE_SHARE = 1e-3
 _MOST_LOG_MARGIN = 5.0
 
 
@@ -48,7 +49,7 @@ def _crps_and_inside(real: Floats, drawn: Floats) -> tuple[float, float]:
     import scoringrules
 
     low, _, high = exceedance_levels(drawn)
-    is_open = (high - low > _TOLERANCE) | (np.abs(real - low) > _TOLERANCE)
+    is_open = np.maximum(high - low, np.abs(real - low)) > _TOLERANCE + _NEGLIGIBLE_SHARE * np.abs(high).max()
     inside = ((low - _TOLERANCE <= real) & (real <= high + _TOLERANCE))[is_open]
     return float(np.mean(scoringrules.crps_ensemble(real, drawn))), inside.mean() if len(inside) else np.nan
 
@@ -110,7 +111,7 @@ def summarize(by_day: pd.DataFrame, kinds: Mapping[str, str], samples: int, skip
 def verdict(summary: pd.DataFrame) -> list[str]:
     own, clear = summary.iloc[0], summary[summary["distinguishable"]].sort_values("score_ratio")
     better, worse = clear[clear["score_ratio"] < 1], clear[clear["score_ratio"] > 1]
-    days = counted(own.days, "real day")
+    days = counted(own.days, "day")
     sentences = [
         f"The {best.kind} '{best.candidate}' scored {100 * (1 - best.score_ratio):.0f} % better than the study's own "
         f"over {days} ({CONFIDENCE * 100:.0f} % interval {100 * (1 - best.score_ratio_high):.0f} to "
@@ -119,7 +120,7 @@ def verdict(summary: pd.DataFrame) -> list[str]:
     ] or [f"Nothing scored clearly better than the study's own, '{own.candidate}', over {days}."]
     if len(worse):
         sentences.append(f"{listed(list(worse['candidate'][::-1]))} scored clearly worse.")
-    shares = {"real periods": own.share_inside, "real weeks' means": own.week_share_inside}
+    shares = {"the periods": own.share_inside, "the weeks' means": own.week_share_inside}
     if held := [f"{100 * share:.0f} % of {what}" for what, share in shares.items() if np.isfinite(share)]:
         sentences.append(f"The 80 % intervals of the study's own samples held {' and '.join(held)}.")
     if own.skipped_days:

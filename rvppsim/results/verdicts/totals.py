@@ -55,9 +55,11 @@ def totals(days: Sequence[str], profits_of: Mapping[str, Floats], *, sampled: bo
             sums_eur = _drawn_years(calendar) if method == "seasonal blocks" else span_sums(calendar, span_days)
             if len(sums_eur):
                 rows.append((name, span, *exceedance_levels(sums_eur), span_days, method))
-    if rows and len(on_calendar(days, np.ones((len(days), 1)))) > len(days):
+    if not rows:
+        return pd.DataFrame(columns=_COLUMNS), [f"{sentences[0]} Nor is there one for a month or a year."]
+    if len(next(iter(calendars.values()))) > len(days):
         sentences.append("In a total, a skipped day counts as the mean of the days around it.")
-    if rows and sampled:
+    if sampled:
         sentences.append(
             "Every path has this run's own forecasts, so paths differ by forecast errors and outages alone. "
             "Other weather or another level of prices would spread a total further."
@@ -89,9 +91,10 @@ def _method_for_a_year(present: Floats) -> tuple[str, str]:
     seen = np.unique(np.flatnonzero(np.isfinite(present)) % _YEAR_DAYS)
     gap_days = int(np.diff(seen, append=seen[0] + _YEAR_DAYS).max()) - 1
     if len(seen) < _LEAST_DAYS_OF_A_YEAR or gap_days > _LONGEST_GAP_DAYS:
+        has = f"a gap of {gap_days}" if len(seen) >= _LEAST_DAYS_OF_A_YEAR else counted(len(seen), "day")
         return "", (
-            f"There is no total for a year: that takes every season, or {_LEAST_DAYS_OF_A_YEAR} days with no gap of "
-            f"over {_LONGEST_GAP_DAYS}. This run has {counted(len(seen), 'day')} of the year, and a gap of {gap_days}."
+            f"There is no total for a year: that takes every season, which is {_LEAST_DAYS_OF_A_YEAR} days of the "
+            f"year with no gap of over {_LONGEST_GAP_DAYS}, and this run has {has}."
         )
     return "seasonal blocks", (
         f"The totals of a year are drawn from the run's days, in blocks of {_BLOCK_DAYS} within their season. They "
