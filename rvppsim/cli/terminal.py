@@ -23,6 +23,7 @@ _PIPED_WIDTH = 140
 _MAX_SKIPS_SHOWN = 5
 _MAX_ASSETS_SHOWN = 20
 _HEADING_WIDTH = 9
+_WHOLE_NAME_WIDTH = 17
 Cell = Callable[[Any], str]
 
 
@@ -90,7 +91,11 @@ def _print_columns(console: Console, title: str, columns: Mapping[str, list[str]
     columns = {heading: texts for heading, texts in columns.items() if set(texts) != {"-"}}
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for position, heading in enumerate(columns):
-        table.add_column(Text(heading), justify="right" if position >= names else "left", overflow="fold")
+        # In a narrow terminal, an interval can break between its words, and a short name cannot.
+        is_whole = position == 0 and max(map(len, columns[heading]), default=0) <= _WHOLE_NAME_WIDTH
+        table.add_column(
+            Text(heading), justify="right" if position >= names else "left", overflow="fold", no_wrap=is_whole
+        )
     for texts in zip(*columns.values(), strict=True):
         table.add_row(*map(Text, texts))
     console.print(title, style="italic")
