@@ -7,9 +7,10 @@ from pytest import approx
 from scipy.stats import spearmanr
 
 import rvppsim as rv
-from tests.builders import AUTUMN, SPRING, day_table, history_study, one_day, problem_of
+from tests.builders import AUTUMN, SPRING, day_table, history_study, one_day, paper_assets, problem_of
 
 DRAWS = 1000
+ASSETS = [asset for asset in paper_assets() if asset.series()]
 SERIES = ("dam_price", "wind", "demand", "reserve_up_price")
 # The window of 30 days, less the day of the gate, which is only half measured.
 KNOWN = slice("2025-09-15", "2025-10-13")
@@ -22,7 +23,7 @@ def history():
 
 @pytest.fixture(scope="module")
 def source(history):
-    return problem_of(history_study(history), "2025-10-15").source
+    return problem_of(history_study(history, assets=ASSETS), "2025-10-15").source
 
 
 def drawn(sampler, source, count=DRAWS, seed=0):
@@ -59,7 +60,7 @@ def test_the_copula_makes_new_days(source):
 
 @pytest.mark.parametrize("sampler", [rv.Bootstrap(), rv.GaussianCopula(), rv.WithinBands()], ids=repr)
 def test_samples_are_physical_and_depend_on_seed_and_number_alone(sampler, history):
-    study = history_study(history, uncertainty=rv.ForecastErrors(window_days=15))
+    study = history_study(history, assets=ASSETS, uncertainty=rv.ForecastErrors(window_days=15))
     source = problem_of(study, "2025-10-15").source
     samples = drawn(sampler, source, 60)
     for name in ("wind", "pv", "demand"):
@@ -113,5 +114,5 @@ def test_days_with_a_hole_are_left_out_of_the_source(history):
     holed = history.copy()
     holed.loc["2025-10-01 03:00":"2025-10-01 09:00", "wind"] = np.nan
     with pytest.warns(rv.RvppsimWarning):
-        dates = problem_of(history_study(holed), "2025-10-15").source.dates
+        dates = problem_of(history_study(holed, assets=ASSETS), "2025-10-15").source.dates
     assert dates == tuple(pd.date_range(KNOWN.start, KNOWN.stop).drop("2025-10-01").date)
