@@ -46,7 +46,7 @@ def demo_seconds(root: Path) -> float:
 
 
 def show(what: str, ours: float, other: float, aim: float) -> None:
-    print(f"{what}: {ours:.1f} s against {other:.1f} s, ratio {ours / other:.2f} (aim: at most {aim:g})", flush=True)
+    print(f"{what}: {ours:.2f} s against {other:.2f} s, ratio {ours / other:.2f} (aim: at most {aim:g})", flush=True)
 
 
 def main() -> None:
@@ -56,7 +56,8 @@ def main() -> None:
     warnings.simplefilter("ignore", rv.RvppsimWarning)
     whole = rv.example_study().replace(period_minutes=60)
     wind = whole.replace(assets=[one for one in whole.assets if one.name == "wind"], reserve=None)
-    for label, study, count, days in (("five assets", whole, 12, 4), ("wind", wind, 12, 8), ("wind", wind, 50, 4)):
+    cases = [("five assets", whole, 12, 4), ("five assets", whole, 24, 1), ("wind", wind, 12, 8), ("wind", wind, 30, 3)]
+    for label, study, count, days in cases:
         times = [bid_seconds(study, kind(name="s", scenarios=count), days) for kind in (rv.DRO, rv.Stochastic)]
         show(f"dro against stochastic, {label}, {count} scenarios", times[0], times[1], 2)
 

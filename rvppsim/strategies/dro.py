@@ -47,15 +47,16 @@ class DRO(Strategy):
 
     def bid(self, problem: BidProblem) -> Bid:
         days = problem.scenarios(self.scenarios, centred=True)
-        apart, each = self.distances(days), range(len(days))
+        apart, each = self.distances(days).tolist(), range(len(days))
 
         def worst_weights(block: pyo.Block, model: BidModel) -> Any:
             profits_eur = model.profits_eur
-            block.price_eur, block.value_eur = pyo.Var(within=pyo.NonNegativeReals), pyo.Var(each)
+            block.price_eur = price_eur = pyo.Var(within=pyo.NonNegativeReals)
+            block.value_eur = value_eur = pyo.Var(each)
             block.moves = pyo.Constraint(
-                each, each, rule=lambda _, i, j: block.value_eur[i] <= profits_eur[j] + apart[i, j] * block.price_eur
+                each, each, rule=lambda _, i, j: value_eur[i] - profits_eur[j] - apart[i][j] * price_eur <= 0
             )
-            worst_mean_eur = sum(block.value_eur.values()) / len(days) - self.radius * block.price_eur
+            worst_mean_eur = sum(value_eur.values()) / len(days) - self.radius * price_eur
             # The objective has the plain mean already.
             return (1 - _TIE_WEIGHT) * (worst_mean_eur - sum(profits_eur) / len(days))
 
