@@ -43,7 +43,7 @@ def _wind_farm(study: Any) -> Any:
         rvppsim.DRO(name="dro", ladder=(0, 0.3, 1)),
     ]
     wind = [one for one in study.assets if one.name == "wind"]
-    kept = {key: getattr(study, key) for key in ("timezone", "history", "data", "uncertainty")}
+    kept = {key: getattr(study, key) for key in ("timezone", "history", "data", "uncertainty", "imbalance")}
     return rvppsim.Study(period_minutes=60, assets=wind, strategies=strategies, **kept)
 
 

@@ -153,8 +153,8 @@ def _method_notes(later_cases: int) -> list[str]:
     notes = [
         "A caution between two rungs was not run: its profit and risk are read off the straight line between them.",
         "Risks that were equal on the earlier days drift apart on the later ones. Each lead pays for that gap, at the "
-        "profit that a typical ladder gave up for safety. It is beyond chance only if it stands at 0.5 and 1.5 times "
-        "that price.",
+        "profit that a typical ladder gave up for safety. It is beyond chance only if it stands at that price in both "
+        "halves of the run.",
     ]
     if (tail := statistics.TAIL_SHARE * later_cases) < _FEW_TAIL_DAYS:
         notes.append(

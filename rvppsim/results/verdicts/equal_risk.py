@@ -81,17 +81,19 @@ def compare_at_equal_risk(
     """Each strategy's choice by measure, and the pairs of those that are safe enough. `sources` are the later days'."""
     choices: list[dict[str, Any]] = []
     pairs: list[dict[str, Any]] = []
+    # Any pair under any measure could name a winner by chance. Chance also decides which of them are compared.
+    pair_count = statistics.pair_count(len(ladders)) * len(MEASURES)
     for measure, sign in MEASURES.items():
         curves = {name: own.on(earlier).curve(measure) for name, own in ladders.items()}
         limit = sign * limits[measure] if measure in limits else _middle_risk(curves)
         chosen = {name: _choice(own.on(later), measure, curves[name], limit) for name, own in ladders.items()}
-        rivals, price_eur, beaten = _rivals(chosen), _price_of_safety(curves), set()
-        worth_eur = {name: own.profit_eur - price_eur * own.later_risk for name, own in chosen.items()}
+        rivals, beaten = _rivals(chosen), set()
+        later_curves = {name: own.on(later).curve(measure) for name, own in ladders.items()}
+        prices_eur = _price_of_safety(later_curves), _price_of_safety(curves)
+        worth_eur = {name: own.profit_eur - prices_eur[0] * own.later_risk for name, own in chosen.items()}
         ranked = sorted(chosen, key=lambda name: (name not in rivals, -round(worth_eur[name], 2)))
-        # Any pair under any measure could name a winner by chance.
-        pair_count = statistics.pair_count(len(rivals)) * len(MEASURES)
         for one, other in itertools.combinations(ranked[: len(rivals)], 2):
-            lead = _lead(chosen[one], chosen[other], price_eur, sources, pair_count)
+            lead = _lead(chosen[one], chosen[other], prices_eur, sources, pair_count)
             pairs.append({"measure": measure, "strategy": one, "other": other, **lead})
             if lead["distinguishable"] and one == ranked[0]:
                 beaten.add(other)
@@ -140,26 +142,28 @@ def _weights(risks: Floats, profits: Floats, limit: float) -> Floats:
 
 
 def _price_of_safety(curves: Mapping[str, tuple[Floats, Floats]]) -> float:
-    """The profit that a typical ladder gives up for a unit less risk, from its best rung to its safest."""
-    prices = [
-        (profits.max() - profits[risks.argmin()]) / saved
-        for risks, profits in curves.values()
-        if (saved := risks[profits.argmax()] - risks.min()) > _SAME_RISK
-    ]
+    """The profit that a typical ladder gives up for a unit less risk, from its best rung to its safest.
+
+    It is 0 where the best rung is also the safest.
+    """
+    prices = []
+    for risks, profits in (curve for curve in curves.values() if len(curve[0]) > 1):
+        saved = risks[profits.argmax()] - risks.min()
+        prices.append((profits.max() - profits[risks.argmin()]) / saved if saved > _SAME_RISK else 0.0)
     return float(np.median(prices)) if prices else 0.0
 
 
-def _lead(one: _Choice, other: _Choice, price_eur: float, sources: SourceDays | None, pairs: int) -> dict[str, Any]:
+def _lead(
+    one: _Choice, other: _Choice, prices_eur: tuple[float, float], sources: SourceDays | None, pairs: int
+) -> dict[str, Any]:
     """Risks that were equal on the earlier days drift apart on the later ones, and the bolder bid then earns more.
 
-    So the gap in risk is paid for. That price is rough, so a lead must also stand at a lower and a higher one.
+    So the gap in risk is paid for at the later days' price. That is rough, so a lead must stand at the earlier one too.
     """
     more_eur, more_risk = one.profits_eur - other.profits_eur, one.risks - other.risks
-    leads = [
-        statistics.paired_lead(more_eur - share * price_eur * more_risk, sources, pairs) for share in (1, 0.5, 1.5)
-    ]
-    return leads[0] | {
-        "distinguishable": all(lead["distinguishable"] for lead in leads),
-        "more_days": np.fmax.reduce([lead["more_days"] for lead in leads]),
-        "paid_for_risk_eur": price_eur * float(np.nanmean(more_risk)),
+    lead, check = (statistics.paired_lead(more_eur - price * more_risk, sources, pairs) for price in prices_eur)
+    return lead | {
+        "distinguishable": lead["distinguishable"] and check["distinguishable"],
+        "more_days": np.fmax(lead["more_days"], check["more_days"]),
+        "paid_for_risk_eur": prices_eur[0] * float(np.nanmean(more_risk)),
     }

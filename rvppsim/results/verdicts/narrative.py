@@ -141,7 +141,7 @@ def contenders(leader: str, pairs: pd.DataFrame, *, sampled: bool = False) -> st
     if np.isnan(more_days):
         return sentence
     if np.isinf(more_days):
-        return f"{sentence} The closest are so close that {MOST_DAYS // 365} more years would probably not settle it."
+        return f"{sentence} Some leads are so slight that {MOST_DAYS // 365} more years would probably not settle it."
     days = counted(int(float(f"{more_days:.2g}")), "more day") + " of history to draw from" * int(sampled)
     return f"{sentence} If the leads stay as they are, about {days} would probably settle it."
 
