@@ -82,9 +82,11 @@ def main() -> None:
     arguments, results = parser.parse_args(), {}
     for case in arguments.case or CASES:
         name, _, *days = CASES[case]
-        how = {"out": arguments.out / name, "jobs": arguments.jobs, "progress": True}
-        results[case] = result = rv.frontier(study_of(case), *days, risk_limits={"share_below_promise": 0.2}, **how)
+        how = {"risk_limits": {"share_below_promise": 0.2}, "jobs": arguments.jobs, "progress": True}
+        results[case] = result = rv.frontier(study_of(case), *days, out=arguments.out / name, **how)
         print(f"\n# {case}", *result.verdict, result.equal_risk.round(2).to_string(index=False), sep="\n")
+        two = rv.frontier(study_of(case), *days, strategies=["ro", "mbro"], out=arguments.out / f"{name}-two", **how)
+        print("\nMBRO against RO alone:", *two.verdict, sep="\n")
     # Writing a picture takes the extra `figures`.
     picture(results).write_image(arguments.out / "frontier.png", scale=1.5)
 
