@@ -6,9 +6,8 @@ from pathlib import Path
 from typing import Any
 
 import rvppsim
-from rvppsim.cli.options import (
-    Solve,
-)
+from rvppsim.cli.notes import is_verbose, print_notes
+from rvppsim.cli.options import Solve
 
 
 def load(path: Path, solve: Solve | None, solver: str | None) -> Any:
@@ -25,9 +24,14 @@ def run_and_print(command: Callable[..., Any], out: Path | None, label: str, *ar
         return out or Path("results", f"{label}-{run['arguments']['first_day']}-{run['fingerprint'][:8]}")
 
     try:
-        result = command(*arguments, out=folder, progress=True, **options)
+        result = command(*arguments, out=folder, progress=is_verbose() or sys.stderr.isatty(), **options)
     except KeyboardInterrupt:
         print("Interrupted. Run the same command again to resume.", file=sys.stderr)
         raise
     print_result(result)
-    print(f"\nTables and report: {folder(result.run) / 'report.html'}")
+    report = folder(result.run) / "report.html"
+    if is_verbose():
+        print(f"\nTables and report: {report}")
+    else:
+        print_notes(result.assumptions)
+        print(f"Report, with every assumption: {report}")

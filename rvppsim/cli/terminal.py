@@ -11,11 +11,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from rvppsim.cli.notes import is_verbose
 from rvppsim.report import totals_report
 from rvppsim.report.figures import TABLED_REPORTS
 from rvppsim.report.markup import cell_texts
 from rvppsim.results.frontier_result import FrontierResult
-from rvppsim.results.results import EvaluationResult, Result, SweepResult, TuneResult, currency_of
+from rvppsim.results.results import EvaluationResult, Result, StressResult, SweepResult, TuneResult, currency_of
 from rvppsim.results.verdicts import breakdown, narrative, statistics
 
 # In a file or a pipe, nothing should wrap.
@@ -40,9 +41,40 @@ def _span(low: float, high: float) -> str:
 
 
 def print_result(result: Result) -> None:
+    """Print the answer and one table. With --verbose, print every table, the whole verdict and the assumptions."""
     console = Console(highlight=False, markup=False, emoji=False)
     if not console.is_terminal:
         console.width = _PIPED_WIDTH
+    joint = "\n\n" if isinstance(result, FrontierResult) else " "
+    if is_verbose():
+        _print_tables(console, result)
+        console.print(joint.join(result.verdict), style="bold", end="\n\n")
+        for sentence in result.assumptions:
+            console.print(f"- {sentence}", style="dim")
+    else:
+        console.print(joint.join(_answer(result)), style="bold", end="\n\n")
+        _print_tables(console, result)
+    if isinstance(result, TuneResult):
+        console.print(f"\nTo use the choice, paste this into the study:\n\n{result.toml}", soft_wrap=True)
+
+
+def _answer(result: Result) -> list[str]:
+    """The verdict's opening, where the table or the report has the rest of it."""
+    is_long = type(result) in (EvaluationResult, SweepResult)
+    sentences = result.verdict[: 2 if is_long else None]
+    if isinstance(result, EvaluationResult) and len(result.totals):
+        name = narrative.ranked_choices(result.summary, result.run["yardsticks"])["strategy"].iloc[0]
+        for row in result.totals[result.totals["strategy"] == name].nlargest(1, "days").itertuples():
+            sentences.append(
+                f"In a {row.span}, '{name}' earns {_number(row.p50_eur)} {currency_of(result.run)} (P50), "
+                f"and more than {_number(row.p90_eur)} nine times in ten (P90)."
+            )
+    # Someone who bids for real must see which gate the offers are for.
+    sentences += [text for text in result.assumptions if text.startswith("These are the offers")]
+    return sentences + ["The data is synthetic."] * bool(result.run["synthetic"])
+
+
+def _print_tables(console: Console, result: Result) -> None:
     currency = currency_of(result.run)
     if isinstance(result, FrontierResult):
         _print_frontier(console, result, currency)
@@ -52,19 +84,15 @@ def print_result(result: Result) -> None:
         _print_evaluation(console, result, currency)
     elif isinstance(result, SweepResult):
         _print_sweep(console, result, currency)
+    elif isinstance(result, StressResult) and not is_verbose():
+        _print_stresses(console, result, currency)
     elif type(result) in TABLED_REPORTS:
-        for title, table in TABLED_REPORTS[type(result)].tables(result).items():
+        tables = list(TABLED_REPORTS[type(result)].tables(result).items())
+        for title, table in tables if is_verbose() else tables[:1]:
             _print_frame(console, title, table)
         _print_skipped(console, result)
     else:
         _print_bids(console, result, currency)
-    console.print(
-        ("\n\n" if isinstance(result, FrontierResult) else " ").join(result.verdict), style="bold", end="\n\n"
-    )
-    for sentence in result.assumptions:
-        console.print(f"- {sentence}", style="dim")
-    if isinstance(result, TuneResult):
-        console.print(f"\nTo use the choice, paste this into the study:\n\n{result.toml}", soft_wrap=True)
 
 
 def _print_table(console: Console, title: str, rows: pd.DataFrame, cells: Mapping[str, Cell], names: int = 1) -> None:
@@ -89,7 +117,7 @@ def _narrow(heading: str) -> str:
 
 def _print_columns(console: Console, title: str, columns: Mapping[str, list[str]], names: int) -> None:
     columns = {heading: texts for heading, texts in columns.items() if set(texts) != {"-"}}
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=is_verbose())
     for position, heading in enumerate(columns):
         # In a narrow terminal, an interval can break between its words, and a short name cannot.
         is_whole = position == 0 and max(map(len, columns[heading]), default=0) <= _WHOLE_NAME_WIDTH
@@ -100,6 +128,8 @@ def _print_columns(console: Console, title: str, columns: Mapping[str, list[str]
         table.add_row(*map(Text, texts))
     console.print(title, style="italic")
     console.print(table)
+    if not is_verbose():
+        console.print()
 
 
 def _days(result: Result) -> str:
@@ -128,10 +158,18 @@ def _print_evaluation(console: Console, result: EvaluationResult, currency: str)
         "95% interval": lambda row: _span(row.profit_low_eur, row.profit_high_eur),
         "promised": lambda row: _number(row.promised_profit_eur),
         "worst 10%\n(CVaR)": lambda row: _number(row.cvar_eur),
-        "below\nperfect": lambda row: _number(row.below_perfect_foresight_eur),
-        "of\nperfect": lambda row: _percent(row.share_of_perfect_foresight),
     }
+    if is_verbose():
+        profit["below\nperfect"] = lambda row: _number(row.below_perfect_foresight_eur)
+        profit["of\nperfect"] = lambda row: _percent(row.share_of_perfect_foresight)
     _print_table(console, f"Profit in {currency} a day, {_days(result)}", summary, profit)
+    if is_verbose():
+        _print_misses(console, summary, currency)
+        _print_sources(console, result, currency)
+    _print_skipped(console, result)
+
+
+def _print_misses(console: Console, summary: pd.DataFrame, currency: str) -> None:
     misses: dict[str, Cell] = {
         "strategy": lambda row: row.strategy,
         "below\npromise": lambda row: _percent(row.share_below_promise),
@@ -142,8 +180,6 @@ def _print_evaluation(console: Console, result: EvaluationResult, currency: str)
         "missing\nreserve, MWh": lambda row: _number(row.missing_reserve_mwh, 2),
     }
     _print_table(console, "Misses, and imbalance a day. Its cost is against the day-ahead price", summary, misses)
-    _print_sources(console, result, currency)
-    _print_skipped(console, result)
 
 
 def _print_sources(console: Console, result: EvaluationResult, currency: str) -> None:
@@ -178,7 +214,11 @@ def _print_sources(console: Console, result: EvaluationResult, currency: str) ->
 
 
 def _print_skipped(console: Console, result: Any) -> None:
-    console.print(f"Days: {result.summary['days'].max()} compared, {result.summary['skipped_days'].max()} skipped.")
+    days, skipped_days = result.summary["days"].max(), result.summary["skipped_days"].max()
+    if is_verbose() or skipped_days:
+        console.print(f"Days: {days} compared, {skipped_days} skipped.")
+    if not is_verbose():
+        return
     skipped = result.skipped.drop_duplicates(["day", "reason"])
     for row in skipped.head(_MAX_SKIPS_SHOWN).itertuples():
         console.print(f"  {row.day}: {row.reason}")
@@ -193,8 +233,21 @@ def _print_sweep(console: Console, result: SweepResult, currency: str) -> None:
         "gain over\nthe first": lambda row: _number(row.difference_eur),
         "its 95%\ninterval": lambda row: _span(row.difference_low_eur, row.difference_high_eur),
     }
+    best = narrative.ranked_choices(result.summary, result.run["yardsticks"])["strategy"].iloc[0]
     for name, own in statistics.gains_over_first(result.summary, result.comparisons).groupby("strategy", sort=False):
-        _print_table(console, f"Profit of '{name}' in {currency} a day, {_days(result)}", own, cells)
+        if is_verbose() or name == best:
+            _print_table(console, f"Profit of '{name}' in {currency} a day, {_days(result)}", own, cells)
+    _print_skipped(console, result)
+
+
+def _print_stresses(console: Console, result: StressResult, currency: str) -> None:
+    cells: dict[str, Cell] = {
+        "stress": lambda row: row.stress,
+        "strategy": lambda row: row.strategy + " (yardstick)" * row.is_yardstick,
+        "cost": lambda row: _number(row.cost_eur),
+        "95% interval": lambda row: _span(row.cost_low_eur, row.cost_high_eur),
+    }
+    _print_table(console, f"Profit lost in {currency} a day, {_days(result)}", result.summary, cells, names=2)
     _print_skipped(console, result)
 
 
@@ -220,6 +273,8 @@ def _print_tuning(console: Console, result: TuneResult, currency: str) -> None:
         "": lambda row: "chosen" if row.chosen else "frontier" * row.on_frontier,
     }
     _print_table(console, f"Profit against risk, in {currency} a day", result.frontier, frontier)
+    if not is_verbose():
+        return
     folds: dict[str, Cell] = {
         "test days": lambda row: f"{row.first_day} to {row.last_day}",
         "chosen on the days before": lambda row: row.strategy,

@@ -134,7 +134,7 @@ def test_init_writes_the_example_and_never_over_it(command, tmp_path):
 def test_a_backtest_prints_markets_and_assets_in_the_studys_currency(studies, command, tmp_path):
     path = tmp_path / "past/study.toml"
     path.write_text('currency = "[kr]"\n' + path.read_text())
-    ran = command("backtest", "past", *SPAN.split(), "--strategy", "plain", "--jobs", 1, "--out", "out")
+    ran = command("backtest", "past", *SPAN.split(), "--strategy", "plain", "--jobs", 1, "--out", "out", "--verbose")
     result, lines = rv.load_result("out"), ran.out.splitlines()
     for name, amount in {
         "day_ahead": result.summary["dam_sold_mwh"][0],

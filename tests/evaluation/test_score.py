@@ -71,7 +71,7 @@ def test_the_command_scores_the_built_in_rivals_and_lists_a_day_that_it_cannot(h
     holed.loc["2026-01-13 03:00":"2026-01-13 09:00", "wind"] = np.nan
     body = '[uncertainty]\nmethod = "percentiles"\n[assets.wind]\ntype = "wind"\ncapacity_mw = 50'
     path = write_study(tmp_path, body, history=holed)
-    ran = command("score", path, "--from", "2026-01-12", "--samples", 10, "--out", "out")
+    ran = command("score", path, "--from", "2026-01-12", "--samples", 10, "--out", "out", "--verbose")
     assert ran.status == 0 and "sampler: copula without persistence" in ran.out and "No week is scored" in ran.out
     result = rv.load_result(tmp_path / "out")
     assert list(result.skipped["day"]) == ["2026-01-13"] and set(result.summary["days"]) == {2}

@@ -1,0 +1,83 @@
+"""A command prints the answer, one table and at most three warnings, and --verbose prints the rest."""
+
+import warnings
+
+import pytest
+
+import rvppsim as rv
+from rvppsim.cli.notes import print_notes, with_verbose_flag
+from tests.builders import write_study
+
+pytestmark = pytest.mark.filterwarnings("always::rvppsim.RvppsimWarning")
+
+GAP = "history.csv: the last value fills 1 gap of up to an hour."
+UNIT = "prices.csv: 'price' is in DKK, and is used as EUR."
+SKIPPED = "2 days skipped, listed in skipped.csv."
+NEVER_CALLED = "The data has no activation for 'reserve', so that reserve is never called."
+ROUTINE = "The portfolio takes prices as given."
+MISSED = [f"'{name}', on 2 days: the fast search may have missed 1 %." for name in "abcd"]
+
+
+@pytest.fixture
+def printed(capsys):
+    """The lines that these warnings and assumptions become, with standard error first."""
+
+    def run(warned, assumptions):
+        def command():
+            for text in warned:
+                warnings.warn(text, rv.RvppsimWarning, stacklevel=1)
+            print_notes(assumptions)
+
+        with_verbose_flag(command)()
+        out, err = capsys.readouterr()
+        return (err + out).splitlines()
+
+    return run
+
+
+def test_the_three_most_serious_notes_are_shown_and_the_others_are_counted(printed):
+    assert printed([GAP, UNIT, SKIPPED], [ROUTINE, NEVER_CALLED]) == [
+        *(f"Warning: {text}" for text in (SKIPPED, UNIT, NEVER_CALLED)),
+        "--verbose prints 2 more notes, 1 of them a warning, and every table.",
+    ]
+
+
+@pytest.mark.parametrize("warned", [MISSED, []], ids=["new run", "stored run"])
+def test_a_warning_about_several_strategies_is_shown_once(warned, printed):
+    assert printed(warned, MISSED) == [
+        "Warning: 'a', on 2 days; 'b', on 2 days; and 2 others: the fast search may have missed 1 %."
+    ]
+
+
+def test_every_warning_is_shown_if_the_command_fails():
+    def command():
+        for text in MISSED:
+            warnings.warn(text, rv.RvppsimWarning, stacklevel=1)
+        raise rv.InputError("No day could be run.")
+
+    with warnings.catch_warnings(record=True) as shown, pytest.raises(rv.InputError):
+        with_verbose_flag(command)()
+    assert [str(one.message) for one in shown] == MISSED
+
+
+@pytest.mark.parametrize("columns", [80, 120])
+def test_a_backtest_fits_a_screen_and_verbose_has_the_rest(columns, command, tmp_path, monkeypatch):
+    settings = (
+        '[assets.wind]\ntype = "wind"\ncapacity_mw = 50\n[markets.reserve]\n'
+        '[strategies]\nplain = { type = "deterministic" }\nperfect_foresight = { type = "perfect_foresight" }\n'
+        '[uncertainty]\nmethod = "percentiles"\n[dispatch]\nstep_minutes = 720'
+    )
+    history = rv.synthetic_history("2025-09-01", 12, 60)[
+        ["dam_price", "wind", "reserve_up_price", "reserve_down_price"]
+    ]
+    write_study(tmp_path / "past", settings, history=history)
+    monkeypatch.setattr("rvppsim.cli.terminal._PIPED_WIDTH", columns)
+    line = ["backtest", "past", "--from", "2025-09-11", "--to", "2025-09-12", "--jobs", "1", "--out", "out"]
+    brief, verbose = command(*line), command(*line, "--verbose")
+    result, lines = rv.load_result("out"), (brief.out + brief.err).splitlines()
+
+    assert sum(1 + len(text[1:]) // columns for text in lines) <= 30
+    assert " ".join(brief.out.split()).startswith(result.verdict[0])
+    assert sum("───" in text for text in lines) == 1 and f"Warning: {NEVER_CALLED}" in lines
+    assert all(text in " ".join(verbose.out.split()) for text in [*result.verdict, *result.assumptions])
+    assert "Markets of 'plain'" in verbose.out and "Assets of 'plain'" in verbose.out
