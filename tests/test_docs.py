@@ -20,6 +20,7 @@ SETTINGS = {
     **study_file.ASSETS,
     **study_file.STRATEGIES,
     **study_file.METHODS,
+    **study_file.FURTHER_MARKETS,
     **study_file.MARKETS,
     **study_file.SAMPLERS,
     "grid": rv.Grid,
