@@ -13,6 +13,7 @@ from rvppsim.optimization.solvers.highs import Highs
 from rvppsim.strategies.bid import Bid, Request
 from rvppsim.strategies.formulation import Formulation
 from rvppsim.strategies.problem import BidProblem
+from rvppsim.uncertainty.sample_source import with_error
 
 _DRAWS_FROM_BANDS = 99
 
@@ -38,21 +39,36 @@ def with_offer_prices(problem: BidProblem, bid: Bid) -> Bid:
     elsewhere = _earnings_elsewhere(
         problem, values, bid._request or Request(), {volume: bid.volumes[volume] for volume in markets}
     )
-    scenarios = [values]
-    if not problem.standing.knows_the_day:
-        scenarios = problem.scenarios(MAX_SCENARIOS if problem.source.errors else _DRAWS_FROM_BANDS)
+    names = [problem.markets.prices[volume].name for volume in markets]
+    scenarios = (
+        {name: values[name][None] for name in names} if problem.standing.knows_the_day else _draws(problem, names)
+    )
     # The strategy's own view of a price moves every scenario with it.
     moved = {name: values[name] - reference for name, reference in problem.source.references().items()}
     asked, change_eur = {}, 0.0
     for volume, auction in markets.items():
         name, cost = problem.markets.prices[volume].name, auction.block_means(elsewhere[volume], day)
         asked[volume], chance = best_offers(
-            np.array([auction.block_means(one[name] + moved[name], day) for one in scenarios]), cost
+            np.array([auction.block_means(one, day) for one in scenarios[name] + moved[name]]), cost
         )
         expected = chance * asked[volume] + (1 - chance) * cost
         change_eur += float((expected - values[name]) @ bid.volumes[volume]) * day.period_hours
     profit_eur, bound_eur = bid.profit_eur + change_eur, bid.bound_eur + change_eur
     return replace(bid, offer_prices=bid.offer_prices | asked, profit_eur=profit_eur, bound_eur=bound_eur)
+
+
+def _draws(problem: BidProblem, names: list[str]) -> Columns:
+    """Scenarios × periods, of these prices alone."""
+    source = problem.source
+    if not source.errors:
+        days = problem.scenarios(_DRAWS_FROM_BANDS)
+        return {name: np.array([day[name] for day in days]) for name in names}
+    source.require_days()
+    series = (one for one in source.series if one.name in names)
+    return {
+        one.name: with_error(one, source.bands[one.name].reference, source.errors[one.name][-MAX_SCENARIOS:])
+        for one in series
+    }
 
 
 def planned_values(problem: BidProblem, bid: Bid) -> Columns:

@@ -47,7 +47,7 @@ def robust_bid(
     own_term = bid.extend(request, [(bid.copies[0], flows)])
 
     prices = {name: bands[name] for name in bands if name not in worst}
-    losses = {name: price_losses(bid, flows, name, prices[name]) for name in prices if name in budgets}
+    losses = {name: price_losses(bid, flows, name, prices[name], budgets[name]) for name in prices if name in budgets}
     first_risk_column = len(bid.program.gain)
     thresholds = [add_budgeted_risk(bid.program, losses[name], budgets[name]) for name in losses]
     risk_columns = slice(first_risk_column, len(bid.program.gain))
@@ -98,7 +98,7 @@ def _keep_reserve_from_adding_imbalance(bid: Formulation, flows: Flows, request:
         bid.program.upper[columns[untradable]] = np.maximum(x[allowed[untradable]], 0)
 
 
-def price_losses(bid: Formulation, flows: Flows, name: str, bands: Bands) -> list[list[Loss]]:
+def price_losses(bid: Formulation, flows: Flows, name: str, bands: Bands, budgets: Sequence[int]) -> list[list[Loss]]:
     """For each band and side: what moving this price there takes from the markets' money and the assets' costs."""
     stated, values = bid.copies[0].stated, bid.copies[0].values
 
@@ -109,13 +109,14 @@ def price_losses(bid: Formulation, flows: Flows, name: str, bands: Bands) -> lis
         return by_start
 
     def loss(level: Floats) -> Loss:
-        moved = bid.expecting(stated | {name: level})
         periods, parts = np.arange(len(level)), []
-        if (level != bands.reference).any():
-            then = earnings(moved)
-            for start, (columns, _) in (then | now).items():
-                lost = now.get(start, (None, 0.0))[1] - then.get(start, (None, 0.0))[1]
-                parts += [(periods, columns, lost)] * bool(np.any(lost))
+        if (level == bands.reference).all():
+            return Loss(periods[:0], periods[:0], level[:0], 0 * level)
+        moved = bid.expecting(stated | {name: level})
+        then = earnings(moved)
+        for start, (columns, _) in (then | now).items():
+            lost = now.get(start, (None, 0.0))[1] - then.get(start, (None, 0.0))[1]
+            parts += [(periods, columns, lost)] * bool(np.any(lost))
         change = _input_change(bid.problem, bid.model, values, moved)
         gain, products = bid.model.program.gain, bid.model.products
         parts.append(
@@ -131,7 +132,10 @@ def price_losses(bid: Formulation, flows: Flows, name: str, bands: Bands) -> lis
         return Loss(in_periods, on_columns, lost_eur, fixed_eur)
 
     now = earnings(values)
-    return [[loss(bands.levels(side)[band]) for side in _SIDES] for band in range(bands.count)]
+    return [
+        [loss(bands.levels(side)[band] if budgets[band] else bands.reference) for side in _SIDES]
+        for band in range(bands.count)
+    ]
 
 
 def _input_change(

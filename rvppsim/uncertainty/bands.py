@@ -38,7 +38,7 @@ class UncertainSeries:
         return {"fall": ("low",), "rise": ("high",), "both": ("low", "high")}[self.hurts]
 
     def clip(self, values: Floats) -> Floats:
-        return np.clip(values, self.minimum, self.maximum)
+        return np.minimum(np.maximum(values, self.minimum), self.maximum)
 
 
 @dataclass(frozen=True)
