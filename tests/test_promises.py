@@ -96,3 +96,11 @@ def test_the_order_of_columns_and_a_quoted_format_make_no_other_run(tmp_path):
     pd.read_csv(folder / "history.csv").iloc[:, ::-1].to_csv(tmp_path / "history.csv", index=False)
     runs = [rv.bid(place / "study.toml", strategies=["deterministic"]).run for place in (folder, tmp_path)]
     assert runs[0]["fingerprint"] == runs[1]["fingerprint"]
+
+
+@pytest.mark.filterwarnings("ignore::rvppsim.RvppsimWarning")
+@pytest.mark.parametrize("folder", FORMATS[1:], ids=lambda folder: folder.name)
+def test_a_real_gate_goes_on_from_a_stored_backtest(folder):
+    last = pd.Timestamp(rv.load_result(folder / "backtest").run["arguments"]["last_day"])
+    result = rv.bid(folder / "study.toml", last + pd.Timedelta(days=1), after=folder / "backtest")
+    assert "goes on from the backtest" in " ".join(result.assumptions) and len(result.bids)

@@ -91,6 +91,15 @@ def test_a_rule_on_an_asset_is_said_not_to_bind_dispatch():
     assert "dispatch may depart" in problem_of(one_day([UNIT], {"dam_price": 50})).solve(extend=extend).caveat
 
 
+def test_a_rule_for_bids_in_a_continuous_market_is_said_not_to_bind_its_trades():
+    class Thin(rv.IntradayMarket):
+        def add_to_bid(self, program, volumes, prices, day):
+            program.add_rows([(volumes["id1_mw"], 1.0)], upper=1)
+
+    study = study_by_hand([UNIT], [{"dam_price": 50, "id1_price": 50}], intraday=[Thin(name="id1", lead_minutes=30)])
+    assert "does not see what Thin adds" in " ".join(study.caveats)
+
+
 class Tariff(rv.Market):
     def reads(self):
         return ["tariff"]

@@ -230,6 +230,10 @@ def _how_it_was_reached(real: RealGate, earlier: Earlier, days: RealDays, names:
             f"Where no accepted volumes were given for {narrative.listed(sorted(days.cleared_by_rules))}, the "
             "strategy's own offers were cleared at the recorded prices. A blank price cleared nothing."
         )
+    if days.skipped:
+        sentences.append(
+            f"The history is too thin to bid {', '.join(map(str, sorted(days.skipped)))}. No state moved on those days."
+        )
     if days.unsettled:
         sentences.append(
             f"The history has gaps on {', '.join(map(str, sorted(days.unsettled)))}. Forecasts stood in for them, and "

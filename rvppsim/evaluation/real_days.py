@@ -50,9 +50,19 @@ class RealDays:
         self.inputs: dict[dt.date, DayInputs] = {}
         self.cleared_by_rules: set[str] = set()
         self.unsettled: set[dt.date] = set()
+        self.skipped: set[dt.date] = set()
 
     def of(self, strategy: Strategy, dates: Sequence[dt.date]) -> list[RealDay]:
-        return [self._day(strategy, date, is_first=date == dates[0]) for date in dates]
+        """An earlier day that could not have been bid is left out, as a backtest skips it."""
+        days = []
+        for date in dates:
+            try:
+                days.append(self._day(strategy, date, is_first=date == dates[0]))
+            except MissingDataError:
+                if date == dates[-1] or not self._may_clear or str(date) in self._told.columns:
+                    raise
+                self.skipped.add(date)
+        return days
 
     def _day(self, strategy: Strategy, date: dt.date, *, is_first: bool) -> RealDay:
         study, inputs = self._study, self.inputs.get(date) or DayInputs(self._study, date)

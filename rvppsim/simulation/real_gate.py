@@ -43,9 +43,12 @@ def run_to_gate(
     days: Sequence[RealDay], strategy: Strategy, journal: Journal, gate: int, time: pd.Timestamp, solver: Solver
 ) -> Journal:
     """The journal whose last bid for the last day is that of this gate. That one is made with this solver."""
-    handover = journal.handover
+    handover, next_date = journal.handover, journal.first_day
     for real in days:
         date, is_last = real.task.day.date, real is days[-1]
+        if date != next_date:
+            handover = handover.skipped(real.task.setup.portfolio)
+        next_date = date + dt.timedelta(1)
         made = dict(enumerate(journal.bids.get(str(date), [])[: gate if is_last else None]))
         handover = _opened_at(real.task.setup.portfolio, handover, real.opening)
         clock = start_day(replace(real.task, made=made), strategy, 0, handover)

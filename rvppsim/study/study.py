@@ -135,6 +135,12 @@ class Study(Settings):
         )
         named += tuple((f"Market '{name}'", market) for name, market in self._named_markets.items())
         own += [f"{label}: {text}" for label, one in named for text in released.caveats(one)]
+        own += [
+            f"Market '{market.name}': dispatch makes its trades, and does not see what {type(market).__name__} adds in "
+            "add_to_bid(). State money in payments(), and a limit in most_mw()."
+            for market in self.markets.continuous
+            if type(market).add_to_bid is not IntradayMarket.add_to_bid
+        ]
         return [*own, *time_zone_caveats(self.timezone)]
 
     def up_to_date(self) -> "Study":

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 from pyomo.repn import generate_standard_repn
+from scipy import sparse
 
 from rvppsim.assets.base import Expression
 from rvppsim.days import Day, Floats, Indices
@@ -117,26 +118,35 @@ def add_extension(program: Program, extend: Extend, decisions: Decisions) -> Obj
     )
     column_of = {id(variable): column for column, variable in (*frame.x.items(), *zip(columns, own, strict=True))}
 
-    def linear(expression: Any, what: str) -> Objective:
+    def linear(expression: Any, what: str) -> tuple[list[int], Sequence[float], float]:
+        """Its columns, their coefficients, and its constant."""
         parts = generate_standard_repn(expression, quadratic=False)
-        if not parts.is_linear() or any(id(variable) not in column_of for variable in parts.linear_vars):
+        used = [column_of.get(id(variable), -1) for variable in parts.linear_vars]
+        if not parts.is_linear() or -1 in used:
             raise InputError(f"Its {what} is not linear in the bid's variables and those of its own block.")
-        used = np.array([column_of[id(variable)] for variable in parts.linear_vars], dtype=np.intp)
-        return Objective(used, np.array(parts.linear_coefs, dtype=float), float(parts.constant))
+        return used, parts.linear_coefs, float(parts.constant)
 
-    for constraint in frame.own.component_data_objects(pyo.Constraint, active=True):
-        component = constraint.parent_component()
-        name = component.local_name
-        body = linear(constraint.body, f"constraint '{name}'")
-        rows = program.add_rows(
+    # A component's rows join the program at once, which is several times quicker than one by one.
+    for component in frame.own.component_objects(pyo.Constraint, active=True):
+        name, sides = (
+            component.local_name,
+            [one.to_bounded_expression(True) for one in component.values() if one.active],
+        )
+        if not sides:
+            continue
+        used, coefficients, constants = zip(
+            *(linear(body, f"constraint '{name}'") for _, body, _ in sides), strict=True
+        )
+        entries = np.concatenate(coefficients), np.concatenate(used).astype(np.intp), np.cumsum([0, *map(len, used)])
+        program.add_rows(
             [],
-            lower=-np.inf if constraint.lb is None else constraint.lb - body.constant_eur,
-            upper=np.inf if constraint.ub is None else constraint.ub - body.constant_eur,
+            matrix=sparse.csr_array(entries, shape=(len(sides), len(program.gain))),
+            lower=np.array([-np.inf if low is None else low for low, _, _ in sides]) - constants,
+            upper=np.array([np.inf if high is None else high for _, _, high in sides]) - constants,
             rule=Rule("The strategy", component.doc or f"keeps its rule '{name}'", f"Loosen '{name}'."),
         )
-        if len(body.columns):
-            program.add_entries(rows, body.columns, body.eur)
-    objective = linear(0.0 if term is None else term, "objective term")
+    used_columns, eur, constant_eur = linear(0.0 if term is None else term, "objective term")
+    objective = Objective(np.array(used_columns, dtype=np.intp), np.array(eur, dtype=float), constant_eur)
     program.gain[objective.columns] += objective.eur
     program.constant += objective.constant_eur
     return objective

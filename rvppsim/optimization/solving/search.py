@@ -19,10 +19,10 @@ from rvppsim.optimization.solvers.solver import Solver
 from rvppsim.optimization.solving.rounding import Rounding
 
 # Distances from the bound, as shares of the bid's revenue.
-_NEGLIGIBLE, _NEAR, _FAR = 0.00005, 0.003, 0.01
+_NEGLIGIBLE, _CLOSE, _NEAR, _FAR = 0.00005, 0.001, 0.003, 0.01
 # With price budgets the bound itself is often 2 % above the optimum, and only a small program is quick to prove.
 # Any other gets a warning from the first distance, and a few more nodes from the second.
-_FAR_UNDER_BUDGETS, _VERY_FAR = 0.03, 0.10
+_FAR_UNDER_BUDGETS, _VERY_FAR = 0.03, 0.15
 _FEW_NODES = 20
 _SMALL_ROWS = 1500
 # Above this size even the first node of the solver's own search takes many seconds.
@@ -106,7 +106,7 @@ class _Search:
         dives_first = is_fast and self.rows > _SMALL_ROWS and self.solver.name.lower() == "highs"
         if len(self.thresholds) or best.x is not None or dives_first:
             best = self._from_relaxation(best)
-        if dives_first and not len(self.thresholds) and self.rows <= _LARGE_ROWS:
+        if dives_first and not len(self.thresholds) and self.rows <= _LARGE_ROWS and self._distance(best) > _CLOSE:
             # Without budgets, the cuts of the first node usually close what is left.
             best = self._branch(best, Effort(self.solver.gap, nodes=1))
         if is_fast and best.x is None:
@@ -139,7 +139,7 @@ class _Search:
         far = _FAR_UNDER_BUDGETS if has_budgets and not is_small else _FAR
         if has_budgets and is_small and self._distance(best) > _NEAR:
             best = self._with_thresholds_of(best.x, best)
-        is_worth_searching = self._distance(best) >= _FAR if is_small else self._distance(best, gross=True) >= _VERY_FAR
+        is_worth_searching = self._distance(best) >= (_FAR if is_small else _VERY_FAR)
         if self.rows <= _LARGE_ROWS and is_worth_searching:
             gap = min(_FAR / 2 * self._revenue_eur(best) / max(abs(best.objective), 1.0), 0.1)
             nodes = _NODES_TIMES_ROWS // max(self.rows, 100) if is_small else _FEW_NODES
@@ -179,17 +179,18 @@ class _Search:
         moves = rate != 0
         self.bound = best.objective + float(rate[moves] @ (ends - at)[moves])
 
-    def _distance(self, found: Solution, *, gross: bool = False) -> float:
-        """How far the bound lies above a bid, as a share of its revenue. `gross` does not net purchases off sales."""
-        return np.inf if found.x is None else float((self.bound - found.objective) / self._revenue_eur(found, gross))
+    def _distance(self, found: Solution) -> float:
+        """How far the bound lies above a bid, as a share of its revenue."""
+        return np.inf if found.x is None else float((self.bound - found.objective) / self._revenue_eur(found))
 
-    def _revenue_eur(self, found: Solution, gross: bool = False) -> float:
+    def _revenue_eur(self, found: Solution) -> float:
+        """What its sales bring, or what its purchases cost if that is more. Their difference can be next to nothing."""
         assert found.x is not None
         if self.hints.revenue is None:
             return max(abs(found.objective), 1.0)
         columns, earnings = self.hints.revenue
         money_eur = earnings * self.reduction.expand(found.x)[columns]
-        return max(abs(float(np.sum(np.abs(money_eur) if gross else money_eur))), 1.0)
+        return max(float(money_eur[money_eur > 0].sum()), float(-money_eur[money_eur < 0].sum()), 1.0)
 
     def _result(self, best: Solution) -> Solution:
         if best.x is None:

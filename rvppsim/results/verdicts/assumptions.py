@@ -158,7 +158,7 @@ def evaluation_assumptions(
     elif not one_day:
         sentences.append("Each bid used only what was known at its gate, and met the day that followed.")
     if has_own_plan(dispatch):
-        sentences.append(f"Dispatch follows the policy {type(dispatch).__name__}, which bids do not foresee.")
+        sentences.append(f"Dispatch follows the policy {type(dispatch).__name__}, which no bid or trade foresees.")
     if not dispatch.replan:
         sentences.append("Dispatch keeps to the schedule, and departs from it only for physical limits and reserve.")
     elif dispatch.is_hindsight:
