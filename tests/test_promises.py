@@ -30,11 +30,12 @@ NAMES = """
     download_study export_result ScoreResult StressResult score stress
 """
 ARGUMENTS = {
-    "bid": f"study day strategies {RUN}",
+    "bid": f"study day gate accepted state after strategies {RUN}",
     "evaluate": f"study day samples seed actual strategies {RUN}",
     "backtest": f"study first_day last_day samples seed strategies {RUN}",
     "sweep": f"study first_day last_day vary samples seed strategies {RUN}",
     "frontier": f"study first_day last_day ladders risk_limits samples seed strategies {RUN}",
+    "simulate": "study first_day last_day strategy sample seed",
     "tune": f"study first_day last_day strategy objective budget_hours {RUN}",
 }
 COMMANDS = {
@@ -43,10 +44,12 @@ COMMANDS = {
     "export": "--to --figure --overwrite",
     "bid": f"--day --gate --accepted --state --after {FLAGS}",
     "evaluate": f"--day --samples --seed --actual {FLAGS}",
-    "backtest": f"--from --to --samples --seed {FLAGS}",
+    "backtest": f"--from --to --precision --samples --seed {FLAGS}",
     "sweep": f"--set --from --to --samples --seed {FLAGS}",
     "frontier": f"--from --to --ladder --limit --samples --seed {FLAGS}",
     "tune": f"--from --to --objective {FLAGS}",
+    "stress": f"--from --to --stress --samples --seed {FLAGS}",
+    "score": "--from --to --samples --seed --out --overwrite",
     "replay": "--strategy --day --sample --out",
     "read": "--column --timezone --area --auction --unit --scale --encoding --decimal --date-order --sheet "
     "--time-column --time-marks --where --time-format --period-column --cumulative --blank-values",

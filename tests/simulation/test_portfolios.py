@@ -1,5 +1,6 @@
 """Look-ahead, outages, wear, connections and contracts, on cases solved by hand."""
 
+import datetime as dt
 import importlib
 
 import numpy as np
@@ -10,6 +11,7 @@ from pytest import approx
 import rvppsim as rv
 from examples.shared_tank import HeatedTank, Pipe, Pump
 from rvppsim.assets.wear import counted_by_rainflow
+from rvppsim.simulation.day_inputs import DayInputs
 from tests.builders import DATE, backtest_by_hand, history_study, hours, one_day, study_by_hand
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvppsim.RvppsimWarning")
@@ -67,6 +69,14 @@ def test_daily_limits_and_daily_goals_hold_for_each_day():
     assets = [UNIT.replace(daily_energy_mwh=40), Quota(name="quota", capacity_mw=10, energy_mwh=10, cost_eur_per_mwh=5)]
     result = backtest_by_hand(assets, [{"dam_price": 100}] * 2, look_ahead_hours=48)
     assert list(result.assets["produced_mwh"].dropna()) == approx([40, 3] * 2)
+
+
+def test_a_cheap_day_shows_no_false_spread_at_midnight():
+    """Prices step up by 10 at every midnight, and a cheap day does not make that step any larger."""
+    usual = {"dam_price": [110, 100, 100, 100]}
+    study = study_by_hand([BATTERY], [usual, {"dam_price": [50, 40, 40, 40]}], look_ahead_hours=24)
+    source = DayInputs(study, dt.date.fromisoformat(DATE) + dt.timedelta(1)).source(study.uncertainty)
+    assert source.days_ahead[0]["dam_price"][[0, 12]] == approx([50, 55])
 
 
 def test_the_next_days_rows_move_no_bid():
