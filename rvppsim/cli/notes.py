@@ -16,8 +16,9 @@ _MOST_SUBJECTS = 3
 # A stored result keeps its notes as sentences alone, so their words rank them.
 _INCOMPLETE = re.compile(r"skipped|could not be|time limit|above its capacity")
 _OF_BIDS = re.compile(r"', on [\d,]+ days?: ")
-_FLATTERING = re.compile(
-    r"flatter|optimistic|never called|not at recorded prices|far off|none of them|too close|years differ"
+_SHORTCUT = re.compile(
+    r"flatter|optimistic|far off|too close|years differ"
+    r"|never called|not at recorded prices|has none of them|No measured state|stood in|starts afresh"
 )
 _SMALL_REPAIR = re.compile(r"fills [\d,]+ gaps? ")
 _NO_WARNING = "already holds this run"
@@ -77,7 +78,7 @@ def _rank(text: str, *, warned: bool) -> int:
         return 1
     if warned or _OF_BIDS.search(text):
         return 4 if _SMALL_REPAIR.search(text) else 2
-    return 3 if _FLATTERING.search(text) else 0
+    return 3 if _SHORTCUT.search(text) else 0
 
 
 def _grouped(texts: Iterable[str]) -> list[list[str]]:
