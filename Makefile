@@ -3,10 +3,14 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint lowest benchmark clean
+.PHONY: demo docs test lint lowest benchmark clean
 
 demo: $(VENV)/installed
 	$(BIN)/rvppsim demo
+
+docs: $(VENV)/installed-docs
+	$(BIN)/mkdocs build
+	@echo "To read and search it: $(BIN)/mkdocs serve"
 
 test: $(VENV)/installed-test
 	$(BIN)/pytest -n auto --dist worksteal
@@ -24,7 +28,7 @@ benchmark: $(VENV)/installed-benchmark
 	$(BIN)/python -m experiments.benchmark
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info
+	rm -rf $(VENV) build dist site *.egg-info
 
 $(VENV)/installed: setup.cfg
 	$(PYTHON) -m venv $(VENV)

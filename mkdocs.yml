@@ -1,0 +1,58 @@
+# `make docs` builds this. Paths start at the repository's root, which docs/site_files.py arranges.
+site_name: rvppsim
+hooks: [docs/site_files.py]
+strict: true
+use_directory_urls: false
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.footer, navigation.sections]
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+not_in_nav: |
+  /examples/*.py.md
+  /LICENSE.md
+
+nav:
+  - Overview: README.md
+  - Tutorial:
+      - docs/first-backtest.md
+  - Guides:
+      - A Monte Carlo backtest: docs/monte-carlo.md
+      - Comparing strategies: docs/frontier.md
+      - Writing an asset: docs/assets.md
+  - Reference:
+      - docs/glossary.md
+      - docs/evaluation.md
+      - docs/markets.md
+      - docs/reserve.md
+      - docs/portfolios.md
+      - docs/strategies.md
+      - docs/sweeps.md
+      - docs/reading-results.md
+      - docs/exporting.md
+      - docs/study-file.md
+      - docs/data-formats.md
+      - docs/downloading.md
+      - docs/extending.md
+      - examples/README.md
+      - Python API: docs/reference.md
+      - docs/model.md
+      - docs/solvers.md
+      - docs/results.md
+      - experiments/README.md
+      - docs/performance.md
+      - docs/upgrading.md
+      - docs/architecture.md
