@@ -8,7 +8,7 @@ import argparse
 import warnings
 
 import rvppsim as rv
-from experiments.benchmark import bids, fast_quality, release, runs
+from experiments.benchmark import bids, fast_quality, features, release, runs
 from experiments.benchmark.inputs import Inputs
 
 PARTS = {
@@ -16,6 +16,7 @@ PARTS = {
     "pypsa": bids.against_pypsa,
     "dispatch": runs.against_rebuilding,
     "release": release.against_release,
+    "features": features.against_going_without,
     "quality": fast_quality.on_random_portfolios,
     "paths": runs.monte_carlo,
     "size": runs.large_studies,

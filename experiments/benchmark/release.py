@@ -1,4 +1,4 @@
-"""Processor time against the first release, which is taken from the git history.
+"""Processor time against the last release, which is taken from the git history.
 
 The two run at the same time, one on each core, and the quicker one repeats until the other is done. So whatever
 disturbs the machine disturbs both. Both are compiled first, as an installation is.
@@ -21,11 +21,10 @@ from pathlib import Path
 from experiments.benchmark import timed_work
 from experiments.benchmark.inputs import Inputs
 
-RELEASE = "7b27387"
+RELEASE = "10db7a7"
 _ROOT = Path(__file__).parents[2]
-_FIRST_DAY = "2025-11-01"
-_REPEATS = {"a copula sample": 5, "a bid with automatic budgets": 3, "a bid with reserve blocks": 3}
-_COMMAND_REPEATS = 9
+_REPEATS = {"a copula sample": 3, "a bid with automatic budgets": 3}
+_COMMAND_REPEATS = 5
 
 
 def against_release(inputs: Inputs) -> None:
@@ -40,7 +39,7 @@ def against_release(inputs: Inputs) -> None:
         shutil.copytree(_ROOT / "rvppsim", now / "rvppsim")
         compileall.compile_dir(folder, quiet=1)
         for name in timed_work.WORK:
-            work = [timed_work.__file__, name, str(inputs.cases / "spain_2025"), _FIRST_DAY]
+            work = [timed_work.__file__, name, str(inputs.cases)]
             _compare(name, roots, lambda root, work=work: float(_run(root, work)[0]), _REPEATS.get(name, 1))
         command = ["-m", "rvppsim", "bid", str(inputs.cases / "energy_only" / "study.toml")]
         _compare("the bid command", roots, lambda root: _run(root, command)[1], _COMMAND_REPEATS)

@@ -1,4 +1,4 @@
-"""Work that the first release can do too: `python timed_work.py NAME STUDY FIRST_DAY` prints its processor seconds.
+"""Work that the last release can do too: `python timed_work.py NAME CASES` prints its processor seconds.
 
 It uses only the public API, and runs with whichever rvppsim comes first on the path.
 """
@@ -9,6 +9,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 
 import rvppsim as rv
 
@@ -28,9 +29,11 @@ def copula_sample(study: rv.Study, first: dt.date) -> float:
     return (many - few) / 60
 
 
-def _backtest(study: rv.Study, first: dt.date, days: int, samples: int | None = None) -> float:
+def _strategy_day(study: rv.Study, first: dt.date, days: int, strategies: list[str] | None = None) -> float:
+    last = first + dt.timedelta(days - 1)
     with tempfile.TemporaryDirectory() as folder:
-        return _seconds(lambda: rv.backtest(study, first, first + dt.timedelta(days - 1), samples=samples, out=folder))
+        seconds = _seconds(lambda: rv.backtest(study, first, last, strategies=strategies, out=folder))
+    return seconds / days / len(strategies or study.strategies)
 
 
 def _bids(study: rv.Study, first: dt.date) -> float:
@@ -39,22 +42,27 @@ def _bids(study: rv.Study, first: dt.date) -> float:
     return _seconds(lambda: [rv.bid(study, first + dt.timedelta(day)) for day in range(1, _BID_DAYS + 1)]) / _BID_DAYS
 
 
-WORK: dict[str, Callable[[rv.Study, dt.date], float]] = {
-    "a copula sample": copula_sample,
-    "a month of seven strategies": lambda study, first: _backtest(study, first, 30),
-    "a week of them on 20 sampled paths": lambda study, first: _backtest(study, first, 7, 20),
-    "a bid with automatic budgets": lambda study, first: _bids(
-        study.replace(uncertainty=rv.ForecastErrors(), strategies=[rv.MBRO(name="auto", budgets="auto")]), first
+# By name: the reference case, its first day, and the work.
+WORK: dict[str, tuple[str, str, Callable[[rv.Study, dt.date], float]]] = {
+    "a day of five gates": ("germany_2024", "2024-12-01", lambda study, first: _strategy_day(study, first, 31)),
+    "a day with calls": ("denmark_battery", "2026-04-01", lambda study, first: _strategy_day(study, first, 7)),
+    "a deterministic day with calls": (
+        "denmark_battery",
+        "2026-04-01",
+        lambda study, first: _strategy_day(study, first, 14, ["deterministic"]),
     ),
-    "a bid with reserve blocks": lambda study, first: _bids(
-        study.replace(
-            reserve=study.reserve.replace(block_hours=4), strategies=[rv.MBRO(name="mbro", preset="balanced")]
+    "a day of the paper's": ("spain_2025", "2025-11-01", lambda study, first: _strategy_day(study, first, 7)),
+    "a copula sample": ("spain_2025", "2025-11-01", copula_sample),
+    "a bid with automatic budgets": (
+        "spain_2025",
+        "2025-11-01",
+        lambda study, first: _bids(
+            study.replace(uncertainty=rv.ForecastErrors(), strategies=[rv.MBRO(name="auto", budgets="auto")]), first
         ),
-        first,
     ),
 }
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", rv.RvppsimWarning)
-    name, path, day = sys.argv[1:]
-    print(WORK[name](rv.load_study(path), dt.date.fromisoformat(day)))
+    case, day, work = WORK[sys.argv[1]]
+    print(work(rv.load_study(Path(sys.argv[2], case)), dt.date.fromisoformat(day)))
