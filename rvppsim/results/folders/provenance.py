@@ -27,7 +27,7 @@ from rvppsim.simulation.outcome import traded_quantities
 from rvppsim.strategies.base import Strategy
 from rvppsim.study.study import Study
 
-RESULT_FORMAT = 2
+RESULT_FORMAT = 3
 _PACKAGES = ("pyomo", "highspy", "numpy", "scipy", "pandas", "joblib")
 
 
