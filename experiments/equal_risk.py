@@ -14,8 +14,8 @@ from rvppsim.report.style import TEMPLATE
 # Each has the study that it starts from, the assets that it keeps, and its days.
 CASES = {
     "Horns Rev 2017": ("hornsrev_2017", ("wind",), "2017-03-01", "2017-12-30"),
-    "Spain 2018": ("spain_2018", ("pv", "wind", "battery"), "2018-03-01", "2018-06-28"),
-    "Spain 2025": ("spain_2025", ("pv", "wind", "battery"), "2025-05-01", "2025-09-28"),
+    "Spain 2018": ("spain_2018", ("pv", "wind", "battery"), "2018-03-01", "2018-06-30"),
+    "Spain 2025": ("spain_2025", ("pv", "wind", "battery"), "2025-05-01", "2025-09-30"),
 }
 AXES = {
     "frontier": "Worst 10 % of days (EUR), safer →",
