@@ -53,6 +53,11 @@ def test_relative_links_resolve(page):
     assert not broken
 
 
+def test_the_sites_navigation_lists_every_page():
+    listed = re.findall(r" (docs/\S+\.md)$", (ROOT / "mkdocs.yml").read_text(encoding="utf-8"), re.MULTILINE)
+    assert sorted(listed) == sorted(map(page_name, PAGES[1:]))
+
+
 def anchors(page):
     headings = re.findall(r"^#+ (.+)$", prose(page), re.MULTILINE)
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}

@@ -17,7 +17,7 @@ _MOST_SUBJECTS = 3
 _INCOMPLETE = re.compile(r"skipped|could not be|time limit|above its capacity")
 _OF_BIDS = re.compile(r"', on [\d,]+ days?: ")
 _SHORTCUT = re.compile(
-    r"flatter|optimistic|far off|too close|years differ"
+    r"flatters (?!its promise)|optimistic|far off|too close|years differ|operation alone|does not scale"
     r"|never called|not at recorded prices|has none of them|No measured state|stood in|starts afresh"
 )
 _SMALL_REPAIR = re.compile(r"fills [\d,]+ gaps? ")

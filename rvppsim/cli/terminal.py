@@ -45,14 +45,14 @@ def print_result(result: Result) -> None:
     console = Console(highlight=False, markup=False, emoji=False)
     if not console.is_terminal:
         console.width = _PIPED_WIDTH
-    joint = "\n\n" if isinstance(result, FrontierResult) else " "
     if is_verbose():
         _print_tables(console, result)
+        joint = "\n\n" if isinstance(result, FrontierResult) else " "
         console.print(joint.join(result.verdict), style="bold", end="\n\n")
         for sentence in result.assumptions:
             console.print(f"- {sentence}", style="dim")
     else:
-        console.print(joint.join(_answer(result)), style="bold", end="\n\n")
+        console.print(" ".join(_answer(result)), style="bold", end="\n\n")
         _print_tables(console, result)
     if isinstance(result, TuneResult):
         console.print(f"\nTo use the choice, paste this into the study:\n\n{result.toml}", soft_wrap=True)
@@ -60,8 +60,10 @@ def print_result(result: Result) -> None:
 
 def _answer(result: Result) -> list[str]:
     """The verdict's opening, where the table or the report has the rest of it."""
-    is_long = type(result) in (EvaluationResult, SweepResult)
+    is_long = type(result) in (EvaluationResult, SweepResult, FrontierResult)
     sentences = result.verdict[: 2 if is_long else None]
+    if isinstance(result, FrontierResult):
+        sentences += [text.split(". ")[0].rstrip(".") + "." for text in result.run["findings"].values()]
     if isinstance(result, EvaluationResult) and len(result.totals):
         name = narrative.ranked_choices(result.summary, result.run["yardsticks"])["strategy"].iloc[0]
         for row in result.totals[result.totals["strategy"] == name].nlargest(1, "days").itertuples():

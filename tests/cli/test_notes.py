@@ -81,3 +81,11 @@ def test_a_backtest_fits_a_screen_and_verbose_has_the_rest(columns, command, tmp
     assert sum("───" in text for text in lines) == 1 and f"Warning: {NEVER_CALLED}" in lines
     assert all(text in " ".join(verbose.out.split()) for text in [*result.verdict, *result.assumptions])
     assert "Markets of 'plain'" in verbose.out and "Assets of 'plain'" in verbose.out
+
+
+def test_a_sweep_warns_that_a_larger_capacity_does_not_scale_the_output(command, tmp_path):
+    settings = '[assets.wind]\ntype = "wind"\ncapacity_mw = 50\n[uncertainty]\nmethod = "percentiles"'
+    write_study(tmp_path / "past", settings, history=rv.synthetic_history("2025-09-01", 11, 60))
+    line = "sweep past --from 2025-09-11 --to 2025-09-11 --jobs 1 --set assets.wind.capacity_mw=50,60"
+    ran = command(*line.split())
+    assert "Warning: The capacity of 'wind' only caps the recorded series" in ran.out
