@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rvppsim.results.verdicts.breakdown import in_words
+
 # A plotly trace or axis, and a whole figure, in plotly.js's own JSON form. Python shorthands such as
 # `marker_color` do not work in them. Making plotly's objects would take a tenth of `rvppsim bid`.
 Spec = dict[str, Any]
@@ -96,7 +98,7 @@ def series_name(series: str) -> str:
     """Prices in words. Any other series is named by the user."""
     if not series.endswith("_price"):
         return series
-    return MAIN_PRICES.get(series, series.replace("_", " ").capitalize())
+    return MAIN_PRICES.get(series, in_words(series))
 
 
 def translucent(colour: str, opacity: float) -> str:

@@ -6,6 +6,7 @@ from pytest import approx
 
 import rvppsim as rv
 from rvppsim.results.verdicts import breakdown
+from rvppsim.results.verdicts.breakdown import item_label
 from tests.builders import backtest_by_hand, hours
 
 WIND = rv.Wind(name="wind", capacity_mw=10)
@@ -52,3 +53,8 @@ def test_volume_and_money_by_market():
     markets = breakdown.by_market(result.summary, result.run["markets"]).set_index("market")
     assert list(markets.loc["day_ahead", ["sold_mwh", "bought_mwh", "money_eur"]]) == approx([115, 3, 112 * 50])
     assert list(markets.loc["reserve", ["held_mw_h", "money_eur"]]) == approx([24, 72])
+
+
+def test_labels_write_abbreviations_as_the_trade_does():
+    columns = ("fcr_capacity_eur", "mfrr_missing_eur", "ida1_eur", "idaho_fee_eur")
+    assert list(map(item_label, columns)) == ["FCR capacity", "mFRR missing", "IDA1", "Idaho fee"]

@@ -1,5 +1,6 @@
 """Where profit came from: by item, by market and by asset, and what set a bad day apart."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,6 +12,7 @@ from rvppsim.results.verdicts.statistics import IMBALANCE_COST, settlement_items
 from rvppsim.simulation.asset_accounts import FROM
 
 _DAYS_PER_YEAR = 365.25
+_ABBREVIATIONS = re.compile(r"\b(fcr[nd]?|[am]frr|ffr|ida\d?|ppa)\b", re.IGNORECASE)
 _LABELS = {
     "day_ahead_eur": "Day-ahead",
     "imbalance_eur": "Imbalance payments",
@@ -20,7 +22,13 @@ _LABELS = {
 
 
 def item_label(column: str) -> str:
-    return _LABELS.get(column, column.removesuffix("_eur").replace("_", " ").capitalize())
+    return _LABELS.get(column, in_words(column.removesuffix("_eur")))
+
+
+def in_words(name: str) -> str:
+    """A column's name as a label, with the markets' abbreviations written as the trade writes them."""
+    words = name.replace("_", " ").capitalize()
+    return _ABBREVIATIONS.sub(lambda found: found[0].upper().replace("AFRR", "aFRR").replace("MFRR", "mFRR"), words)
 
 
 def labelled(items_eur: pd.DataFrame) -> pd.DataFrame:
