@@ -74,7 +74,7 @@ def print_notes(assumptions: Sequence[str]) -> None:
 
 def _rank(text: str, *, warned: bool) -> int:
     """The most serious is 1. An assumption that is no warning at all is 0."""
-    if _INCOMPLETE.search(text) and (warned or "skipped.csv" in text or "time limit" in text):
+    if _INCOMPLETE.search(text) and (warned or re.search(r"skipped\.csv|time limit|\. See \w+\.$", text)):
         return 1
     if warned or _OF_BIDS.search(text):
         return 4 if _SMALL_REPAIR.search(text) else 2

@@ -102,7 +102,8 @@ def conclude(plan: Plan, ledger: Ledger, run: dict[str, Any]) -> EvaluationResul
     days = statistics.compared_days(results)
     lost = skipped[~skipped["day"].isin(days)]
     caveats += _cases_lacking(results, run["yardsticks"])
-    _warn_of_surprises(results, lost, ledger.time_limit_gaps_eur, caveats, currency_of(run))
+    caveats += _rules_broken(results)
+    _warn_of_surprises(lost, ledger.time_limit_gaps_eur, caveats, currency_of(run))
     past_days, sources = len(ledger.sampled_dates), source_days_of(plan, days)
     summary = statistics.summarize(results, run["yardsticks"], lost["day"].nunique(), sources)
     comparisons = statistics.compare(statistics.profits_by_strategy(results), sources, run["yardsticks"])
@@ -167,9 +168,18 @@ def _cases_lacking(results: pd.DataFrame, yardsticks: Sequence[str]) -> list[str
     ]
 
 
-def _warn_of_surprises(
-    results: pd.DataFrame, skipped: pd.DataFrame, gaps_eur: list[float], caveats: list[str], currency: str
-) -> None:
+def _rules_broken(results: pd.DataFrame) -> list[str]:
+    return [
+        f"On {narrative.counted(len(days), 'day')}, from {min(days)}, {what}. See {column}."
+        for column, what in (
+            ("limit_violation", "an asset's rule or the grid limit could not be kept"),
+            ("demand_over_capacity_mwh", "measured demand was above its capacity, and was served"),
+        )
+        if len(days := results["day"][results[column] > 1e-6].unique())
+    ]
+
+
+def _warn_of_surprises(skipped: pd.DataFrame, gaps_eur: list[float], caveats: list[str], currency: str) -> None:
     messages = list(caveats)
     if gaps_eur:
         messages.append(
@@ -182,12 +192,5 @@ def _warn_of_surprises(
             f"{narrative.counted(skipped['day'].nunique(), 'day')} skipped, listed in skipped.csv. "
             f"The first is {first.day}: {first.reason}"
         )
-    for column, what in (
-        ("limit_violation", "an asset's rule or the grid limit could not be kept"),
-        ("demand_over_capacity_mwh", "measured demand was above its capacity, and was served"),
-    ):
-        days = results["day"][results[column] > 1e-6].unique()
-        if len(days):
-            messages.append(f"On {narrative.counted(len(days), 'day')}, from {min(days)}, {what}. See {column}.")
     for message in messages:
         warnings.warn(message, RvppsimWarning, stacklevel=3)

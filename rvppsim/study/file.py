@@ -178,6 +178,8 @@ class _Reader:
                 values[key] = [self._intraday(name, own) for name, own in _table(table, where).items()]
             elif key in MARKETS:
                 values[key] = self._typed(table, where, {key: MARKETS[key]}, MARKETS[key], default=key)
+            elif str(_tidy_keys(table, where).get("type")).strip().lower() == "intraday":
+                raise InputError(f"{where}: an intraday market has no 'type'. Write it as [markets.intraday.{key}].")
             elif "type" in _tidy_keys(table, where):
                 values["other_markets"][key] = self._typed(table, where, FURTHER_MARKETS, Market)
             else:

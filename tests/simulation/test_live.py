@@ -106,7 +106,8 @@ def test_a_markets_rules_make_a_study_that_runs(market, command, tmp_path):
     study = rv.load_study(tmp_path / "mine")
     quick = study.replace(assets=study.assets[:2], uncertainty=rv.Percentiles())
     result = rv.backtest(quick, "2025-07-20", "2025-07-20", strategies=["deterministic"])
-    assert len(study.markets.gates) == 5 and result.run["synthetic"]
+    # German products have a gate each, and Nordic ones share one.
+    assert len(study.markets.gates) == {"germany": 7}.get(market, 5) and result.run["synthetic"]
     assert result.results["ida3_sold_mwh"][0] > 0
 
 

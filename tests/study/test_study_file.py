@@ -83,6 +83,7 @@ def test_scenario_files_are_found_beside_the_study(load, tmp_path):
         (WIND.replace('"wind"', '"wnd"'), "wind"),
         (WIND.replace("capacity_mw", "capacity"), "capacity_mw"),
         ("[markets.reserves]", "reserve"),
+        ("[markets.ida1]\ntype = 'intraday'", "markets.intraday.ida1"),
         ("[markets.reserve]\nblock_hour = 4", "block_hours"),
         ("[grid]\nexport_limit = 4", "export_limit_mw"),
         ("[dispatch]\nstep = 60", "step_minutes"),
