@@ -14,6 +14,10 @@ from experiments.weekly_intervals import shares_inside
 from rvppsim.data.synthetic import with_intraday_auctions
 from tests.builders import bands_study, day_table, paper_assets
 
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*(no budget makes|too few past days|is not used):rvppsim.RvppsimWarning"
+)
+
 STUDY = """
 timezone = "Europe/Madrid"
 period_minutes = 60

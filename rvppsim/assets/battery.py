@@ -123,8 +123,8 @@ class Battery(Asset):
 
     def build(self, block: pyo.Block, day: AssetDay) -> Operation:
         ratings, is_timed = self._ratings(), self.reserve_duration_hours is not None or day.has_backing_times
-        has_minimum, (c, d) = self.min_charge_mw or self.min_discharge_mw, MODES
-        if is_timed and not (has_minimum or setting(self, "reserve_within_mode") or reads_battery_modes(type(self))):
+        c, d = MODES
+        if crosses_zero(self, day.has_backing_times):
             self._cross_zero(block, day, ratings)
             charged_mw, discharged_mw = ([block.power[t, mode] for t in day.periods] for mode in MODES)
             net_mw = [discharged_mw[t] - charged_mw[t] - day.called_mw(t) for t in day.periods]
@@ -206,3 +206,11 @@ class Battery(Asset):
 
     def _within_store(self, level_mwh: float) -> float:
         return min(max(level_mwh, self.min_energy_mwh), self.energy_mwh)
+
+
+def crosses_zero(asset: Asset, has_backing_times: bool) -> bool:
+    """Whether this is a battery whose reserve may take it from charging to discharging."""
+    if not isinstance(asset, Battery) or (asset.reserve_duration_hours is None and not has_backing_times):
+        return False
+    has_minimum = asset.min_charge_mw or asset.min_discharge_mw
+    return not (has_minimum or setting(asset, "reserve_within_mode") or reads_battery_modes(type(asset)))

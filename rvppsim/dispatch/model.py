@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from rvppsim.assets.battery import crosses_zero
 from rvppsim.assets.reserves import SIGNS, Reserve
 from rvppsim.data.columns import (
     DAY_AHEAD_PRICE,
@@ -85,6 +86,10 @@ class DispatchModel:
         if shape.keeps_schedule:
             self._priority.append((self._departures, STEP * day.period_hours))
         self._add_positions(bid, shape.shares)
+        # A battery that crosses zero could cancel any call through imbalance. Only with no forecast to miss is all
+        # imbalance such a choice.
+        crossing = (crosses_zero(one.asset, all(own.backing_hours for own in one.held)) for one in self.assets.assets)
+        self.guards_calls = bool(self.calls) and not portfolio.series and any(crossing)
         self.held_power = {one.asset.name: self._add_held_power(one) for one in self.assets.assets if shape.takes_power}
         # Asking for a quantity makes its columns.
         self._flows.earnings(Payment("", quantity, 0.0) for quantity in sorted(shape.quantities))

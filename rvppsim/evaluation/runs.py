@@ -28,6 +28,8 @@ from rvppsim.results.verdicts.assumptions import (
 from rvppsim.study.study import Study
 from rvppsim.uncertainty.samplers import PersistentSampler, Scenarios
 
+_NOTABLE_UNDELIVERED_SHARE = 0.05
+
 
 def dates_between(study: Study, first: dt.date, last: dt.date) -> list[dt.date]:
     if study.has_bands:
@@ -122,7 +124,7 @@ def conclude(plan: Plan, ledger: Ledger, run: dict[str, Any]) -> EvaluationResul
         has_yardstick=bool(run["yardsticks"]),
         one_day=len(plan.dates) == 1,
     )
-    assumptions += _sampling_assumptions(plan)
+    assumptions += _sampling_assumptions(plan) + _undelivered_calls(results)
     run = run | {
         "repeatable": not ledger.time_limit_gaps_eur,
         "source_days": past_days or (sources.count if sources else 0),
@@ -156,6 +158,17 @@ def _sampling_assumptions(plan: Plan) -> list[str]:
             else f"The forced outages of '{one.asset}' are drawn on sampled paths only, so this run has none of them."
         )
     return sentences
+
+
+def _undelivered_calls(results: pd.DataFrame) -> list[str]:
+    totals_mwh = results.groupby("strategy")[["undelivered_call_mwh", "called_up_mwh", "called_down_mwh"]].sum()
+    shares = totals_mwh.pop("undelivered_call_mwh") / totals_mwh.sum(axis=1)
+    if not shares.max() >= _NOTABLE_UNDELIVERED_SHARE:
+        return []
+    return [
+        f"'{shares.idxmax()}' was out of balance against {100 * shares.max():.0f} % of the energy that was called. "
+        "That costs only imbalance and the call's gain here, which is optimistic where the grid operator fines it."
+    ]
 
 
 def _cases_lacking(results: pd.DataFrame, yardsticks: Sequence[str]) -> list[str]:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from rvppsim.assets.reserves import SIGNS
 from rvppsim.days import Columns, Floats, resample
 from rvppsim.dispatch.model import DispatchModel, DispatchModels, Shape
 from rvppsim.dispatch.policy import Dispatch, DispatchPlan, DispatchStep, has_own_plan
@@ -14,6 +15,7 @@ from rvppsim.markets.intraday import IntradayMarket
 from rvppsim.markets.markets import CANCELLED_SUFFIX, Gate
 from rvppsim.optimization.model.compiled import off_plan
 from rvppsim.optimization.model.portfolio import States
+from rvppsim.optimization.model.priorities import CALL_WEIGHT
 from rvppsim.simulation.handover import opening_from
 from rvppsim.simulation.view import DIFFERENCE_SUFFIX, View
 from rvppsim.simulation.world import Measured
@@ -73,6 +75,8 @@ class Dispatcher:
     def run(self, end_period: int, opening: States) -> None:
         """Plan the rest of the day by the policy, and settle the periods up to this one for good."""
         self._catch_up(opening)
+        if self.model.guards_calls and not self._rough:
+            self._follow_calls(slice(self.done, end_period))
         if has_own_plan(self._dispatch):
             self._hold(self._ask_policy(slice(self.done, end_period))._held_mw)
         self.replanner.replan(end_period)
@@ -132,6 +136,13 @@ class Dispatcher:
     def power_mw(self) -> Columns:
         x = self.x
         return {one.asset.name: one.power_mw.at(x) for one in self.model.assets.assets}
+
+    def _follow_calls(self, periods: slice) -> None:
+        """Imbalance against these periods' calls may serve to keep reserve held, but no goal and no saving."""
+        model = self.model
+        net_mw = sum(SIGNS[one.way] * self.replanner.fixed(own[periods]) for one, own in model.calls.items())
+        against = np.concatenate([model.short[periods][net_mw > 1e-6], model.long[periods][net_mw < -1e-6]])
+        self.replanner.charge(against, CALL_WEIGHT * self._day.period_hours)
 
     def _ask_policy(self, periods: slice) -> DispatchPlan:
         view, day, name = self._view, self._day, type(self._dispatch).__name__

@@ -6,6 +6,8 @@ from pytest import approx
 import rvppsim as rv
 from tests.builders import backtest_by_hand, day_table, hours, one_day, promised, settled, write_study
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*lies well outside:rvppsim.RvppsimWarning")
+
 TOWN = rv.Load(name="town", capacity_mw=30)
 
 

@@ -7,6 +7,8 @@ from pytest import approx
 import rvppsim as rv
 from tests.builders import AUTUMN, DATE, SPRING, hours, one_day, settled
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*lies well outside:rvppsim.RvppsimWarning")
+
 WIND = rv.Wind(name="wind", capacity_mw=10, reserve_up_share=0.5)
 LOAD = rv.Demand(name="load", capacity_mw=10)
 

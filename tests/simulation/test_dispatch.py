@@ -7,7 +7,18 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import rvppsim as rv
-from tests.builders import AUTUMN, DATE, SPRING, history_study, hours, one_day, operator_of, paper_assets, settled
+from tests.builders import (
+    AUTUMN,
+    DATE,
+    SPRING,
+    day_table,
+    history_study,
+    hours,
+    one_day,
+    operator_of,
+    paper_assets,
+    settled,
+)
 
 WIND = rv.Wind(name="wind", capacity_mw=10, reserve_up_share=0.2)
 # Too dear to sell at 50, but cheaper than being short.
@@ -193,3 +204,11 @@ def test_a_portfolio_of_seventy_assets_is_dispatched():
     assets = [rv.Hydro(name=f"unit{number}", capacity_mw=1, cost_eur_per_mwh=number) for number in range(70)]
     # The 50 units that cost less than the price earn 50 + 49 + ... + 1 an hour.
     assert settled(one_day(assets, {"dam_price": 50}))["profit_eur"] == pytest.approx(24 * 1275)
+
+
+def test_a_result_says_how_much_of_the_calls_went_undelivered():
+    """Hydro delivers its 5 MW, while wind lacks 2."""
+    day = FLAT | {"reserve_up_price": hours(-1, {0: 900}), "reserve_down_price": -1}
+    study = one_day([WIND.replace(reserve_up_share=0), SPARE.replace(reserve_up_share=1)], day)
+    result = rv.evaluate(study, actual=day_table(**day | {"wind": hours(5, {0: 3}), "activation_up_share": 1}))
+    assert "out of balance against 40 % of the energy" in " ".join(result.assumptions)

@@ -8,6 +8,8 @@ from pytest import approx
 import rvppsim as rv
 from tests.builders import ZONE, every_strategy, history_study, operator_of, paper_assets
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*(no budget makes|too few past days):rvppsim.RvppsimWarning")
+
 DAY = "2025-10-27"
 BIDDERS = [strategy for strategy in every_strategy() if not strategy.is_yardstick]
 

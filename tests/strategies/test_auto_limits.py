@@ -6,6 +6,8 @@ import pytest
 import rvppsim as rv
 from tests.builders import backtest_by_hand, day_table, history_study, one_day
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*(no budget makes|too few past days):rvppsim.RvppsimWarning")
+
 WIND = rv.Wind(name="wind", capacity_mw=50)
 
 

@@ -6,6 +6,8 @@ from pytest import approx
 import rvppsim as rv
 from tests.builders import day_table, history_study, one_day, write_study
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*lies well outside:rvppsim.RvppsimWarning")
+
 BANDS = day_table(dam_price=50, dam_price_low_1=40, reserve_up_price=1, reserve_down_price=1, wind=8, wind_low_1=6)
 WIND = '[assets.wind]\ntype = "wind"\ncapacity_mw = 10\n'
 BATTERY = '[assets.store]\ntype = "battery"\ncapacity_mw = 10\nenergy_mwh = 20\n'

@@ -8,6 +8,8 @@ from pytest import approx
 import rvppsim as rv
 from tests.builders import AUTUMN, SPRING, bands_study, day_table, history_study, hours, one_day, problem_of
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*lies well outside:rvppsim.RvppsimWarning")
+
 WIND = [rv.Wind(name="wind", capacity_mw=10)]
 NESTED = {"dam_price": 50, "wind": 8, "wind_low_1": 6, "wind_low_2": 4}
 

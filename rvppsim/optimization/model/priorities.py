@@ -10,6 +10,7 @@ from rvppsim.optimization.programs.program import Rule
 # Each priority outweighs the next by this factor, which leaves room for losses in storage.
 STEP = 20.0
 GOAL_WEIGHT = STEP
+CALL_WEIGHT = 3 * GOAL_WEIGHT
 RESERVE_WEIGHT = STEP**2
 # A policy's own power outweighs the reserve that it may cost for the rest of the day.
 HELD_WEIGHT = 100 * RESERVE_WEIGHT
