@@ -18,7 +18,6 @@ budget_pairs = st.tuples(st.integers(0, 3), st.integers(0, 2))
 seeds = st.integers(0, 10**6)
 
 NARROW_BANDS = pytest.mark.filterwarnings("ignore:.*no budget makes a promise")
-DAYLONG_RESERVE = pytest.mark.filterwarnings("ignore:.*It keeps back energy")
 
 
 def assignments(budgets):
@@ -115,7 +114,6 @@ def test_a_reserve_price_has_its_own_budget(way, period_minutes):
     assert promised(study) == approx(5 * (24 * 10 - 3 * 6))
 
 
-@DAYLONG_RESERVE
 def test_mbro_with_one_band_equals_ro():
     one_band = rv.Percentiles(levels=[30])
     strategies = [
@@ -129,7 +127,6 @@ def test_mbro_with_one_band_equals_ro():
     assert robust[0] < 0.9 * deterministic
 
 
-@DAYLONG_RESERVE
 def test_zero_budgets_equal_the_deterministic_bid():
     strategies = [rv.Deterministic(name="a"), rv.RO(name="b", budget=0), rv.MBRO(name="c", budgets_hours=(0, 0, 0))]
     result = rv.bid(history_study(strategies=strategies))
