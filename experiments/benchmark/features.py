@@ -32,23 +32,23 @@ def against_going_without(inputs: Inputs) -> None:
     april = partial(rv.backtest, first_day="2026-04-01", last_day="2026-04-14", strategies=["deterministic"])
     _compare("a second product", partial(april, stack.replace(other_markets={})), partial(april, stack))
 
-    def fleet(count: int) -> rv.BidResult:
+    def fleet(count: int) -> Callable[[], object]:
         sizes = [{"name": f"battery{number}", "energy_mwh": 20 + number} for number in range(count)]
         study = germany.replace(
             assets=[battery.replace(**own) for own in sizes],
             strategies=[rv.MBRO(name="mbro", preset="balanced")],
             solver=rv.Solver(solve="fast"),
         )
-        return rv.bid(study, "2024-06-15")
+        return partial(rv.bid, study, "2024-06-15")
 
-    _compare("an MBRO bid for ten batteries", partial(fleet, 1), partial(fleet, 10))
+    _compare("an MBRO bid for ten batteries", fleet(1), fleet(10))
 
 
 def _compare(name: str, without: Callable[[], object], having: Callable[[], object]) -> None:
-    """The first run only warms the caches."""
+    """The first run of each reads the files and makes the forecasts, so the second times bids and dispatch."""
     seconds = []
-    for work in (without, without, having):
+    for work in (without, having, without, having):
         started = time.process_time()
         work()
         seconds.append(time.process_time() - started)
-    print(f"{name}: {seconds[2]:.3g} s against {seconds[1]:.3g} s, {seconds[2] / seconds[1]:.2f} times", flush=True)
+    print(f"{name}: {seconds[3]:.3g} s against {seconds[2]:.3g} s, {seconds[3] / seconds[2]:.2f} times", flush=True)
