@@ -154,6 +154,7 @@ def test_calls_use_up_the_cycles_and_never_break_the_limit(backing):
     assert row.short_mwh == approx(23 * 3 if backing else 0)
 
 
+@pytest.mark.filterwarnings("ignore:.*declares and uses its own:rvppsim.RvppsimWarning")
 def test_a_subclass_that_had_its_own_cycle_limit_keeps_its_meaning():
     class HalfCycles(rv.Battery):
         max_cycles_per_day: float = 1

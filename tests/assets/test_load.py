@@ -6,8 +6,6 @@ from pytest import approx
 import rvppsim as rv
 from tests.builders import backtest_by_hand, day_table, hours, one_day, promised, settled, write_study
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*lies well outside:rvppsim.RvppsimWarning")
-
 TOWN = rv.Load(name="town", capacity_mw=30)
 
 
@@ -52,6 +50,7 @@ def test_an_asset_follows_its_scale_of_another_column(kind, sign):
     assert study.portfolio.series[0].maximum == approx(500)
 
 
+@pytest.mark.filterwarnings("ignore:.*declares and uses its own:rvppsim.RvppsimWarning")
 def test_a_subclass_that_had_its_own_scale_is_not_scaled_twice():
     class Derated(rv.Wind):
         scale: float = 0.5

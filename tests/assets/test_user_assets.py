@@ -15,7 +15,7 @@ from tests.assets.electrolyser import Electrolyser
 from tests.builders import assert_same_results, backtest_by_hand, hours, one_day, promised, settled, write_study
 
 # A unit that was planned off cannot always meet a real offtake, and the run says so.
-pytestmark = pytest.mark.filterwarnings("ignore:.*(could not be kept|declares and uses its own):rvppsim.RvppsimWarning")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(could not be kept|too few past days):rvppsim.RvppsimWarning")
 
 SOURCE = Path(electrolyser.__file__).read_text(encoding="utf-8")
 SETTINGS = {"name": "h2", "capacity_mw": 10, "reserve_up_share": 0.2}

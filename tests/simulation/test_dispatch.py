@@ -107,6 +107,7 @@ def test_equal_choices_keep_to_the_schedule():
     assert (row.short_mwh, row.long_mwh) == (0, 0)
 
 
+@pytest.mark.filterwarnings("ignore:.*lies well outside:rvppsim.RvppsimWarning")
 def test_output_above_capacity_is_cut_and_demand_above_it_is_served():
     study = one_day([WIND, rv.Demand(name="load", capacity_mw=10)], FLAT | {"load": 5})
     with pytest.warns(rv.RvppsimWarning, match="demand was above its capacity"):
