@@ -30,6 +30,7 @@ NAMES = """
     download_study export_result ScoreResult StressResult score stress
 """
 ARGUMENTS = {
+    "BidModel": "model volumes day x",
     "bid": f"study day gate accepted state after strategies {RUN}",
     "evaluate": f"study day samples seed actual strategies {RUN}",
     "backtest": f"study first_day last_day samples seed strategies {RUN}",

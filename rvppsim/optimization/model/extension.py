@@ -37,10 +37,16 @@ class BidModel:
     `periods` and `period_hours` describe the day. In a bid on scenarios, an asset's values are means over them.
     """
 
-    def __init__(self, decisions: Decisions, x: pyo.Var) -> None:
-        self.periods, self.period_hours = range(len(decisions.day)), decisions.day.period_hours
-        self._assets = {one.asset.name: one for one in decisions.model.assets}
-        self._decisions, self._x = decisions, x
+    def __init__(self, model: CompiledPortfolio, volumes: Mapping[str, Indices], day: Day, x: pyo.Var) -> None:
+        self.periods, self.period_hours = range(len(day)), day.period_hours
+        self._assets, self._x = {one.asset.name: one for one in model.assets}, x
+        self._decisions = Decisions(model, day, volumes, [np.arange(len(model.period_of))], _no_profit_column, set())
+
+    @classmethod
+    def _of(cls, decisions: Decisions, x: pyo.Var) -> "BidModel":
+        made = cls(decisions.model, decisions.volumes, decisions.day, x)
+        made._decisions = decisions
+        return made
 
     @property
     def profits_eur(self) -> list[Expression]:
@@ -77,6 +83,10 @@ class BidModel:
         return self._assets[name]
 
 
+def _no_profit_column(_: int) -> int:
+    raise InputError("This BidModel belongs to no bid, so it has no profit. Use the one that `extend` is given.")
+
+
 def _named(known: Mapping[str, Indices], name: str, what: str) -> Indices:
     if name not in known:
         raise InputError(f"There is no {what} '{name}'. {suggest(name, known)}")
@@ -103,7 +113,7 @@ def add_extension(program: Program, extend: Extend, decisions: Decisions) -> Obj
     frame = pyo.ConcreteModel()
     frame.x = pyo.Var(pyo.NonNegativeIntegers, dense=False)
     frame.own = pyo.Block()
-    term = extend(frame.own, BidModel(decisions, frame.x))
+    term = extend(frame.own, BidModel._of(decisions, frame.x))
     if any(frame.own.component_objects(pyo.Objective)):
         raise InputError("A pyo.Objective on the block would be ignored. Return its expression, in EUR, instead.")
     own = list(frame.own.component_data_objects(pyo.Var))
