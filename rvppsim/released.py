@@ -120,7 +120,8 @@ def _overrides(kind: type, methods: tuple[str, ...]) -> bool:
 @functools.lru_cache(maxsize=256)
 def _names_used(kind: type) -> frozenset[str]:
     """Every attribute and string in the code of a user's class, and of the functions beside it that it calls."""
-    members = (member for base in _their_classes(kind) for member in vars(base).values())
+    # A list, since looking at a member can make pydantic finish the class, which adds to it.
+    members = [member for base in _their_classes(kind) for member in vars(base).values()]
     waiting = [
         getattr(one, "fget", None) or getattr(one, "func", None) or getattr(one, "__func__", one) for one in members
     ]

@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 import rvppsim as rv
+from rvppsim.released import _names_used
 from tests.builders import backtest_by_hand, hours, one_day, problem_of, study_by_hand
 
 pytestmark = pytest.mark.filterwarnings("ignore::rvppsim.RvppsimWarning")
@@ -177,3 +178,11 @@ def test_a_released_battery_that_builds_on_its_modes_keeps_them_and_says_so():
     battery = Worn(name="battery", capacity_mw=10, energy_mwh=20, reserve_up_share=1, reserve_duration_hours=1)
     result = backtest_by_hand([battery], [{"dam_price": hours(50, {}), "reserve_up_price": 10}])
     assert result.results["profit_eur"][0] == approx(2400) and "within one mode" in " ".join(result.assumptions)
+
+
+def test_a_subclass_that_was_never_made_can_be_read():
+    class Fresh(rv.Battery):
+        def cycles(self):
+            return self.max_cycles_per_day
+
+    assert "max_cycles_per_day" in _names_used(Fresh)
