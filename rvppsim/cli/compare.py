@@ -15,6 +15,7 @@ from rvppsim.cli.options import (
     Names,
     Out,
     Overwrite,
+    Paths,
     Scheduler,
     Seed,
     SolverName,
@@ -28,7 +29,6 @@ _SET_HELP = "Repeatable. Such as assets.battery.energy_mwh=10,20,40, or assets.b
 _LADDER_HELP = "Repeatable. A strategy's rungs, such as mbro=0,4,8, or mine.radius=0,0.5,1 to name the key."
 _LIMIT_HELP = "Repeatable. Where to compare, such as share_below_promise=0.1. Also cvar_eur and imbalance_mwh."
 _EXAMPLES = {"--set": "assets.battery.energy_mwh=10,20,40", "--ladder": "mbro=0,4,8", "--limit": "imbalance_mwh=20"}
-Samples = Annotated[int | None, option(help="Settle against this many sampled paths, not real days.")]
 
 
 def frontier(
@@ -37,7 +37,7 @@ def frontier(
     last: Last,
     ladder: Annotated[list[str] | None, option(metavar="NAME=VALUES", help=_LADDER_HELP)] = None,
     limit: Annotated[list[str] | None, option(metavar="RISK=VALUE", help=_LIMIT_HELP)] = None,
-    samples: Samples = None,
+    samples: Paths = None,
     seed: Seed = 0,
     strategy: Names = None,
     out: Out = None,
@@ -86,7 +86,7 @@ def sweep(
     settings: Annotated[list[str], option("--set", metavar="KEY=VALUES", help=_SET_HELP)],
     first: First,
     last: Last,
-    samples: Samples = None,
+    samples: Paths = None,
     seed: Seed = 0,
     strategy: Names = None,
     out: Out = None,
