@@ -60,13 +60,12 @@ class Day:
     @cached_property
     def times(self) -> pd.DatetimeIndex:
         """The start of each period."""
-        start, end = (local_midnight(self.date + dt.timedelta(days), self.timezone) for days in (0, 1))
-        return pd.date_range(start, end, freq=f"{self.period_minutes}min", inclusive="left", name="time", unit="us")
+        return _clock_of(self)[0].copy()
 
     @cached_property
     def slots(self) -> Indices:
         """Each period's place on a 24-hour clock. The repeated autumn hour takes its places twice."""
-        return np.asarray((self.times.hour * 60 + self.times.minute) // self.period_minutes, dtype=np.intp)
+        return _clock_of(self)[1].copy()
 
     @property
     def period_hours(self) -> float:
@@ -92,6 +91,14 @@ class Day:
 
     def at_step(self, period_minutes: int) -> "Day":
         return self if period_minutes == self.period_minutes else Day(self.date, self.timezone, period_minutes)
+
+
+@functools.lru_cache(maxsize=256)
+def _clock_of(day: Day) -> tuple[pd.DatetimeIndex, Indices]:
+    """Equal days are made again and again, and time zones are slow."""
+    start, end = (local_midnight(day.date + dt.timedelta(days), day.timezone) for days in (0, 1))
+    times = pd.date_range(start, end, freq=f"{day.period_minutes}min", inclusive="left", name="time", unit="us")
+    return times, np.asarray((times.hour * 60 + times.minute) // day.period_minutes, dtype=np.intp)
 
 
 def resample(values: Floats, length: int) -> Floats:

@@ -18,6 +18,13 @@ def test_bid_matches_every_known_optimum(reference_data, command):
     assert {key: found[key] for key in optima} == approx(optima, rel=2e-4)
 
 
+def test_fast_loses_little_of_each_november_optimum(reference_data):
+    optima = pd.read_csv(reference_data / "cases" / "optima.csv").query("case == 'november_15min'")
+    study = rv.load_study(reference_data / "cases" / "november_15min").replace(solver=rv.Solver(solve="fast"))
+    found = rv.bid(study).summary.set_index("strategy")["profit_eur"]
+    assert list(found[optima["strategy"]]) == approx(list(optima["profit_eur"]), rel=0.0025)
+
+
 def test_evaluate_matches_every_known_settlement_to_the_cent(reference_data, command):
     cases = reference_data / "cases"
     settlements = pd.read_csv(cases / "settlements.csv", index_col="case")

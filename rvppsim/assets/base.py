@@ -101,6 +101,8 @@ class AssetDay:
     _backed: set[str] = field(default_factory=set)
     # By direction: the energy that its store keeps beyond that backing, for calls that come in bursts.
     _spare_mwh: dict[str, pyo.Var] = field(default_factory=dict)
+    # The variables of a battery that holds its reserve within one mode.
+    _by_mode: dict[str, pyo.Var] = field(default_factory=dict)
 
     def input(self, name: str) -> pyo.Var:
         """An entry of `Asset.inputs`, by period. It may be added, scaled, or multiplied by one variable."""

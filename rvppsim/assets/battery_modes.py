@@ -31,6 +31,7 @@ def add_modes(block: pyo.Block, day: AssetDay, ratings: Ratings, capacity_mw: fl
     """`block.power` is then before calls, and reserve and calls are split by mode as it is."""
     for name in ("power", "up", "down", "called_up", "called_down"):
         block.add_component(name, pyo.Var(day.periods, MODES, bounds=(0, capacity_mw)))
+        day._by_mode[name] = block.component(name)
     block.charging = pyo.Var(day.periods, within=pyo.Binary)
     power, up, down, charging, (c, d) = block.power, block.up, block.down, block.charging, MODES
     block.charge_floor = day.each(

@@ -24,6 +24,7 @@ from rvppsim.optimization.solvers.backend import Solution, Status
 from rvppsim.optimization.solving.search import Hints, search
 from rvppsim.strategies.bid import Bid, Request, with_caveat
 from rvppsim.strategies.call_risk import add_call_risk
+from rvppsim.strategies.lone_battery import tie_calls_to_modes
 from rvppsim.strategies.situation import Situation
 
 # Imbalance in a plan outweighs any spread between two prices, and still ranks below the goals.
@@ -100,6 +101,8 @@ class Formulation:
             reserve: [(volumes[reserve.volume], share)] for reserve, share in shares.items() if share.any()
         }
         short = tie_to_assets(program, flows, self.model, copy.columns, energy, volumes, calls, self.markets.meters)
+        if not (self.standing.gate or self._is_given):
+            tie_calls_to_modes(program, self.model, copy.columns, shares)
         # Calls that a strategy states, as in a scenario, are certain there.
         uncertain = [one for one in calls if one.calls in self.problem.source.errors and one.calls not in copy.stated]
         for one in self.model.assets if self.problem.source.dates else ():
@@ -151,6 +154,12 @@ class Formulation:
         self._lots.guess(guess, bid.volumes)
         return guess
 
+    @property
+    def bars_imbalance(self) -> bool:
+        """Whether this is a first bid whose volumes must be exactly what the assets plan to do."""
+        columns = [own for short in self._barred for own in (short.long, short.short)]
+        return bool(columns) and not self.standing.gate and not self.program.upper[np.concatenate(columns)].any()
+
     def untradable(self) -> np.ndarray:
         """By period: whether no auction that is still open takes any volume of energy."""
         upper = [self.program.upper[self.volumes[name]] for name in self.markets.volumes_of("energy")]
@@ -163,7 +172,9 @@ class Formulation:
 
     def search(self, hints: Hints) -> Solution:
         """A solution, in which as little as possible has given way, or an error that says why there is none."""
-        hints = replace(hints, revenue=hints.revenue or self.revenue())
+        # The first copy's integers stand for those of all copies.
+        hours = self.model.period_of * self.day.period_minutes // 60
+        hints = replace(hints, revenue=hints.revenue or self.revenue(), hours=hours, fleet=self.model.fleet)
         for _ in self._reliefs():
             if hints.guess is not None:
                 hints = replace(hints, guess=np.pad(hints.guess, (0, len(self.program.gain) - len(hints.guess))))

@@ -15,6 +15,7 @@ from rvppsim.optimization.programs.risk import Loss, add_budgeted_risk
 from rvppsim.optimization.solving.search import Hints
 from rvppsim.strategies.bid import Bid, Request
 from rvppsim.strategies.formulation import Formulation
+from rvppsim.strategies.lone_battery import loss_across_modes
 from rvppsim.strategies.situation import Situation
 from rvppsim.uncertainty.bands import Bands, UncertainSeries
 from rvppsim.uncertainty.worst_case import WorstCase, worst_energy, worst_price
@@ -49,7 +50,7 @@ def robust_bid(
     prices = {name: bands[name] for name in bands if name not in worst}
     losses = {name: price_losses(bid, flows, name, prices[name], budgets[name]) for name in prices if name in budgets}
     first_risk_column = len(bid.program.gain)
-    thresholds = [add_budgeted_risk(bid.program, losses[name], budgets[name]) for name in losses]
+    thresholds = [add_budgeted_risk(bid.program, _tightened(bid, losses[name]), budgets[name]) for name in losses]
     risk_columns = slice(first_risk_column, len(bid.program.gain))
     found = bid.search(_hints(bid, thresholds, like))
     assert found.x is not None
@@ -136,6 +137,13 @@ def price_losses(bid: Formulation, flows: Flows, name: str, bands: Bands, budget
         [loss(bands.levels(side)[band] if budgets[band] else bands.reference) for side in _SIDES]
         for band in range(bands.count)
     ]
+
+
+def _tightened(bid: Formulation, losses: list[list[Loss]]) -> list[list[Loss]]:
+    """A first gate's volumes are the assets' own power and reserve, unless imbalance may stand between them."""
+    if not bid.bars_imbalance:
+        return losses
+    return [[*sides, *loss_across_modes(bid.program, bid.model, bid.markets, bid.volumes, sides)] for sides in losses]
 
 
 def _input_change(

@@ -11,7 +11,7 @@ from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 import rvppsim as rv
 from rvppsim.dispatch.replanner import Replanner
 from rvppsim.optimization.programs.program import Program
-from rvppsim.optimization.programs.reduction import merge_equal_columns, reduce
+from rvppsim.optimization.programs.reduction import merge_tied_columns, reduce
 from tests.builders import history_study, one_day, operator_of, settled
 
 
@@ -68,13 +68,41 @@ def test_merging_equal_columns_keeps_the_optimum(seed):
     originals = rng.integers(0, 6, 3)
     twins = program.add_variables(3, lower=-3, upper=3, gain=rng.integers(-5, 6, 3), integer=rng.random(3) < 0.4)
     program.add_rows([(twins, 2.0), (np.array([*originals[:2], twins[0]]), -2.0)], lower=0, upper=0)
-    reduction = merge_equal_columns(reduce(program))
+    reduction = merge_tied_columns(reduce(program))
 
     (wanted, _), (found, x) = fresh(program), fresh(reduction.program)
     assert found == approx(wanted, abs=1e-5)
     if x is not None:
         assert reduction.position[twins[2]] == reduction.position[originals[0]]
         assert program.worst_violation(reduction.expand(x)) < 1e-5
+
+
+@settings(max_examples=60)
+@given(seed=st.integers(0, 10**6))
+def test_merging_columns_in_proportion_keeps_the_optimum(seed):
+    """The ties may form chains and loops, agree or not, and reach integers."""
+    rng = np.random.default_rng(seed)
+    program = random_program(rng)
+    extra = program.add_variables(4, lower=-3, upper=4, gain=rng.integers(-5, 6, 4))
+    others = rng.choice([*range(6), *extra], 5)
+    program.add_rows([(extra[[0, 1, 2, 3, 0]], 1.0), (others, -rng.choice([0.25, 1, 2, -1], 5))], lower=0, upper=0)
+    reduction = merge_tied_columns(reduce(program))
+
+    (wanted, _), (found, x) = fresh(program), fresh(reduction.program)
+    assert found == approx(wanted, abs=1e-5)
+    if x is not None:
+        assert program.worst_violation(reduction.expand(x)) < 1e-5
+        assert program.value(reduction.expand(x)) == approx(wanted, abs=1e-5)
+
+
+def test_a_call_that_is_a_share_of_its_reserve_leaves_one_column_and_no_row():
+    program = Program()
+    called, held = program.add_variables(2, upper=[1, 10], gain=[4, 1])
+    program.add_rows([(called, 1.0), (held, -0.25)], lower=0, upper=0)
+    program.add_rows([(called, 1.0), (held, -1.0)], upper=0)
+    reduction = merge_tied_columns(reduce(program))
+    assert reduction.program.matrix.shape == (0, 1)
+    assert list(reduction.expand(reduction.program.upper)) == [1, 4]
 
 
 def test_a_reduction_removes_what_a_row_forces():

@@ -11,7 +11,9 @@ from pytest import approx
 import rvppsim as rv
 from rvppsim.optimization.programs.program import Program
 from rvppsim.optimization.solvers.backend import Status
-from rvppsim.optimization.solving.search import Hints, search
+from rvppsim.optimization.solvers.highs import HighsSession
+from rvppsim.optimization.solving.rounding import _stretches_at_edges
+from rvppsim.optimization.solving.search import Hints, _Search, search
 from tests.builders import history_study, hours, one_day, paper_assets, problem_of, scheduled
 
 SLACK = 1e-5
@@ -160,7 +162,7 @@ def test_at_the_time_limit_the_best_bid_comes_with_its_gap_and_a_warning():
         result = rv.bid(committed_day(OutOfTime()))
     assert list(result.summary.loc[0, ["profit_eur", "bound_eur"]]) == approx([108, 185])
     with pytest.warns(rv.RvppsimWarning, match="not repeatable"):
-        assert not rv.evaluate(committed_day(OutOfTime()), samples=1).run["repeatable"]
+        assert not rv.evaluate(committed_day(OutOfTime(solve="exact")), samples=1).run["repeatable"]
 
 
 def test_at_the_time_limit_with_no_bid_the_message_names_the_setting():
@@ -191,3 +193,65 @@ def test_the_big_m_form_equals_the_default(strategy, seed):
     )
     assert big_m.summary["profit_eur"][0] == approx(default.summary["profit_eur"][0])
     assert list(big_m.worst_cases["band"]) == list(default.worst_cases["band"])
+
+
+def test_fast_moves_a_whole_hour_of_a_unit_that_an_hourly_product_needs():
+    """The sun's ramps inside an hour must be evened out by hydro or curtailed, so hydro's hours stand or fall whole."""
+    study = history_study(
+        period_minutes=15,
+        day_ahead=rv.DayAheadMarket(period_minutes=60),
+        reserve=rv.ReserveMarket(block_hours=4),
+        assets=[one for one in paper_assets() if one.name in ("pv", "hydro", "demand")],
+        strategies=[rv.Deterministic(name="deterministic")],
+    )
+    for date in ("2025-10-05", "2025-10-15"):
+        fast, exact = (
+            rv.bid(study.replace(solver=rv.Solver(solve=how)), date).summary.iloc[0] for how in ("fast", "exact")
+        )
+        assert exact.profit_eur - fast.profit_eur < 0.0005 * abs(exact.revenue_eur)
+
+
+def test_a_move_takes_a_period_the_rest_of_an_hour_or_a_whole_run():
+    values, hour = np.array([0.0] * 7 + [1.0] * 5), np.arange(12) // 4
+    stretches = set(zip(*_stretches_at_edges(values, hour), strict=True))
+    assert stretches == {(6, 7), (4, 7), (0, 7), (7, 8), (7, 12)}
+
+
+@pytest.mark.parametrize("strategy", [*ROBUST[1:], rv.Deterministic(name="deterministic")], ids=lambda one: one.name)
+@pytest.mark.parametrize("markets", [{}, {"other_markets": {"mfrr": rv.ReserveMarket()}}])
+def test_a_lone_batterys_extra_rows_keep_the_optimum_and_lower_the_bound(strategy, markets, monkeypatch):
+    history = rv.synthetic_history("2025-09-01", 40, 60)
+    history = history.assign(
+        mfrr_up_price=0.8 * history["reserve_up_price"], mfrr_down_price=1.1 * history["reserve_down_price"]
+    )
+    battery = paper_assets()[3].replace(cost_eur_per_mwh=30)
+    study = history_study(history, assets=[battery], strategies=[strategy], **markets)
+    bounds = []
+
+    def optimum_eur():
+        with monkeypatch.context() as patch:
+            relax = _Search._relaxation
+            patch.setattr(
+                _Search, "run", lambda self, run=_Search.run: (bounds.append(relax(self).bound), run(self))[1]
+            )
+            return rv.bid(study.replace(solver=rv.Solver(gap=1e-5)), "2025-10-05").summary["profit_eur"][0]
+
+    with_rows_eur = optimum_eur()
+    monkeypatch.setattr("rvppsim.strategies.lone_battery._lone", lambda *_: None)
+    assert with_rows_eur == approx(optimum_eur(), rel=3e-5)
+    assert bounds[0] < bounds[1] - 0.1
+
+
+@pytest.mark.parametrize("most_simplex_rows", [0, 10**6], ids=["interior point", "from one that stands for all"])
+def test_a_fleets_start_changes_no_optimum(most_simplex_rows, monkeypatch):
+    battery = paper_assets()[3].replace(reserve_duration_hours=1)
+    fleet = [battery.replace(name=f"b{n}", energy_mwh=20 + 5 * n, capacity_mw=8 + n % 3) for n in range(8)]
+    study, starts = history_study(assets=fleet, strategies=ROBUST[1:], solver=rv.Solver(solve="fast")), []
+    monkeypatch.setattr("rvppsim.optimization.solvers.fleet_start._MOST_SIMPLEX_ROWS", most_simplex_rows)
+    monkeypatch.setattr(
+        HighsSession, "start", lambda *given, start=HighsSession.start: starts.append(given[1]) or start(*given)
+    )
+    started = rv.bid(study, "2025-10-05").summary.iloc[0]
+    assert [basis is None for basis in starts] == [most_simplex_rows == 0]
+    monkeypatch.setattr("rvppsim.optimization.solving.search.start_fleet", lambda *_: None)
+    assert started.profit_eur == approx(rv.bid(study, "2025-10-05").summary["profit_eur"][0], rel=1e-4)

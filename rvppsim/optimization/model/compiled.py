@@ -13,7 +13,8 @@ from rvppsim.days import Columns, Day, Floats, Indices
 from rvppsim.errors import InputError
 from rvppsim.optimization.model.portfolio import States, columns_of
 from rvppsim.optimization.programs.program import Program
-from rvppsim.optimization.programs.reduction import merge_equal_columns, reduce
+from rvppsim.optimization.programs.reduction import merge_tied_columns, reduce
+from rvppsim.optimization.solvers.fleet_start import NO_ASSET, Fleet
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,8 @@ class CompiledAsset:
     # The directions in which its constraints follow each product's backing time.
     backed: frozenset[str]
     spare: dict[str, Indices]
+    # For a battery with modes: its variables, each as periods × its two modes.
+    by_mode: dict[str, Indices]
 
     @cached_property
     def columns(self) -> list[str]:
@@ -173,7 +176,7 @@ class CompiledPortfolio:
             program = self.program.copy()
             for columns in (columns for way in ways for columns in self.called(way)):
                 program.upper[columns] = 0
-            first = merge_equal_columns(reduce(program))
+            first = merge_tied_columns(reduce(program))
             second = reduce(first.program)
             return first.expand(second.expand(np.ones(len(second.kept)))) == 0
 
@@ -212,6 +215,22 @@ class CompiledPortfolio:
             known = {name: value or 0.0 for name, value in opening[one.asset.name].items()}
             closing[one.asset.name] = dict(one.asset.closing_state(solution, known, day))
         return closing
+
+    @cached_property
+    def fleet(self) -> Fleet | None:
+        """In each class of asset, the one of middle size stands for all. None if no class has several."""
+        owners, weights = np.full(len(self.period_of), NO_ASSET), np.zeros(len(self.assets))
+        classes: dict[type, list[int]] = {}
+        for number, one in enumerate(self.assets):
+            classes.setdefault(type(one.asset), []).append(number)
+            for part in (one.flows, one.inputs, one.openings, one.variables, one.held, one.called, one.spare):
+                for columns in part.values():
+                    owners[columns] = number
+        capacities_mw = np.array([one.asset.capacity_mw for one in self.assets])
+        for members in classes.values():
+            middle = sorted(members, key=capacities_mw.__getitem__)[len(members) // 2]
+            weights[middle] = capacities_mw[members].sum() / capacities_mw[middle]
+        return None if weights.all() else Fleet(owners, weights)
 
     @cached_property
     def physical_inputs(self) -> np.ndarray:

@@ -113,6 +113,7 @@ def _compile(
                 portfolio.available_columns.get(asset.name),
                 frozenset(one.day._backed),
                 {way: columns(variable.values()) for way, variable in one.day._spare_mwh.items()},
+                {name: columns(variable.values()).reshape(-1, 2) for name, variable in one.day._by_mode.items()},
             )
         )
     program.rules = _with_balances_marked(_rules(model, portfolio, built, constraints), program, assets)

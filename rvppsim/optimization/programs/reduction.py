@@ -15,22 +15,32 @@ from rvppsim.optimization.programs.program import Program
 _TOLERANCE = 1e-9
 _MAX_PASSES = 8
 _HUGE = 1e30
+_LEAST_RATIO = 1e-4
 
 
 @dataclass(frozen=True)
 class Reduction:
     """A smaller program with the same optimum. `position` maps a full column to its new one, or -1.
 
-    `kept` gives a full column for each new one.
+    `kept` gives a full column for each new one. A full column is its new one times its entry in `factors`.
     """
 
     program: Program
     kept: Indices
     position: Indices
     removed_values: Floats
+    factors: Floats | float = 1.0
 
     def expand(self, x: Floats) -> Floats:
-        return np.where(self.position >= 0, np.append(x, 0.0)[self.position], self.removed_values)
+        return np.where(self.position >= 0, np.append(x, 0.0)[self.position] * self.factors, self.removed_values)
+
+    def then(self, further: "Reduction") -> "Reduction":
+        """This one, followed by a reduction of its own program."""
+        position = np.append(further.position, -1)[self.position]
+        factors = np.append(np.broadcast_to(further.factors, len(self.kept)), 0.0)[self.position] * self.factors
+        return Reduction(
+            further.program, self.kept[further.kept], position, self.expand(further.removed_values), factors
+        )
 
 
 def reduce(program: Program, keep: Indices | None = None) -> Reduction:
@@ -75,34 +85,59 @@ def reduce(program: Program, keep: Indices | None = None) -> Reduction:
     return Reduction(smaller, kept, position, removed_values)
 
 
-def merge_equal_columns(reduction: Reduction) -> Reduction:
-    """Make one column of those that rows hold equal, such as a block's volumes or the scenarios' integers."""
-    program, matrix = reduction.program, reduction.program.matrix
+def merge_tied_columns(reduction: Reduction) -> Reduction:
+    """Make one column of those that rows hold equal or in proportion.
+
+    Examples are a block's volumes, the scenarios' integers, and a call that is a share of the reserve held.
+    """
+    for in_proportion in (False, True):
+        if (merged := _merged(reduction.program, in_proportion)) is not None:
+            reduction = reduction.then(merged)
+            # A row that held a call within its reserve now has one column left.
+            reduction = reduction.then(reduce(reduction.program)) if in_proportion else reduction
+    return reduction
+
+
+def _merged(program: Program, in_proportion: bool) -> Reduction | None:
+    matrix = program.matrix
     pairs = np.flatnonzero((np.diff(matrix.indptr) == 2) & (program.row_lower == 0) & (program.row_upper == 0))
-    pairs = pairs[matrix.data[matrix.indptr[pairs]] == -matrix.data[matrix.indptr[pairs] + 1]]
-    left, right = matrix.indices[matrix.indptr[pairs]], matrix.indices[matrix.indptr[pairs] + 1]
-    first = np.arange(len(program.gain))
+    starts = matrix.indptr[pairs]
+    left, right = matrix.indices[starts], matrix.indices[starts + 1]
+    ratio = -matrix.data[starts + 1] / matrix.data[starts]
+    is_sound = (ratio > _LEAST_RATIO) & (ratio < 1 / _LEAST_RATIO) & ~program.integer[left] & ~program.integer[right]
+    chosen = is_sound if in_proportion else ratio == 1
+    if not chosen.any():
+        return None
+    left, right, ratio = left[chosen], right[chosen], ratio[chosen]
+    # Each column is `factors` times the first of its group.
+    first, factors = np.arange(len(program.gain)), np.ones(len(program.gain))
     while (first[left] != first[right]).any():
-        lowest = np.minimum(first[left], first[right])
-        for side in (left, right):
-            np.minimum.at(first, side, lowest)
-        first = first[first]
+        for own, other, times in ((left, right, ratio), (right, left, 1 / ratio)):
+            links = np.flatnonzero(first[other] < first[own])
+            links = links[np.unique(own[links], return_index=True)[1]]
+            first[own[links]], factors[own[links]] = first[other[links]], factors[other[links]] * times[links]
+        first, factors = first[first], factors * factors[first]
     kept, group = np.unique(first, return_inverse=True)
-    lower, upper = np.full(len(kept), -np.inf), np.full(len(kept), np.inf)
-    np.maximum.at(lower, group, program.lower)
-    np.minimum.at(upper, group, program.upper)
-    if not len(pairs) or (lower > upper).any():
-        return reduction
+    # The largest of a group stands for it, so no tolerance is magnified.
+    largest, lower, upper = np.zeros(len(kept)), np.full(len(kept), -np.inf), np.full(len(kept), np.inf)
+    np.maximum.at(largest, group, factors)
+    factors /= largest[group]
+    np.maximum.at(lower, group, program.lower / factors)
+    np.minimum.at(upper, group, program.upper / factors)
+    if (lower > upper).any():
+        return None
     merged = Program()
-    gain, integer = np.bincount(group, program.gain), np.bincount(group, program.integer) > 0
+    gain, integer = np.bincount(group, program.gain * factors), np.bincount(group, program.integer) > 0
     merged.add_variables(len(kept), lower=lower, upper=upper, gain=gain, integer=integer)
     merged.constant = program.constant
-    rows = np.delete(np.arange(matrix.shape[0]), pairs)
+    # A loop of ratios that disagree keeps a row, which holds its group at zero.
+    is_spent = np.abs(factors[left] - ratio * factors[right]) <= 1e-12 * factors[left]
+    rows = np.delete(np.arange(matrix.shape[0]), pairs[chosen][is_spent])
     entries = matrix[rows].tocoo()
-    moved = sparse.coo_array((entries.data, (entries.row, group[entries.col])), (len(rows), len(kept)))
+    values = entries.data * factors[entries.col]
+    moved = sparse.coo_array((values, (entries.row, group[entries.col])), (len(rows), len(kept)))
     merged.add_rows([], matrix=moved, lower=program.row_lower[rows], upper=program.row_upper[rows])
-    position = np.append(group, -1)[reduction.position]
-    return Reduction(merged, reduction.kept[kept], position, reduction.removed_values)
+    return Reduction(merged, kept, group, np.zeros(len(group)), factors)
 
 
 def _tighten(

@@ -18,11 +18,15 @@ class Status(Enum):
 
 @dataclass(frozen=True)
 class Effort:
-    """When a search stops. Unlike a time limit, a node limit gives the same answer on every run."""
+    """When a search stops. Unlike a time limit, a node limit gives the same answer on every run.
+
+    A linear program may be given up, as if it had no solution, once it cannot beat the objective `to_beat`.
+    """
 
     gap: float = 1e-4
     seconds: float = np.inf
     nodes: int | None = None
+    to_beat: float = -np.inf
 
 
 @dataclass(frozen=True)

@@ -59,9 +59,10 @@ class Highs:
             matrix.shape[0],
             matrix.nnz,
             highspy.MatrixFormat.kColwise,
-            highspy.ObjSense.kMaximize,
-            program.constant,
-            program.gain,
+            # HiGHS stops at a cutoff only where it minimises.
+            highspy.ObjSense.kMinimize,
+            -program.constant,
+            -program.gain,
             *limits,
             matrix.indptr.astype(np.int32),
             matrix.indices.astype(np.int32),
@@ -81,7 +82,7 @@ class Highs:
 
     def set_gains(self, columns: Indices, gains: Floats) -> None:
         if len(columns):
-            _require_accepted(self._highs.changeColsCost(len(columns), columns.astype(np.int32), gains))
+            _require_accepted(self._highs.changeColsCost(len(columns), columns.astype(np.int32), -gains))
 
     def set_coefficients(self, rows: Indices, columns: Indices, values: Floats) -> None:
         for entry in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
@@ -99,16 +100,16 @@ class Highs:
     def resolve(self) -> Floats | None:
         """The optimum of a linear program, without the limits and figures that a re-solve has no use for."""
         if self._run() == _Model.kOptimal:
-            values = self._highs.allVariableValues()
-            # Twice as quick as NumPy's own reading of a list.
-            return np.frombuffer(struct.pack(f"{len(values)}d", *values))
+            return _floats(self._highs.allVariableValues())
         return self.solve(Effort()).x
 
     def solve(self, effort: Effort, start: Floats | None = None) -> Solution:
         highs = self._highs
         # HiGHS counts its limit over the life of the instance.
         self.set_options(time_limit=float(effort.seconds + highs.getRunTime()))
-        if self._is_mip:
+        if not self._is_mip:
+            self.set_options(objective_bound=-float(effort.to_beat))
+        else:
             self.set_options(mip_rel_gap=effort.gap, mip_max_nodes=effort.nodes or 2**31 - 1, **_MIP_OPTIONS)
             if start is not None:
                 highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
@@ -118,18 +119,18 @@ class Highs:
             nothing, value = np.empty(0), self._program.constant
             holds = self._program.worst_violation(nothing) <= 1e-7
             return Solution(Status.SOLVED, nothing, value, value) if holds else Solution(Status.INFEASIBLE)
-        if status in (_Model.kInfeasible, _Model.kUnbounded, _Model.kUnboundedOrInfeasible):
+        if status in (_Model.kInfeasible, _Model.kUnbounded, _Model.kUnboundedOrInfeasible, _Model.kObjectiveBound):
             return Solution(Status.INFEASIBLE)
         if status not in (_Model.kOptimal, _Model.kTimeLimit, _Model.kSolutionLimit):
             raise SolveError(f"HiGHS stopped with '{highs.modelStatusToString(status)}'. Check the inputs' scale.")
         outcome = Status.TIME_LIMIT if status == _Model.kTimeLimit else Status.SOLVED
         info = highs.getInfo()
-        bound = info.mip_dual_bound if self._is_mip else np.inf
+        bound = -info.mip_dual_bound if self._is_mip else np.inf
         found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
         if status != _Model.kOptimal and not (found and self._is_mip):
             return Solution(outcome, bound=bound)
-        objective = info.objective_function_value
-        x = np.array(highs.getSolution().col_value)
+        objective = -info.objective_function_value
+        x = _floats(highs.allVariableValues())
         return Solution(outcome, x, objective, bound if self._is_mip else objective)
 
     @property
@@ -141,10 +142,10 @@ class Highs:
         self._highs.setBasis(basis)
 
     def reduced_gains(self) -> Floats:
-        return np.array(self._highs.getSolution().col_dual)
+        return -_floats(self._highs.allVariableDuals())
 
     def row_duals(self) -> Floats:
-        return np.array(self._highs.getSolution().row_dual)
+        return -_floats(self._highs.getSolution().row_dual)
 
     def _run(self) -> highspy.HighsModelStatus:
         self._highs.run()
@@ -155,6 +156,21 @@ class Highs:
         self._highs.clearSolver()
         self._highs.run()
         return self._highs.getModelStatus()
+
+
+def joined_basis(first: Basis, second: Basis, rows: np.ndarray, columns: np.ndarray) -> Basis:
+    """The basis of a program, from those of its two parts. `rows` and `columns` mark the first part."""
+    basis = highspy.HighsBasis()
+    for name, is_first in (("row_status", rows), ("col_status", columns)):
+        parts = iter(getattr(second, name)), iter(getattr(first, name))
+        setattr(basis, name, [next(parts[part]) for part in is_first.tolist()])
+    basis.valid = True
+    return basis
+
+
+def _floats(values: list[float]) -> Floats:
+    """Twice as quick as NumPy's own reading of a list."""
+    return np.frombuffer(bytearray(struct.pack(f"{len(values)}d", *values)))
 
 
 def _require_accepted(status: highspy.HighsStatus) -> None:
@@ -175,6 +191,16 @@ class HighsSession:
         self._relaxation: Highs | None = None
         self._bounds = (program.lower, program.upper)
 
+    def start(self, basis: Basis, effort: Effort) -> None:
+        """Start the relaxations from this basis, or else from the one that an interior point method finds."""
+        self._relaxation = _for_resolving(self.program, self._threads)
+        if basis is None:
+            interior = Highs(self.program, relax=True, threads=self._threads)
+            interior.set_options(solver="ipx")
+            basis = None if interior.solve(effort).x is None else interior.basis
+        if basis is not None:
+            self._relaxation.basis = basis
+
     def solve(
         self,
         effort: Effort,
@@ -187,9 +213,7 @@ class HighsSession:
         if not relax:
             return Highs(changed, relax=False, threads=self._threads).solve(effort, start)
         if self._relaxation is None:
-            self._relaxation = Highs(changed, relax=True, threads=self._threads)
-            # The program is reduced already, and presolve would lose the pivot weights that re-solves need.
-            self._relaxation.set_options(presolve="off")
+            self._relaxation = _for_resolving(changed, self._threads)
         else:
             moved = np.flatnonzero((changed.lower != self._bounds[0]) | (changed.upper != self._bounds[1]))
             self._relaxation.set_bounds(moved, changed.lower[moved], changed.upper[moved])
@@ -198,3 +222,10 @@ class HighsSession:
         if found.x is None:
             return found
         return Solution(found.status, found.x, found.objective, found.bound, self._relaxation.reduced_gains())
+
+
+def _for_resolving(program: Program, threads: int) -> Highs:
+    highs = Highs(program, relax=True, threads=threads)
+    # The program is reduced already, and presolve would lose the pivot weights that re-solves need.
+    highs.set_options(presolve="off", no_unnecessary_rebuild_refactor=False)
+    return highs

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
@@ -9,13 +10,21 @@ from rvppsim.days import Floats, Indices
 from rvppsim.optimization.programs.program import Program
 from rvppsim.optimization.solvers.backend import Solution, Status
 
-# The relaxation's optimum with these columns fixed at these values.
-Resolve = Callable[[Indices, Floats], Solution]
 
+class Resolve(Protocol):
+    """The relaxation's optimum with these columns fixed. There may be none if it would not beat `to_beat`."""
+
+    def __call__(self, columns: Indices, values: Floats, to_beat: float = -np.inf) -> Solution: ...
+
+
+# The first of some integers, the one after their last, and their new value.
+_Move = tuple[int, int, float]
 _TOLERANCE = 1e-6
-_DIVE_SHARE = 0.3
+_DIVE_SHARE = 0.6
 _MAX_DIVE_STEPS = 200
-_MAX_FLIPS = 30
+_MAX_MOVES = 40
+# A move is tried only if the relaxation leans this far towards it.
+_LEAST_LEAN = 0.005
 
 
 class Rounding:
@@ -45,32 +54,54 @@ class Rounding:
             x, (held, values) = found.x, fixed
         return Solution(Status.INFEASIBLE)
 
-    def flip(self, best: Solution, relaxed: Solution, worthwhile: float) -> Solution:
-        """Move the edges of on and off runs by one period, while a move may gain what is `worthwhile`."""
+    def improve(
+        self, best: Solution, relaxed: Solution, hours: Indices, worthwhile: float, patience: Callable[[Solution], int]
+    ) -> Solution:
+        """Move the edges of on and off runs, while a move may gain what is `worthwhile`.
+
+        `hours` has each column's hour of the day. `patience` says how many moves in a row may fail to better a point.
+        """
+        integers, failures = self._integers, 0
+        # The objective at which each move was last tried. One that failed may help once others have been made.
+        tried_at: dict[_Move, float] = {}
+        for _ in range(_MAX_MOVES):
+            if best.x is None or relaxed.objective - best.objective <= worthwhile or failures >= patience(best):
+                break
+            moves = self._ranked_moves(best, relaxed, hours[integers], worthwhile)
+            moves = [move for move in moves if tried_at.get(move, -np.inf) < best.objective - 5 * worthwhile]
+            if not moves:
+                break
+            first, end, value = move = min(moves, key=lambda move: move in tried_at)
+            values = best.x[integers].round()
+            values[first:end] = value
+            found = self._resolve(integers, values, best.objective)
+            failures += 1
+            if found.objective > best.objective + _TOLERANCE:
+                best, failures = found, 0
+            tried_at[move] = best.objective
+        return best
+
+    def _ranked_moves(self, best: Solution, relaxed: Solution, hours: Indices, worthwhile: float) -> list[_Move]:
+        """First come those that may gain most, and that the relaxation leans towards most."""
+        assert best.x is not None
+        assert best.reduced_gains is not None
         assert relaxed.x is not None
         integers = self._integers
+        values = best.x[integers].round()
+        first, end = _stretches_at_edges(values, hours)
+
+        def mean(each: np.ndarray) -> Floats:
+            so_far = np.append(0, np.cumsum(each))
+            return (so_far[end] - so_far[first]) / (end - first)
+
         is_binary = (self._program.lower[integers] == 0) & (self._program.upper[integers] == 1)
-        # The objective at which each was last tried. One that failed may help once others have moved.
-        tried_at = np.full(len(integers), -np.inf)
-        for _ in range(_MAX_FLIPS):
-            if best.x is None or best.reduced_gains is None or relaxed.objective - best.objective <= worthwhile:
-                break
-            values = best.x[integers].round()
-            changes = values[1:] != values[:-1]
-            at_edge = np.append(changes, False) | np.insert(changes, 0, False)
-            most_gain = best.reduced_gains[integers] * (1 - 2 * values)
-            promising = is_binary & at_edge & (most_gain > worthwhile) & (tried_at < best.objective - 5 * worthwhile)
-            if not promising.any():
-                break
-            if (promising & np.isinf(tried_at)).any():
-                promising &= np.isinf(tried_at)
-            flipped = int(np.argmax(np.where(promising, most_gain * np.abs(relaxed.x[integers] - values), -1)))
-            values[flipped] = 1 - values[flipped]
-            found = self._resolve(integers, values)
-            if found.objective > best.objective + _TOLERANCE:
-                best = found
-            tried_at[flipped] = best.objective
-        return best
+        most_gain = mean(best.reduced_gains[integers] * (1 - 2 * values))
+        lean = mean(np.abs(relaxed.x[integers] - values))
+        promising = (mean(is_binary) == 1) & (most_gain * (end - first) > worthwhile) & (lean >= _LEAST_LEAN)
+        # Counted in full, a whole run would always come first, and it seldom wins.
+        order = np.argsort(-most_gain * lean * np.minimum(end - first, 4), kind="stable")
+        order = order[promising[order]]
+        return list(zip(first[order].tolist(), end[order].tolist(), (1 - values[first[order]]).tolist(), strict=True))
 
     def _rounded(self, x: Floats) -> tuple[Floats, Floats]:
         """Each integer where it breaks its rows least, so a battery that only charges is in charging mode.
@@ -90,3 +121,19 @@ class Rounding:
         least = np.where(below == above, 0.0, np.minimum(down, up))
         doubt = np.where(least > _TOLERANCE, least / np.maximum(down + up, _TOLERANCE), 0.0)
         return np.where(up < down, above, below), doubt
+
+
+def _stretches_at_edges(values: Floats, hours: Indices) -> tuple[Indices, Indices]:
+    """What a run could take over from its neighbour: a period, the rest of an hour, or all of it.
+
+    Hourly products and minimum times make a unit's periods stand or fall together, so single ones are not enough.
+    """
+    is_new_day = np.diff(hours) < 0
+    edges = np.flatnonzero((np.diff(values) != 0) & ~is_new_day) + 1
+    stretches = []
+    for is_limit in (np.ones(len(is_new_day), dtype=bool), np.diff(hours) != 0, is_new_day):
+        limits = np.flatnonzero(np.concatenate([[True], is_limit | (np.diff(values) != 0), [True]]))
+        at = np.searchsorted(limits, edges)
+        stretches += [(limits[at - 1], edges), (edges, limits[at + 1])]
+    first, end = np.unique(np.hstack(stretches), axis=1)
+    return first, end

@@ -12,18 +12,20 @@ import numpy as np
 from rvppsim.days import Floats, Indices
 from rvppsim.errors import SolveError
 from rvppsim.optimization.programs.program import Program
-from rvppsim.optimization.programs.reduction import merge_equal_columns, reduce
+from rvppsim.optimization.programs.reduction import merge_tied_columns, reduce
 from rvppsim.optimization.solvers.backend import Effort, Solution, Status
-from rvppsim.optimization.solvers.highs import threads_released
+from rvppsim.optimization.solvers.fleet_start import NO_ASSET, Fleet, start_fleet
+from rvppsim.optimization.solvers.highs import HighsSession, threads_released
 from rvppsim.optimization.solvers.solver import Solver
 from rvppsim.optimization.solving.rounding import Rounding
 
 # Distances from the bound, as shares of the bid's revenue.
-_NEGLIGIBLE, _CLOSE, _NEAR, _FAR = 0.00005, 0.001, 0.003, 0.01
+_NEGLIGIBLE, _CLOSE, _NEAR, _FAR = 0.0001, 0.001, 0.003, 0.01
 # With price budgets the bound itself is often 2 % above the optimum, and only a small program is quick to prove.
 # Any other gets a warning from the first distance, and a few more nodes from the second.
 _FAR_UNDER_BUDGETS, _VERY_FAR = 0.03, 0.15
 _FEW_NODES = 20
+_PATIENCE = (1, 2, 4, 10)
 _SMALL_ROWS = 1500
 # Above this size even the first node of the solver's own search takes many seconds.
 _LARGE_ROWS = 5000
@@ -35,12 +37,13 @@ _NOTHING = Solution(Status.INFEASIBLE)
 
 @dataclass(frozen=True)
 class Hints:
-    """Columns that the search treats apart, and a guess at the integers.
+    """What the search should know about a program's columns, and a guess at its integers.
 
     `revenue` is columns and what each earns. A loss is measured against it, or else against the profit.
     A fast search returns a guess that has a bid as it is, unless `keeps_guess` is off.
     Without `searches_on`, it settles for a bid that may be far from its bound. The `last` integers are too many
-    to prove, and are chosen by a fast search once all others have been.
+    to prove, and are chosen by a fast search once all others have been. `hours` and `fleet` give the hour of the day
+    and the asset of each of the first columns.
     """
 
     thresholds: Indices = field(default_factory=_NONE.copy)
@@ -50,6 +53,8 @@ class Hints:
     keeps_guess: bool = True
     searches_on: bool = True
     revenue: tuple[Indices, Floats] | None = None
+    hours: Indices = field(default_factory=_NONE.copy)
+    fleet: Fleet | None = None
 
 
 @threads_released()
@@ -83,17 +88,21 @@ class _Search:
 
     def __init__(self, full: Program, solver: Solver, hints: Hints) -> None:
         self.solver, self.hints = solver, hints
-        self.reduction = merge_equal_columns(reduce(full))
+        self.reduction = merge_tied_columns(reduce(full))
         self.program = self.reduction.program
         self.rows = len(self.program.row_lower)
         self.session = solver.session(self.program)
         self.integers = np.flatnonzero(self.program.integer)
         self.thresholds = self._reduced(hints.thresholds if solver.formulation == "assignment" else _NONE)
+        self.hours = self._by_column(hints.hours, 0)
         self.deadline = time.monotonic() + solver.time_limit_seconds
         self.timed_out = False
         self.bound = np.inf
 
     def run(self) -> Solution:
+        if self.hints.fleet is not None and self.hints.guess is None and isinstance(self.session, HighsSession):
+            owners = self._by_column(self.hints.fleet.owners, NO_ASSET)
+            start_fleet(self.session, Fleet(owners, self.hints.fleet.weights), self._effort(Effort()))
         if not len(self.integers):
             return self._result(self._relaxation())
         is_fast, best = self.solver.solve == "fast", _NOTHING
@@ -102,14 +111,11 @@ class _Search:
             if is_fast and self.hints.keeps_guess and best.x is not None:
                 self._bound_from_reduced_gains(best)
                 return self._result(best)
-        # On all but small programs, a dive finds in a tenth of the time what the solver's own search does.
-        dives_first = is_fast and self.rows > _SMALL_ROWS and self.solver.name.lower() == "highs"
-        if len(self.thresholds) or best.x is not None or dives_first:
+        # A dive finds in a tenth of the time what the solver's own search does, but only HiGHS can dive.
+        if len(self.thresholds) or best.x is not None or (is_fast and self.solver.name.lower() == "highs"):
             best = self._from_relaxation(best)
-        if dives_first and not len(self.thresholds) and self.rows <= _LARGE_ROWS and self._distance(best) > _CLOSE:
-            # Without budgets, the cuts of the first node usually close what is left.
-            best = self._branch(best, Effort(self.solver.gap, nodes=1))
-        if is_fast and best.x is None:
+        is_plain = self.rows <= _SMALL_ROWS and not len(self.thresholds) and self.hints.guess is None
+        if is_fast and (best.x is None or is_plain):
             best = self._branch(best, Effort(self.solver.gap, nodes=_QUICK.nodes))
         if not is_fast or best.x is None:
             best = self._branch(best, Effort(self.solver.gap))
@@ -127,19 +133,24 @@ class _Search:
         if relaxed.reduced_gains is not None:
             rounding = Rounding(self.program, self._resolve)
             best = _better(best, rounding.dive(relaxed.x, self._reduced(self.hints.committed)))
-            # Over many scenarios, flips take most of the time for a thousandth of the revenue.
+            # Over many scenarios, moves take most of the time for a thousandth of the revenue.
             if len(self.thresholds) or self.rows <= _LARGE_ROWS:
-                best = rounding.flip(best, relaxed, _NEGLIGIBLE * self._revenue_eur(relaxed))
+                worthwhile = _NEGLIGIBLE * self._revenue_eur(relaxed)
+                best = rounding.improve(best, relaxed, self.hours, worthwhile, self._patience)
         if best.x is None and len(self.thresholds):
             best = self._with_thresholds_of(relaxed.x, best)
         return best
+
+    def _patience(self, best: Solution) -> int:
+        """The further a bid is from the bound, the more moves may fail before the search settles for it."""
+        return _PATIENCE[int(np.searchsorted((_CLOSE, _NEAR, _FAR), self._distance(best)))]
 
     def _search_on_if_far(self, best: Solution) -> Solution:
         has_budgets, is_small = bool(len(self.thresholds)), self.rows <= _SMALL_ROWS
         far = _FAR_UNDER_BUDGETS if has_budgets and not is_small else _FAR
         if has_budgets and is_small and self._distance(best) > _NEAR:
             best = self._with_thresholds_of(best.x, best)
-        is_worth_searching = self._distance(best) >= (_FAR if is_small else _VERY_FAR)
+        is_worth_searching = self._distance(best) >= (_VERY_FAR if has_budgets and not is_small else _FAR)
         if self.rows <= _LARGE_ROWS and is_worth_searching:
             gap = min(_FAR / 2 * self._revenue_eur(best) / max(abs(best.objective), 1.0), 0.1)
             nodes = _NODES_TIMES_ROWS // max(self.rows, 100) if is_small else _FEW_NODES
@@ -203,10 +214,12 @@ class _Search:
         self.bound = min(self.bound, relaxed.bound)
         return relaxed
 
-    def _resolve(self, columns: Indices, values: Floats) -> Solution:
+    def _resolve(self, columns: Indices, values: Floats, to_beat: float = -np.inf) -> Solution:
         if time.monotonic() > self.deadline:
             return self._note(Solution(Status.TIME_LIMIT))
-        return self._note(self.session.solve(self._effort(Effort()), relax=True, fixed=(columns, values)))
+        return self._note(
+            self.session.solve(self._effort(Effort(to_beat=to_beat)), relax=True, fixed=(columns, values))
+        )
 
     def _polished(self, x: Floats) -> Solution:
         """The best point with these integers. It runs past the deadline, so that a find is never lost."""
@@ -216,6 +229,9 @@ class _Search:
     def _reduced(self, columns: Indices) -> Indices:
         positions = self.reduction.position[columns]
         return np.unique(positions[positions >= 0])
+
+    def _by_column(self, of_first_columns: Indices, otherwise: int) -> Indices:
+        return np.append(of_first_columns, otherwise)[np.minimum(self.reduction.kept, len(of_first_columns))]
 
     def _effort(self, effort: Effort) -> Effort:
         return replace(effort, seconds=max(self.deadline - time.monotonic(), 1e-3))
