@@ -2,14 +2,20 @@
 
 import contextlib
 import os
+import shutil
+import tempfile
 import uuid
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import pandas as pd
 
 from rvppsim.errors import InputError
 
+Content = str | bytes | IO[bytes]
+_MOST_BYTES_IN_MEMORY = 4 << 20
+_ROWS_PER_PIECE = 20_000
 TEXT_COLUMNS = (
     "strategy",
     "variant",
@@ -26,13 +32,34 @@ TEXT_COLUMNS = (
 _FORMULA_START = r"^(\s*[=+\-@]|[\t\r'])"
 
 
-def write_atomically(path: Path, content: str | bytes, *, make_folder: bool = False) -> None:
+def scratch_file() -> IO[bytes]:
+    """It stays in memory while it is small."""
+    return tempfile.SpooledTemporaryFile(_MOST_BYTES_IN_MEMORY)
+
+
+@contextlib.contextmanager
+def scratch_space() -> Iterator[None]:
+    """Explains a failure to write to a scratch file."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"The temporary folder {tempfile.gettempdir()} cannot be used: {error.strerror}. Make room there, or name "
+            "another in the environment variable TMPDIR."
+        ) from None
+
+
+def write_atomically(path: Path, content: Content, *, make_folder: bool = False) -> None:
     temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex}.tmp")
     try:
         if make_folder:
             path.parent.mkdir(parents=True, exist_ok=True)
         with temporary.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
+            if isinstance(content, str | bytes):
+                file.write(content.encode() if isinstance(content, str) else content)
+            else:
+                content.seek(0)
+                shutil.copyfileobj(content, file)
             file.flush()
             os.fsync(file.fileno())
         temporary.replace(path)
@@ -53,14 +80,21 @@ def text_columns(table: pd.DataFrame) -> list[str]:
 
 def csv_text(table: pd.DataFrame) -> str:
     """CSV in which users' names stay text, and times carry their offset."""
-    table = table.copy()
-    for name in text_columns(table):
-        table[name] = _escape(table[name])
-    if "time" in table and len(table):
-        codes, times = pd.factorize(table["time"])
-        table["time"] = pd.Index([time.isoformat() for time in times])[codes]
-    table.columns = _escape(table.columns)
-    return table.to_csv(index=False, lineterminator="\n")
+    return "".join(csv_pieces(table))
+
+
+def csv_pieces(table: pd.DataFrame) -> Iterator[str]:
+    """The text of `csv_text`, some rows at a time."""
+    texts = text_columns(table)
+    for first in range(0, max(len(table), 1), _ROWS_PER_PIECE):
+        piece = table.iloc[first : first + _ROWS_PER_PIECE].copy()
+        for name in texts:
+            piece[name] = _escape(piece[name])
+        if "time" in piece and len(piece):
+            codes, times = pd.factorize(piece["time"])
+            piece["time"] = pd.Index([time.isoformat() for time in times])[codes]
+        piece.columns = _escape(piece.columns)
+        yield piece.to_csv(index=False, header=not first, lineterminator="\n")
 
 
 def _escape(texts: Any) -> Any:

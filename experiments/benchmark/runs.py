@@ -10,11 +10,10 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 from unittest import mock
 
-from joblib.externals.loky import get_reusable_executor
-
 import rvppsim as rv
 from experiments.benchmark.inputs import Inputs, timed
 from experiments.benchmark.rebuilt_dispatch import AlsoRebuilt
+from rvppsim.evaluation.workers import stop_idle_workers
 from rvppsim.simulation.day_inputs import DayInputs
 from rvppsim.simulation.paths import first_bid
 from rvppsim.simulation.setup import Setup
@@ -121,6 +120,6 @@ def _measure(work: Callable[..., None], *arguments: Any) -> tuple[float, float]:
     warnings.simplefilter("ignore", rv.RvppsimWarning)
     rv.backtest  # noqa: B018  Loads the package before the clock starts.
     _, seconds = timed(work, *arguments)
-    get_reusable_executor().shutdown(wait=True)
+    stop_idle_workers()
     peaks = (resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
     return seconds, max(peaks) / 1024

@@ -1,12 +1,11 @@
 """What the public functions share: loading a study, and keeping a run in its folder."""
 
-import dataclasses
 import datetime as dt
 import itertools
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from rvppsim.days import parse_date
 from rvppsim.errors import RvppsimError, RvppsimWarning
@@ -17,7 +16,7 @@ from rvppsim.report.page import render_page
 from rvppsim.results.folders.folder import REPORT_FILE, Extends, ResultFolder, claimed
 from rvppsim.results.folders.provenance import describe_run, difference_from
 from rvppsim.results.folders.storage import load_result, result_files
-from rvppsim.results.results import EvaluationResult, Result
+from rvppsim.results.results import EvaluationResult, R, amended
 from rvppsim.study.file import load_study
 from rvppsim.study.study import Study
 from rvppsim.writing import write_atomically
@@ -26,7 +25,6 @@ StudyLike = Study | str | Path
 Date = str | dt.date
 # A folder, or a function that names one from the run's description.
 Out = str | Path | Callable[[dict[str, Any]], Path] | None
-R = TypeVar("R", bound=Result)
 
 
 def study_of(study: StudyLike) -> Study:
@@ -80,7 +78,7 @@ def walked(
             if folder is not None:
                 folder.discard_parts()
             raise
-        result = dataclasses.replace(result, run=result.run | {"verdict": [*result.verdict, *sentences]})
+        result = amended(result, run=result.run | {"verdict": [*result.verdict, *sentences]})
         return runs.with_totals(result) if command == "backtest" else result
 
     return kept(run, out, overwrite, work, lambda earlier: not difference_from(earlier, run, plan.study))
@@ -107,6 +105,6 @@ def kept(
             write_atomically(folder.path / REPORT_FILE, render_page(result))
         else:
             result = work(folder)
-            files = result_files(result, None if extends is None else folder.archive())
+            files = result_files(result, None if extends is None else folder.write_archive)
             folder.publish(itertools.chain(files, [(REPORT_FILE, render_page(result))]))
     return result

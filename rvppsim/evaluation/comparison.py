@@ -17,7 +17,7 @@ from rvppsim.errors import RvppsimError
 from rvppsim.evaluation import runs
 from rvppsim.evaluation.walk import Plan, walk
 from rvppsim.results.folders.folder import ResultFolder
-from rvppsim.results.results import EvaluationResult
+from rvppsim.results.results import EvaluationResult, amended
 
 # Choosing on some days and judging on others takes this many.
 MIN_DAYS = 10
@@ -45,9 +45,9 @@ class Comparison:
             ledger = walk(plan, folder and (folder.section(str(number)) if name else folder), **how)
             ledger.stands_alone = self.stand_alone
             result = _or_discard(folder, name, runs.conclude, plan, ledger, self.described[name])
-            # Every variant's tables by period would fill the memory, and a backtest of one gives them.
+            # Every variant's tables by period would fill the disk, and a backtest of one gives them.
             no_periods = {"dispatch": pd.DataFrame(), "periods": pd.DataFrame()} if name else {}
-            backtests[name] = dataclasses.replace(result, **no_periods)
+            backtests[name] = amended(result, **no_periods)
         return _or_discard(folder, "", self.conclude, backtests)
 
 

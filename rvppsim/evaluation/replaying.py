@@ -15,7 +15,8 @@ from rvppsim.results.folders.archive import ARCHIVE_FILE, Archive
 from rvppsim.results.folders.provenance import describe_run, difference_from
 from rvppsim.results.folders.storage import load_result
 from rvppsim.results.tables.ledger import Ledger
-from rvppsim.results.tables.period_tables import period_tables
+from rvppsim.results.tables.period_tables import period_tables, stored
+from rvppsim.results.tables.spool import Spool
 from rvppsim.simulation.handover import Handover
 from rvppsim.simulation.paths import PathsTask
 from rvppsim.study.study import Study
@@ -33,13 +34,13 @@ class PathDay:
 
 
 def replay(folder: Path, study: Study, strategy: str, date: dt.date, sample: int) -> PathDay:
-    stored = load_result(folder)
-    run = stored.run
+    result = load_result(folder)
+    run = result.run
     if run["command"] not in ("backtest", "evaluate") or not (folder / ARCHIVE_FILE).exists():
         raise InputError(f"{folder} keeps no paths. Give a folder that this version's backtest or evaluate wrote.")
     if strategy not in run["strategies"]:
         raise InputError(f"{folder} has no strategy '{strategy}'. {suggest(strategy, run['strategies'])}")
-    results, arguments = stored.results, run["arguments"]
+    results, arguments = result.results, run["arguments"]
     rows = results[(results["strategy"] == strategy) & (results["day"] == str(date)) & (results["sample"] == sample)]
     if rows.empty:
         raise InputError(
@@ -47,7 +48,7 @@ def replay(folder: Path, study: Study, strategy: str, date: dt.date, sample: int
             f"{arguments['first_day']} to {arguments['last_day']}, with samples 0 to {results['sample'].max()}."
         )
     if arguments["samples"] is None:
-        tables = (stored.dispatch, stored.periods)
+        tables = (result.dispatch, result.periods)
         own = (table[(table["strategy"] == strategy) & (table["day"] == str(date))] for table in tables)
         return PathDay(float(rows["profit_eur"].iloc[0]), *(table.reset_index(drop=True) for table in own))
 
@@ -77,5 +78,6 @@ def replay(folder: Path, study: Study, strategy: str, date: dt.date, sample: int
             f"The day came out otherwise than in {folder}. That can follow from a time limit, from other versions of "
             "the packages in run.json, or from randomness in your own classes. Run the backtest again."
         )
-    traced = [(strategy, record.day.at_step(study.fine_minutes), sample, record.traces[0])]
-    return PathDay(float(record.rows[0][0]), **period_tables(traced))
+    day = stored(record.traces[0], record.day.at_step(study.fine_minutes), Spool())
+    frames = {name: table.frame for name, table in period_tables([(strategy, sample, day)]).items()}
+    return PathDay(float(record.rows[0][0]), **frames)

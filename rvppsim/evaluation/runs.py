@@ -3,7 +3,6 @@
 import datetime as dt
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -14,7 +13,7 @@ from rvppsim.errors import InputError, MissingDataError, RvppsimError, RvppsimWa
 from rvppsim.evaluation.source_days import source_days_of
 from rvppsim.evaluation.walk import Plan, outages_of
 from rvppsim.limits import MAX_DAYS, MAX_RESULT_ROWS, MAX_SAMPLES, check_limit
-from rvppsim.results.results import EvaluationResult, currency_of
+from rvppsim.results.results import EvaluationResult, amended, currency_of
 from rvppsim.results.tables.coverage import with_targets
 from rvppsim.results.tables.ledger import Ledger
 from rvppsim.results.verdicts import breakdown, narrative, statistics, totals
@@ -140,7 +139,7 @@ def with_totals(result: EvaluationResult) -> EvaluationResult:
     days, profits_of = statistics.compared_days(result.results), statistics.profits_by_strategy(result.results)
     table, sentences = totals.totals(days, profits_of, sampled=bool(result.run["arguments"]["samples"]))
     said = {"about_totals": sentences, "assumptions": [*result.assumptions, *sentences]}
-    return replace(result, totals=table, run=result.run | said)
+    return amended(result, totals=table, run=result.run | said)
 
 
 def _sampling_assumptions(plan: Plan) -> list[str]:

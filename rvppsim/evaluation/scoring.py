@@ -151,7 +151,8 @@ def _score_day(inputs: DayInputs, candidate: Candidate, samples: int, seed: int)
         for name, reference in source.references().items()
         if (found := scores.of_day(day, real[name], reference, resample(drawn[name], len(day))))
     ]
-    return scored, [] if candidate.kind == "sampler" else list(coverage_rows(source, real))
+    covered = [] if candidate.kind == "sampler" else coverage_rows(source, real)
+    return scored, [{"series": series, "band": band, "share_inside": share} for series, band, share in covered]
 
 
 def _draws(sampler: Sampler, source: SampleSource, samples: int, seed: int) -> Columns:

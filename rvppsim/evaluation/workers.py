@@ -1,10 +1,14 @@
 """Run tasks here, in local processes, or on a Dask cluster."""
 
 import contextlib
+import multiprocessing.util
 import operator
+import os
 import pickle
 import sys
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, as_completed
+from dataclasses import dataclass
 from typing import Any
 
 import cloudpickle
@@ -15,6 +19,12 @@ from rvppsim.optimization.solvers.highs import threads_released
 Task = Callable[[], Any]
 Runner = Callable[[Iterable[tuple[str, Task]]], Iterator[tuple[str, Any]]]
 _RESUME = "Run the same command again to resume from the results that were saved."
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_IDLE_SECONDS = 300
+# The last run's processes, by their number. The next run saves their imports.
+_idle_pools: dict[int, Any] = {}
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_idle_pools.clear)
 
 
 @contextlib.contextmanager
@@ -42,20 +52,75 @@ def _here(tasks: Iterable[tuple[str, Task]]) -> Iterator[tuple[str, Any]]:
 
 @contextlib.contextmanager
 def _in_processes(jobs: int, most: int) -> Iterator[Runner]:
-    from concurrent.futures.process import BrokenProcessPool
-
     import joblib
-    from joblib.externals.loky import BrokenProcessPool as BrokenLokyPool
+    from joblib.externals.loky import BrokenProcessPool
 
     jobs = min(joblib.effective_n_jobs(jobs), most)
     if jobs == 1:
         yield _here
         return
-    with joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1) as parallel:
-        try:
-            yield lambda tasks: parallel(joblib.delayed(pickle.loads)(_packed(*task)) for task in tasks)
-        except (BrokenProcessPool, BrokenLokyPool) as error:
+
+    def start(tasks: Iterable[tuple[str, Task]]) -> Iterator[tuple[str, Any]]:
+        parcels = (_Parcel(*task) for task in tasks)
+        return _as_they_finish({pool.submit(pickle.loads, parcel): parcel for parcel in parcels})
+
+    pool = _idle_pool(jobs) or _new_pool(jobs)
+    try:
+        yield start
+    except BaseException as error:
+        pool.shutdown(kill_workers=True)
+        if isinstance(error, BrokenProcessPool):
             raise RvppsimError(f"A worker was lost ({type(error).__name__}). {_RESUME}") from error
+        raise
+    stop_idle_workers()
+    _idle_pools[jobs] = pool
+
+
+def stop_idle_workers() -> None:
+    while _idle_pools:
+        _idle_pools.popitem()[1].shutdown()
+
+
+def _idle_pool(jobs: int) -> Any:
+    """None unless it still answers. A Ctrl-C between two runs reaches its workers too."""
+    from joblib.externals.loky import BrokenProcessPool
+
+    with contextlib.suppress(KeyError, BrokenProcessPool):
+        pool = _idle_pools.pop(jobs)
+        pool.submit(int).result()
+        return pool
+    return None
+
+
+def _new_pool(jobs: int) -> Any:
+    """joblib's own `Parallel` registers a temporary folder, and warns of it wherever a process ends without atexit."""
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    # A process of `multiprocessing` skips atexit, and would wait for idle workers before it ends.
+    multiprocessing.util.Finalize(None, stop_idle_workers, exitpriority=100)
+    # Workers already fill the cores, and threads inside numpy would only compete with them.
+    threads = {name: os.environ.get(name, "1") for name in _THREAD_LIMITS}
+    return ProcessPoolExecutor(jobs, timeout=_IDLE_SECONDS, env=threads)
+
+
+def _as_they_finish(pending: dict[Future[tuple[str, Any]], "_Parcel"]) -> Iterator[tuple[str, Any]]:
+    for future in as_completed(pending):
+        parcel = pending.pop(future)
+        if isinstance(future.exception(), pickle.PicklingError):
+            # Packing it here says what cannot be sent.
+            _packed(parcel.name, parcel.task)
+        yield future.result()
+
+
+@dataclass(frozen=True)
+class _Parcel:
+    """A task that becomes bytes only when a worker is about to take it, so a long queue needs no memory."""
+
+    name: str
+    task: Task
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return bytes, (_packed(self.name, self.task),)
 
 
 @contextlib.contextmanager

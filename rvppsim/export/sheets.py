@@ -5,7 +5,7 @@ import dataclasses
 import pandas as pd
 
 from rvppsim.report.tables import provenance
-from rvppsim.results.results import Result, currency_of
+from rvppsim.results.results import Result, as_held, currency_of
 
 # Excel takes ten times as many, but they would take minutes to write.
 MAX_ROWS = 100_000
@@ -23,7 +23,7 @@ _MAIN_SHEETS = {
 
 def sheets_of(result: Result) -> dict[str, pd.DataFrame]:
     """The sheets by their titles. The first says what the others hold, and what was left out."""
-    found = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
+    found = {field.name: as_held(result, field.name) for field in dataclasses.fields(result)}
     tables = {name: table for name, table in found.items() if isinstance(table, pd.DataFrame) and len(table)}
     remarks = dict.fromkeys([*tables, "months"], "")
     if "compared" in tables.get("results", ()):

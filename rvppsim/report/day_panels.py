@@ -1,29 +1,46 @@
 """What the day view draws: its panels, and a column of values for each of their lines."""
 
 import itertools
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-import pandas as pd
+import numpy as np
 
 from rvppsim.data.columns import is_call_price
 from rvppsim.data.history import FORECAST_SUFFIX
+from rvppsim.days import Columns, Floats
 from rvppsim.report.style import GREY, INK, PART_COLOURS, STRATEGY_COLOURS, Spec, escape, label, series_name
 from rvppsim.report.volumes import reserve_volumes
-from rvppsim.results.results import EvaluationResult, currency_of
+from rvppsim.results.results import currency_of
 
-KEYS = ["strategy", "sample", "time"]
+# One path's day: each asset's columns, and under None the portfolio's.
+DayValues = dict[str | None, Columns]
 _MAX_SERIES = 4
 _MAX_STORES = 6
 
 
 @dataclass(frozen=True)
 class Line:
-    """`values` follow the rows of `result.periods`. A level also has the value that it `opens` each period with."""
+    """The portfolio's `column` times `sign`, or the sum of that of some `assets`. A level is drawn from its opening."""
 
     trace: Spec
-    values: pd.Series
-    opens: pd.Series | None = None
+    column: str
+    sign: int = 1
+    assets: tuple[str, ...] = ()
+    is_level: bool = False
+
+    def edges(self, day: DayValues) -> Floats:
+        """A day has one more edge than periods. A step holds to the last, and a level starts at the first."""
+        values = self._values(day, self.column)
+        if self.is_level:
+            return np.append(self._values(day, f"opening_{self.column}")[0], values)
+        return np.append(values, values[-1])
+
+    def _values(self, day: DayValues, column: str) -> Floats:
+        found = [day[owner][column] for owner in self.assets or (None,) if column in day.get(owner, ())]
+        return self.sign * np.sum(found, axis=0) if found else np.full(len(day[None]["metered_mw"]), np.nan)
 
 
 @dataclass(frozen=True)
@@ -34,19 +51,35 @@ class Panel:
     lines: list[Line]
 
 
-def panels(result: EvaluationResult) -> list[Panel]:
-    periods = result.periods
-    found = [_prices(result), _forecasts(result), _balance(periods), _reserve(result)]
-    if len(result.dispatch):
-        found += [_power(result.dispatch, periods), _charge(result.dispatch, periods)]
+class Survey:
+    """What decides which lines are drawn, from one pass through the days. It leaves out columns that are blank."""
+
+    def __init__(self, run: dict[str, Any], days: Iterable[DayValues]) -> None:
+        self.run = run
+        self.sizes: dict[str | None, dict[str, float]] = {}
+        self.largest: dict[str, float] = {}
+        for day in days:
+            for owner, columns in day.items():
+                sizes, values = self.sizes.setdefault(owner, {}), np.array(list(columns.values()))
+                totals, peaks = np.nansum(np.abs(values), axis=1), np.fmax.reduce(values, axis=1)
+                for name, total, peak in zip(columns, totals.tolist(), peaks.tolist(), strict=True):
+                    if not math.isnan(peak):
+                        sizes[name] = sizes.get(name, 0.0) + total
+                        if owner is None:
+                            self.largest[name] = max(self.largest.get(name, peak), peak)
+        self.portfolio = self.sizes.pop(None)
+
+    @property
+    def power_series(self) -> list[str]:
+        """The series in MW that have a forecast, the largest first."""
+        in_mw = (name for name, unit in self.run["units"].items() if unit == "MW")
+        names = [name for name in in_mw if {name, name + FORECAST_SUFFIX} <= self.portfolio.keys()]
+        return sorted(names, key=lambda name: -self.portfolio[name])
+
+
+def panels(survey: Survey) -> list[Panel]:
+    found = [_prices(survey), _forecasts(survey), _balance(), _reserve(survey), _power(survey), _charge(survey)]
     return [panel for panel in found if panel.lines]
-
-
-def power_series(result: EvaluationResult) -> list[str]:
-    """The series in MW that have a forecast, the largest first."""
-    periods, units = result.periods, result.run["units"]
-    names = [name for name, unit in units.items() if unit == "MW" and {name, name + FORECAST_SUFFIX} <= set(periods)]
-    return sorted(names, key=lambda name: -periods[name].abs().mean())
 
 
 def _step(name: str, colour: str, dash: str = "solid", width: float = 1.6, **more: Any) -> Spec:
@@ -59,10 +92,10 @@ def _bar(name: str, colour: str) -> Spec:
     return {"type": "bar", "name": label(name, 28), "marker": marker, "offset": 0, "width": 1}
 
 
-def _prices(result: EvaluationResult) -> Panel:
-    periods, units = result.periods, result.run["units"]
+def _prices(survey: Survey) -> Panel:
+    periods, units = survey.portfolio, survey.run["units"]
     lines = [
-        Line(_step(name, colour, dash, 2), periods[column])
+        Line(_step(name, colour, dash, 2), column)
         for column, name, colour, dash in (
             ("dam_price", "Day-ahead", INK, "solid"),
             ("dam_price" + FORECAST_SUFFIX, "Its forecast", GREY, "dot"),
@@ -74,30 +107,29 @@ def _prices(result: EvaluationResult) -> Panel:
         is_capacity = units.get(name, "").endswith("/h")
         shown = "legendonly" if is_capacity or is_call_price(name) else True
         words = series_name(name).removesuffix(" price") + ", per MW·h" * is_capacity
-        lines.append(Line(_step(words, colour, width=1.2, visible=shown), periods[name]))
-    lines = [line for line in lines if line.values.notna().any()]
+        lines.append(Line(_step(words, colour, width=1.2, visible=shown), name))
     caption = "As they cleared." + " Click the legend to show those that are greyed out." * any(
         line.trace.get("visible") == "legendonly" for line in lines
     )
-    return Panel("Prices", caption, escape(f"{currency_of(result.run)}/MWh"), lines)
+    return Panel("Prices", caption, escape(f"{currency_of(survey.run)}/MWh"), lines)
 
 
-def _forecasts(result: EvaluationResult) -> Panel:
-    lines, names = [], power_series(result)
+def _forecasts(survey: Survey) -> Panel:
+    lines, names = [], survey.power_series
     for name, colour in zip(names[:_MAX_SERIES], STRATEGY_COLOURS, strict=False):
         forecast = _step(f"{name} forecast", colour, "dot", legendgroup=name, showlegend=False)
-        lines.append(Line(_step(name, colour, width=2, legendgroup=name), result.periods[name]))
-        lines.append(Line(forecast, result.periods[name + FORECAST_SUFFIX]))
+        lines.append(Line(_step(name, colour, width=2, legendgroup=name), name))
+        lines.append(Line(forecast, name + FORECAST_SUFFIX))
     caption = "Solid is what was there to produce or to serve. Dotted is its forecast at the first gate."
     caption += f" These are the {_MAX_SERIES} largest of {len(names)}." * (len(names) > _MAX_SERIES)
     return Panel("Forecast against output", caption, "MW", lines)
 
 
-def _balance(periods: pd.DataFrame) -> Panel:
+def _balance() -> Panel:
     lines = [
-        Line(_bar("Imbalance", PART_COLOURS[3]), periods["imbalance_mw"]),
-        Line(_step("Position", PART_COLOURS[1], width=3.5), periods["position_mw"]),
-        Line(_step("Meter", INK, width=1.2), periods["metered_mw"]),
+        Line(_bar("Imbalance", PART_COLOURS[3]), "imbalance_mw"),
+        Line(_step("Position", PART_COLOURS[1], width=3.5), "position_mw"),
+        Line(_step("Meter", INK, width=1.2), "metered_mw"),
     ]
     caption = (
         "The position is what was sold and called. Imbalance is the meter less that: long above zero, short below."
@@ -105,8 +137,8 @@ def _balance(periods: pd.DataFrame) -> Panel:
     return Panel("Position against meter", caption, "MW", lines)
 
 
-def _reserve(result: EvaluationResult) -> Panel:
-    periods, lines, products = result.periods, [], reserve_volumes(result.run)
+def _reserve(survey: Survey) -> Panel:
+    lines, products = [], reserve_volumes(survey.run)
     sold = [
         (_step("Sold" if len(products) == 1 else f"Sold: {name}", colour), volumes)
         for (name, volumes), colour in zip(products.items(), itertools.cycle([INK, *STRATEGY_COLOURS[:4]]))
@@ -116,50 +148,33 @@ def _reserve(result: EvaluationResult) -> Panel:
         *sold,
         (_step("Not held", STRATEGY_COLOURS[4]), [("missing_up_mw", 1), ("missing_down_mw", -1)]),
     ):
-        used = [(name, sign) for name, sign in columns if name in periods and (periods[name] > 1e-4).any()]
+        used = [(name, sign) for name, sign in columns if survey.largest.get(name, 0) > 1e-4]
         for position, (name, sign) in enumerate(used):
-            lines.append(
-                Line(trace | {"legendgroup": trace["name"], "showlegend": position == 0}, sign * periods[name])
-            )
+            lines.append(Line(trace | {"legendgroup": trace["name"], "showlegend": position == 0}, name, sign))
     return Panel("Reserve", "Up is above zero, and down below.", "MW", lines)
 
 
-def _by_asset(dispatch: pd.DataFrame, periods: pd.DataFrame, column: str, assets: pd.Series) -> pd.DataFrame:
-    """A column for each of `assets`, which names the dispatch's rows, and a row for each of the periods'."""
-    wide = (
-        dispatch[column].groupby([*(dispatch[key] for key in KEYS), assets], observed=True).sum(min_count=1).unstack()
-    )
-    return wide.reindex(pd.MultiIndex.from_frame(periods[KEYS])).set_axis(periods.index)
-
-
-def _colours(dispatch: pd.DataFrame) -> dict[str, str]:
-    """Of the assets that are drawn by name. One colour is kept for the rest, if there are more."""
-    sizes = dispatch["power_mw"].abs().groupby(dispatch["asset"], sort=False, observed=True).sum()
-    named = sizes.index if len(sizes) <= len(PART_COLOURS) else sizes.nlargest(len(PART_COLOURS) - 1).index
-    return dict(zip(named, PART_COLOURS, strict=False))
-
-
-def _power(dispatch: pd.DataFrame, periods: pd.DataFrame) -> Panel:
-    colours, assets = _colours(dispatch), dispatch["asset"]
-    if others := assets.nunique() - len(colours):
-        rest = f"{others} other assets, net"
-        assets = assets.astype(str).where(assets.isin(colours), rest)
-        colours[rest] = PART_COLOURS[-1]
-    power_mw = _by_asset(dispatch, periods, "power_mw", assets)
-    lines = [Line(_bar(name, colour), power_mw[name]) for name, colour in colours.items()]
+def _power(survey: Survey) -> Panel:
+    """If there are more assets than colours, the smallest share the last one."""
+    sizes = {str(asset): own["power_mw"] for asset, own in survey.sizes.items()}
+    groups: dict[str, tuple[str, ...]] = {name: (name,) for name in sizes}
+    if len(sizes) > len(PART_COLOURS):
+        ranked, named = sorted(sizes, key=lambda name: -sizes[name]), len(PART_COLOURS) - 1
+        groups = {name: (name,) for name in ranked[:named]}
+        groups[f"{len(sizes) - named} other assets, net"] = tuple(ranked[named:])
+    lines = [
+        Line(_bar(name, colour), "power_mw", assets=assets)
+        for (name, assets), colour in zip(groups.items(), PART_COLOURS, strict=False)
+    ]
     return Panel("Each asset's power", "As realized. Output stacks above zero, and consumption below.", "MW", lines)
 
 
-def _charge(dispatch: pd.DataFrame, periods: pd.DataFrame) -> Panel:
-    states = [name for name in dispatch if name.endswith("_mwh") and f"opening_{name}" in dispatch]
+def _charge(survey: Survey) -> Panel:
     lines, colours = [], itertools.cycle(STRATEGY_COLOURS)
-    for state in states:
-        own = dispatch[dispatch[state].notna()]
-        levels, opening = (_by_asset(own, periods, name, own["asset"]) for name in (state, f"opening_{state}"))
-        for asset in levels:
-            name = asset if state == "stored_mwh" else f"{asset}: {state}"
-            trace = _step(name, next(colours), width=2)
+    for asset, own in survey.sizes.items():
+        for state in (name for name in own if name.endswith("_mwh") and f"opening_{name}" in own):
+            trace = _step(str(asset) if state == "stored_mwh" else f"{asset}: {state}", next(colours), width=2)
             trace["line"]["shape"] = "linear"
-            lines.append(Line(trace, levels[asset], opening[asset]))
+            lines.append(Line(trace, state, assets=(str(asset),), is_level=True))
     caption = "The energy in each store." + f" These are {_MAX_STORES} of {len(lines)}." * (len(lines) > _MAX_STORES)
     return Panel("Charge", caption, "MWh", lines[:_MAX_STORES])

@@ -1,6 +1,7 @@
 """The report's view of one day. Every day is packed into the page, and day.js unpacks the one that is opened."""
 
 import base64
+import itertools
 import json
 import zlib
 from collections.abc import Iterable
@@ -10,13 +11,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rvppsim.data.columns import DAY_AHEAD_PRICE
 from rvppsim.data.history import FORECAST_SUFFIX
 from rvppsim.days import Floats
 from rvppsim.report import day_panels
 from rvppsim.report.lineup import Lineup
 from rvppsim.report.markup import Html, element, text
 from rvppsim.report.style import TEMPLATE, clock_labels
-from rvppsim.results.results import EvaluationResult
+from rvppsim.results.results import EvaluationResult, as_held
+from rvppsim.results.tables.period_tables import Rows, by_day
 from rvppsim.results.verdicts import breakdown
 from rvppsim.results.verdicts.narrative import money
 
@@ -35,17 +38,22 @@ class DayView:
         self._result, self._lineup = result, lineup
         self._is_sampled = bool(lineup.summary["samples"].max() > 1)
         self.cases: list[Case] = []
-        if result.periods.empty:
+        self._rows: dict[tuple[str, str, int], dict[str | None, Rows]] = {}
+        for name in ("periods", "dispatch"):
+            for labels, rows in by_day(as_held(result, name)):
+                self._rows.setdefault((labels.strategy, labels.day, labels.sample), {})[labels.asset] = rows
+        self._rows = {key: own for key, own in self._rows.items() if None in own}
+        if not self._rows:
             return
-        self._panels = day_panels.panels(result)
-        self._rows = result.periods.groupby(["strategy", "day", "sample"], observed=True).indices
+        self._survey = day_panels.Survey(result.run, map(self._values, self._rows))
+        self._panels = day_panels.panels(self._survey)
         results = result.results
         self._compared = results[results["compared"]]
-        stored = self._compared[self._compared["sample"].isin(result.periods["sample"].unique())]
+        stored = self._compared[self._compared["sample"].isin({sample for *_, sample in self._rows})]
         worst_first = stored.iloc[stored.groupby("strategy")["profit_eur"].rank().argsort(kind="stable")]
         keys = zip(worst_first["strategy"], worst_first["day"], worst_first["sample"], strict=True)
         cases = list(dict.fromkeys(key[1:] for key in keys if key in self._rows))
-        values = len(result.periods) * sum(len(panel.lines) for panel in self._panels)
+        values = len(as_held(result, "periods")) * sum(len(panel.lines) for panel in self._panels)
         self.cases = sorted(cases[: max(len(cases) * _MAX_VALUES // values, 1)])
         self._left_out = len(cases) - len(self.cases)
 
@@ -71,7 +79,7 @@ class DayView:
             '<button name="worst">Worst</button></span></div><p class="story" aria-live="polite"></p>'
         )
         accounts, blocks = self._accounts(), self._blocks()
-        packed = " ".join(map(_packed, [json.dumps(self._index(accounts)).encode(), *blocks]))
+        packed = " ".join(map(_packed, itertools.chain([json.dumps(self._index(accounts)).encode()], blocks)))
         parts = [controls, element("div", [], "grid accounts"), element("div", cards, "grid")]
         return [self._note(), Html(f'<div id="day" data-packed="{packed}">{"".join(parts)}</div>')]
 
@@ -85,30 +93,25 @@ class DayView:
         )
         return text("p", note, "note") if note else Html("")
 
+    def _values(self, key: tuple[str, str, int]) -> day_panels.DayValues:
+        return {owner: rows.read() for owner, rows in self._rows[key].items()}
+
     def _blocks(self) -> Iterable[bytes]:
         """For each case and strategy, each line as a scale and the differences of its 16-bit steps."""
         lines = [line for panel in self._panels for line in panel.lines]
-        values = np.array([line.values.to_numpy(float) for line in lines])
-        opens = {row: line.opens.to_numpy(float) for row, line in enumerate(lines) if line.opens is not None}
         for case in self.cases:
-            block = b""
-            for look in self._lineup.looks:
-                if (rows := self._rows.get((look.name, *case))) is not None:
-                    # The day has one more edge than periods. A step holds to the last, and a level starts at the first.
-                    edges = values[:, [*rows, rows[-1]]]
-                    for row, opening in opens.items():
-                        edges[row] = [opening[rows[0]], *edges[row, :-1]]
-                    block += _in_steps(edges)
-            yield block
+            keys = ((look.name, *case) for look in self._lineup.looks)
+            days = (self._values(key) for key in keys if key in self._rows)
+            yield b"".join(_in_steps(np.array([line.edges(day) for line in lines])) for day in days)
 
     def _index(self, accounts: dict[tuple[str, str, int], Any]) -> dict[str, Any]:
-        names, periods = [look.name for look in self._lineup.looks], self._result.periods
+        names = [look.name for look in self._lineup.looks]
         clocks, cases = {}, []
         for day, sample in self.cases:
             own = [accounts.get((name, day, sample)) for name in names]
             if day not in clocks:
                 rows = next(self._rows[name, day, sample] for name, one in zip(names, own, strict=True) if one)
-                clocks[day] = [*clock_labels(periods["time"].iloc[rows]), "24:00"]
+                clocks[day] = [*clock_labels(rows[None].times.to_series()), "24:00"]
             cases.append({"day": day, "name": day + f", sample {sample}" * self._is_sampled, "accounts": own})
         return {
             "template": TEMPLATE,
@@ -153,15 +156,18 @@ class DayView:
 
     def _facts(self) -> dict[tuple[str, str, int], str]:
         """The day's price level, and its largest miss of a forecast."""
-        periods, facts = self._result.periods, {}
-        hours = (periods["time"].iloc[1] - periods["time"].iloc[0]) / pd.Timedelta(hours=1)
-        prices, names = periods["dam_price"].to_numpy(float), day_panels.power_series(self._result)
-        misses_mw = periods[names].to_numpy(float) - periods[[name + FORECAST_SUFFIX for name in names]].to_numpy(float)
-        # A few stored paths say little about the run's mean price.
-        usual = f", against {prices.mean():z,.0f} over the run" * (len(self.cases) > 1 and not self._is_sampled)
+        names, mean_prices, misses, facts = self._survey.power_series, {}, {}, {}
         for key, rows in self._rows.items():
-            fact = f"The day-ahead price averaged {prices[rows].mean():z,.0f} {self._lineup.currency}/MWh{usual}."
-            misses_mwh = np.nansum(misses_mw[rows], axis=0) * hours
+            day, times = rows[None].read(), rows[None].times
+            hours = (times[1] - times[0]) / pd.Timedelta(hours=1)
+            mean_prices[key] = day[DAY_AHEAD_PRICE].mean()
+            misses_mw = (day.get(name, np.nan) - day.get(name + FORECAST_SUFFIX, np.nan) for name in names)
+            misses[key] = [np.nansum(mw) * hours for mw in misses_mw]
+        # A few stored paths say little about the run's mean price.
+        usual = f", against {np.mean(list(mean_prices.values())):z,.0f} over the run"
+        usual *= len(self.cases) > 1 and not self._is_sampled
+        for key, misses_mwh in misses.items():
+            fact = f"The day-ahead price averaged {mean_prices[key]:z,.0f} {self._lineup.currency}/MWh{usual}."
             if np.abs(misses_mwh).max(initial=0) >= 0.05:
                 name, miss_mwh = max(zip(names, misses_mwh, strict=True), key=lambda one: abs(one[1]))
                 fact += (

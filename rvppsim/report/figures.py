@@ -29,6 +29,7 @@ from rvppsim.results.results import (
     StressResult,
     SweepResult,
     TuneResult,
+    as_held,
 )
 from rvppsim.results.verdicts import breakdown
 from rvppsim.results.verdicts.statistics import compared_days, profits_by_strategy
@@ -105,7 +106,7 @@ def _of_evaluation(lineup: Lineup, result: EvaluationResult) -> dict[str, Drawin
         found["distribution"] = risk_figures.distribution(lineup, profits_eur, cases)
         found["tails"] = risk_figures.tails(lineup, profits_eur, cases)
     if len(days) > 1:
-        found["daily"] = day_figures.daily(lineup, days, profits_eur, can_open=not result.periods.empty)
+        found["daily"] = day_figures.daily(lineup, days, profits_eur, can_open=len(as_held(result, "periods")) > 0)
         found["cumulative"] = profit_figures.cumulative(lineup, days, profits_eur)
         found |= totals_report.fan(lineup, days, profits_eur)
         if has_rivals:

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
 from rvppsim.results.notebook import result_html
+from rvppsim.results.tables.period_tables import PeriodTable
 
 
 def _empty(columns: str) -> Callable[[], pd.DataFrame]:
@@ -42,6 +43,20 @@ class Result:
         return result_html(self.run, self.summary)
 
 
+R = TypeVar("R", bound=Result)
+
+
+def as_held(result: Result, name: str) -> Any:
+    """One of a result's tables. A table by period that nobody has used yet stays on disk."""
+    table = vars(result)[name]
+    return table.frame if isinstance(table, PeriodTable) and "frame" in vars(table) else table
+
+
+def amended(result: R, **changes: Any) -> R:
+    """Like `dataclasses.replace`, which would load the tables by period."""
+    return type(result)(**vars(result) | changes)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class BidResult(Result):
     """One day's bids, the schedules behind them, and the bands and worst cases that shaped them."""
@@ -60,6 +75,7 @@ class EvaluationResult(BidResult):
     """What bids realized. `schedule`, `bands` and `worst_cases` are empty for more than one day.
 
     A backtest's `totals` has P90, P50 and P10 of a week, a month and a year, as far as its days support them.
+    `dispatch` and `periods` are long, so they take memory only once they are used.
     """
 
     results: pd.DataFrame
@@ -76,6 +92,13 @@ class EvaluationResult(BidResult):
     totals: pd.DataFrame = field(
         default_factory=_empty("strategy span p90_eur p50_eur p10_eur days method"), kw_only=True
     )
+
+    # Hidden from type checkers, which would else accept any attribute.
+    if not TYPE_CHECKING:
+
+        def __getattribute__(self, name: str) -> Any:
+            value = object.__getattribute__(self, name)
+            return value.frame if isinstance(value, PeriodTable) else value
 
 
 @dataclass(frozen=True, eq=False, repr=False)

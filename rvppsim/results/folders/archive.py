@@ -5,7 +5,7 @@ import json
 import zipfile
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from rvppsim.results.folders.checksums import read_checked
 from rvppsim.results.folders.records import decode
@@ -27,10 +27,8 @@ class Archive:
         return json.loads(self.text(name) or "null", object_hook=decode)
 
 
-def archived(parts: Iterable[tuple[str, str]]) -> bytes:
+def write_archive(parts: Iterable[tuple[str, str]], file: IO[bytes]) -> None:
     """Entries carry no time, so the same run gives the same bytes."""
-    content = io.BytesIO()
-    with zipfile.ZipFile(content, "w") as archive:
+    with zipfile.ZipFile(file, "w") as archive:
         for name, text in parts:
             archive.writestr(zipfile.ZipInfo(f"{name}.json"), text, zipfile.ZIP_DEFLATED, compresslevel=1)
-    return content.getvalue()

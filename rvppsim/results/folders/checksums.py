@@ -1,14 +1,25 @@
 """A result file that was cut or edited is refused."""
 
 import hashlib
+import io
 from pathlib import Path
+from typing import IO
 
 from rvppsim.errors import InputError
 
+_PIECE_BYTES = 1 << 20
 
-def checksum_of(content: bytes) -> str:
-    # Version control on Windows changes the ends of lines, which is no edit.
-    return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()
+
+def checksum_of(content: bytes | IO[bytes]) -> str:
+    """Version control on Windows changes the ends of lines, which is no edit."""
+    file, digest, held_back = io.BytesIO(content) if isinstance(content, bytes) else content, hashlib.sha256(), b""
+    file.seek(0)
+    while piece := file.read(_PIECE_BYTES):
+        # An end of line may lie across two pieces.
+        piece, held_back = held_back + piece.removesuffix(b"\r"), b"\r" * piece.endswith(b"\r")
+        digest.update(piece.replace(b"\r\n", b"\n"))
+    digest.update(held_back)
+    return digest.hexdigest()
 
 
 def changed(path: Path, sign: str) -> InputError:

@@ -6,13 +6,13 @@ import json
 import shutil
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from rvppsim.errors import InputError, RvppsimError
-from rvppsim.results.folders.archive import ARCHIVE_FILE, Archive, archived
+from rvppsim.results.folders.archive import ARCHIVE_FILE, Archive, write_archive
 from rvppsim.results.folders.lock import locked
 from rvppsim.results.folders.records import decode, encode
-from rvppsim.writing import write_atomically
+from rvppsim.writing import Content, write_atomically
 
 RUN_FILE = "run.json"
 REPORT_FILE = "report.html"
@@ -113,9 +113,9 @@ class ResultFolder:
         except ValueError:
             return None
 
-    def archive(self) -> bytes:
+    def write_archive(self, file: IO[bytes]) -> None:
         """Every part that this run asked for, in one file."""
-        return archived((name, text) for name in sorted(self._used) if (text := self._part_text(name)))
+        write_archive(((name, text) for name in sorted(self._used) if (text := self._part_text(name))), file)
 
     def _part_text(self, name: str) -> str | None:
         try:
@@ -140,7 +140,7 @@ class ResultFolder:
                 if not read_run(self.path).get("complete"):
                     (self.path / RUN_FILE).unlink()
 
-    def publish(self, files: Iterable[tuple[str, str | bytes]]) -> None:
+    def publish(self, files: Iterable[tuple[str, Content]]) -> None:
         """Put these files in place of the earlier ones. Moving run.json in is the step that makes it so."""
         self._check_still_ours()
         shutil.rmtree(self._new, ignore_errors=True)

@@ -1,11 +1,13 @@
 """Result objects as files, and back."""
 
 import dataclasses
+import functools
 import io
+import itertools
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import pandas as pd
 
@@ -23,8 +25,10 @@ from rvppsim.results.results import (
     StressResult,
     SweepResult,
     TuneResult,
+    as_held,
 )
-from rvppsim.writing import TEXT_COLUMNS, csv_text, text_columns
+from rvppsim.results.tables.period_tables import PeriodTable
+from rvppsim.writing import TEXT_COLUMNS, Content, csv_pieces, scratch_file, scratch_space, text_columns
 
 _KINDS = {
     "bid": BidResult,
@@ -38,23 +42,47 @@ _KINDS = {
 }
 
 
-def result_files(result: Result, archive: bytes | None = None) -> Iterator[tuple[str, bytes]]:
-    """Each file's name and content. run.json holds the checksums, its own included."""
-    tables = {field.name: getattr(result, field.name) for field in dataclasses.fields(result) if field.name != "run"}
+def result_files(result: Result, archive: Callable[[IO[bytes]], None] | None = None) -> Iterator[tuple[str, Content]]:
+    """Each file's name and content, which lasts until the next is asked for. run.json holds the checksums."""
+    tables = {field.name: as_held(result, field.name) for field in dataclasses.fields(result) if field.name != "run"}
     names = [name for name, table in tables.items() if len(table) or name == "skipped"]
+    writers: dict[str, Callable[[IO[bytes]], None]] = {
+        file_of(name): functools.partial(_write_parquet if name in PARQUET_TABLES else _write_csv, tables[name])
+        for name in names
+    }
     checksums = {}
-    for name in names:
-        table = tables[name]
-        content = table.to_parquet(index=False) if name in PARQUET_TABLES else csv_text(table).encode()
-        checksums[file_of(name)] = checksum_of(content)
-        yield file_of(name), content
-    if archive is not None:
-        checksums[ARCHIVE_FILE] = checksum_of(archive)
-        yield ARCHIVE_FILE, archive
-    columns = {name: list(table.columns) for name, table in tables.items()}
+    for name, write in (writers | ({} if archive is None else {ARCHIVE_FILE: archive})).items():
+        with scratch_space(), scratch_file() as file:
+            write(file)
+            checksums[name] = checksum_of(file)
+            yield name, file
+    heads = {name: next(_batches(table)) for name, table in tables.items()}
+    columns = {name: list(table.columns) for name, table in heads.items()}
     run = result.run | {"complete": True, "files": names, "columns": columns, "checksums": checksums}
-    run["text_columns"] = {name: text_columns(tables[name]) for name in names}
-    yield RUN_FILE, json.dumps(run | {"checksum": _run_checksum(run)}, indent=2).encode()
+    run["text_columns"] = {name: text_columns(heads[name]) for name in names}
+    yield RUN_FILE, json.dumps(run | {"checksum": _run_checksum(run)}, indent=2)
+
+
+def _batches(table: PeriodTable | pd.DataFrame) -> Iterator[pd.DataFrame]:
+    if isinstance(table, PeriodTable):
+        return table.batches() if table.days else iter([table.frame])
+    return iter([table])
+
+
+def _write_csv(table: pd.DataFrame, file: IO[bytes]) -> None:
+    for piece in csv_pieces(table):
+        file.write(piece.encode())
+
+
+def _write_parquet(table: PeriodTable | pd.DataFrame, file: IO[bytes]) -> None:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    batches = (pa.Table.from_pandas(batch, preserve_index=False, nthreads=1) for batch in _batches(table))
+    first = next(batches)
+    with pq.ParquetWriter(file, first.schema) as writer:
+        for batch in itertools.chain([first], batches):
+            writer.write_table(batch)
 
 
 def load_result(folder: str | Path) -> Any:

@@ -103,8 +103,8 @@ def bands_table(sources: Mapping[str, SampleSource], happened: Columns) -> pd.Da
     return _stack(parts, ["strategy", "series", "time", "reference", "actual"])
 
 
-def coverage_rows(source: SampleSource, happened: Columns) -> Iterator[dict[str, Any]]:
-    """The share of the day's periods that stayed inside each band, on the sides that it has."""
+def coverage_rows(source: SampleSource, happened: Columns) -> Iterator[tuple[str, int, float]]:
+    """By series and band: the share of the day's periods that stayed inside each band, on the sides that it has."""
     for series, bands in _at_their_own_gates(source, happened).items():
         values = happened.get(series)
         is_intraday = series in source.follows_day_ahead
@@ -116,7 +116,7 @@ def coverage_rows(source: SampleSource, happened: Columns) -> Iterator[dict[str,
                 inside &= values >= bands.low[band] - 1e-9
             if len(bands.high):
                 inside &= values <= bands.high[band] + 1e-9
-            yield {"series": series, "band": band + 1, "share_inside": float(inside[~np.isnan(values)].mean())}
+            yield series, band + 1, float(inside[~np.isnan(values)].mean())
 
 
 def _at_their_own_gates(source: SampleSource, happened: Columns) -> dict[str, Bands]:

@@ -3,15 +3,17 @@
 import datetime as dt
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rvppsim.days import Columns, Floats, resample
+from rvppsim.days import Columns, Day, Floats, resample
 from rvppsim.results.tables import bid_tables
 from rvppsim.results.tables.floor import floors_eur
-from rvppsim.results.tables.period_tables import period_tables
+from rvppsim.results.tables.period_tables import StoredDay, period_tables, stored
+from rvppsim.results.tables.spool import Spool
 from rvppsim.simulation.asset_accounts import PORTFOLIO
 from rvppsim.simulation.day_inputs import DayInputs
 from rvppsim.simulation.paths import REPORTED, DayRecord
@@ -37,8 +39,11 @@ class Ledger:
         self._yardsticks = [strategy.name for strategy in strategies if strategy.is_yardstick]
         self._one_day = len(dates) == 1
         self._records: dict[tuple[int, dt.date, int], DayRecord] = {}
+        self._traces: dict[tuple[int, dt.date, int], dict[str | None, StoredDay]] = {}
+        self._days: dict[Day, Day] = {}
+        self._spool = Spool()
         self._skips: set[tuple[str, str, str]] = set()
-        self._coverage: list[dict[str, Any]] = []
+        self._coverage: list[tuple[str, str, str, int, float]] = []
         self._sources: dict[str, SampleSource] = {}
         self._happened: Columns = {}
         self.twins: Mapping[int, Sequence[int]] = {0: [0]}
@@ -77,21 +82,25 @@ class Ledger:
             happened = {} if self._study.has_bands else self._study.recorded.on(inputs.day.date)
         happened = {name: resample(values, len(inputs.day)) for name, values in happened.items()}
         usable = {name: source for name, source in sources.items() if not isinstance(source, str)}
+        date = inputs.day.date.isoformat()
         if self._one_day:
             self._sources, self._happened = usable, happened
         for name, source in usable.items():
             for series, bands in source.bands.items():
                 self.origins[name][series][bands.origin] += 1
-            for row in bid_tables.coverage_rows(source, happened):
-                self._coverage.append({"strategy": name, "day": inputs.day.date.isoformat(), **row})
+            self._coverage += [(name, date, *row) for row in bid_tables.coverage_rows(source, happened)]
 
     def add_records(self, strategy: str, first_sample: int, records: Sequence[DayRecord]) -> None:
         for record in records:
-            self._records[self._names.index(strategy), record.day.date, first_sample] = record
+            rank, day = self._names.index(strategy), self._shared(record.day)
+            self._records[rank, day.date, first_sample] = replace(record, day=day, traces=[])
+            for trace in record.traces:
+                fine_day = self._shared(day.at_step(self._study.fine_minutes))
+                self._traces[rank, day.date, trace.sample] = stored(trace, fine_day, self._spool)
             for reason in record.failures:
                 self.skip(record.day.date.isoformat(), strategy, reason)
 
-    def tables(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, Any]:
         results, assets = self._results_and_assets()
         # A yardstick never costs the others a day.
         lost = {day for day, name, _ in self._skips if name not in self._yardsticks or self._names == self._yardsticks}
@@ -102,11 +111,10 @@ class Ledger:
         firsts = [(name, record) for name, record in self._in_order() if record.offers is not None]
         one_day_bids = {name: record.bid for name, record in firsts if record.bid is not None}
         traces = [
-            (name, record.day.at_step(self._study.fine_minutes), sample, trace)
-            for name, record in self._in_order()
-            for trace in record.traces
-            for sample in self.twins[trace.sample]
-            if sample < TRACED_PATHS
+            (self._names[rank], twin, self._traces[rank, date, sample])
+            for rank, date, sample in sorted(self._traces)
+            for twin in self.twins[sample]
+            if twin < TRACED_PATHS
         ]
         return {
             "results": results,
@@ -121,6 +129,10 @@ class Ledger:
             "bands": bid_tables.bands_table(self._sources, self._happened),
             **period_tables(traces),
         }
+
+    def _shared(self, day: Day) -> Day:
+        """Each record from a worker brings its own copy of the day's times."""
+        return self._days.setdefault(day, day)
 
     def _in_order(self) -> Iterator[tuple[str, DayRecord]]:
         return ((self._names[key[0]], self._records[key]) for key in sorted(self._records))

@@ -1,30 +1,130 @@
-"""What each asset and the portfolio did in each period, as two long tables."""
+"""What each asset and the portfolio did in each period, as two long tables that wait on disk until they are used."""
 
-from collections.abc import Sequence
+import functools
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
 
+import numpy as np
 import pandas as pd
 
-from rvppsim.days import Day
+from rvppsim.days import Columns, Day
+from rvppsim.results.tables.spool import Spool, Spooled
 from rvppsim.results.tables.stacking import stack
 from rvppsim.simulation.paths import Trace
 
+_DAYS_PER_BATCH = 200
 
-def period_tables(traces: Sequence[tuple[str, Day, int, Trace]]) -> dict[str, pd.DataFrame]:
-    """From each strategy's name, a day, a sample and its trace. Rows go by strategy, sample, asset and time."""
+
+class Labels(NamedTuple):
+    """`asset` is None in the portfolio's table."""
+
+    strategy: str
+    sample: int
+    asset: str | None
+    day: str
+
+
+class Rows(Protocol):
+    """The periods of one day."""
+
+    @property
+    def times(self) -> pd.DatetimeIndex: ...
+
+    def read(self) -> Columns: ...
+
+
+@dataclass(frozen=True, slots=True)
+class StoredDay:
+    day: Day
+    values: Spooled
+
+    @property
+    def times(self) -> pd.DatetimeIndex:
+        return self.day.times
+
+    def read(self) -> Columns:
+        return self.values.read()
+
+
+def stored(trace: Trace, day: Day, spool: Spool) -> dict[str | None, StoredDay]:
+    """By asset, and under None the portfolio."""
+    tables: list[tuple[str | None, Columns]] = [*trace.assets.items(), (None, trace.portfolio)]
+    return {asset: StoredDay(day, spool.add(columns)) for asset, columns in tables}
+
+
+class PeriodTable:
+    """Stands in for a DataFrame, which `frame` makes on first use. A copy or a pickle of it is that DataFrame."""
+
+    def __init__(self, days: Sequence[tuple[Labels, StoredDay]], if_empty: str) -> None:
+        self.days, self._if_empty = days, if_empty
+
+    @functools.cached_property
+    def frame(self) -> pd.DataFrame:
+        return pd.concat(self.batches(), ignore_index=True) if self.days else stack([], self._if_empty)
+
+    def __len__(self) -> int:
+        return sum(len(one.day) for _, one in self.days)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pd.DataFrame, (self.frame,)
+
+    def batches(self) -> Iterator[pd.DataFrame]:
+        """The table's rows, a few hundred days at a time."""
+        names = dict.fromkeys(itertools.chain.from_iterable(dict.fromkeys(one.values.names for _, one in self.days)))
+        for first in range(0, len(self.days), _DAYS_PER_BATCH):
+            days = self.days[first : first + _DAYS_PER_BATCH]
+            parts = [(one.day, _without_blanks(labels), one.read()) for labels, one in days]
+            leading = dict.fromkeys([*parts[0][1], "time"])
+            yield stack(parts, self._if_empty).reindex(columns=list(leading | names))
+
+
+def period_tables(traces: Sequence[tuple[str, int, dict[str | None, StoredDay]]]) -> dict[str, PeriodTable]:
+    """From each strategy's name, a sample and a day of it. Rows go by strategy, sample, asset and time."""
     ranks = {name: rank for rank, name in enumerate(dict.fromkeys(name for name, *_ in traces))}
-    ordered = sorted(traces, key=lambda entry: (ranks[entry[0]], entry[2], entry[1].date))
-    by_asset = [
-        ((ranks[name], sample, position), day, {"strategy": name, "sample": sample, "asset": asset}, table)
-        for name, day, sample, trace in ordered
-        for position, (asset, table) in enumerate(trace.assets.items())
+    entries = [
+        ((ranks[name], sample, position, one.day.date), Labels(name, sample, asset, one.day.date.isoformat()), one)
+        for name, sample, by_asset in traces
+        for position, (asset, one) in enumerate(by_asset.items())
     ]
-    by_asset.sort(key=lambda entry: entry[0])
-    dispatch = [(day, labels | {"day": day.date.isoformat()}, table) for _, day, labels, table in by_asset]
-    periods = [
-        (day, {"strategy": name, "sample": sample, "day": day.date.isoformat()}, trace.portfolio)
-        for name, day, sample, trace in ordered
-    ]
+    days = [(labels, one) for _, labels, one in sorted(entries, key=lambda entry: entry[0])]
     return {
-        "dispatch": stack(dispatch, "strategy sample asset day time power_mw"),
-        "periods": stack(periods, "strategy sample day time position_mw metered_mw imbalance_mw"),
+        "dispatch": PeriodTable([day for day in days if day[0].asset], "strategy sample asset day time power_mw"),
+        "periods": PeriodTable(
+            [day for day in days if not day[0].asset], "strategy sample day time position_mw metered_mw imbalance_mw"
+        ),
     }
+
+
+def by_day(table: PeriodTable | pd.DataFrame) -> Sequence[tuple[Labels, Rows]]:
+    """Either kind of table, a day at a time."""
+    if isinstance(table, PeriodTable):
+        return table.days
+    if table.empty:
+        return []
+    values = {name: table[name].to_numpy(float) for name in table if name not in (*Labels._fields, "time")}
+    labelled, times = table if "asset" in table else table.assign(asset=""), pd.DatetimeIndex(table["time"])
+    groups = labelled.groupby(list(Labels._fields), observed=True).indices
+    return [
+        (Labels(strategy, sample, asset or None, day), _FrameRows(times, values, rows))
+        for (strategy, sample, asset, day), rows in sorted(groups.items(), key=lambda group: group[1][0])
+    ]
+
+
+@dataclass(frozen=True, slots=True)
+class _FrameRows:
+    all_times: pd.DatetimeIndex
+    values: Columns
+    rows: np.ndarray
+
+    @property
+    def times(self) -> pd.DatetimeIndex:
+        return self.all_times[self.rows]
+
+    def read(self) -> Columns:
+        return {name: own[self.rows] for name, own in self.values.items()}
+
+
+def _without_blanks(labels: Labels) -> dict[str, object]:
+    return {name: value for name, value in labels._asdict().items() if value is not None}
