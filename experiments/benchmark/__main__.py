@@ -8,16 +8,19 @@ import argparse
 import warnings
 
 import rvppsim as rv
-from experiments.benchmark import bids, fast_quality, features, release, runs
+from experiments.benchmark import bids, fast_quality, features, missed_warnings, release, runs
 from experiments.benchmark.inputs import Inputs
 
 PARTS = {
     "bids": bids.against_plain,
     "pypsa": bids.against_pypsa,
+    "rolling": runs.against_rolling_horizon,
     "dispatch": runs.against_rebuilding,
     "release": release.against_release,
     "features": features.against_going_without,
+    "fleets": features.fleets,
     "quality": fast_quality.on_random_portfolios,
+    "warnings": missed_warnings.on_trading_days,
     "paths": runs.monte_carlo,
     "size": runs.large_studies,
     "year": runs.whole_history,

@@ -32,16 +32,38 @@ def against_going_without(inputs: Inputs) -> None:
     april = partial(rv.backtest, first_day="2026-04-01", last_day="2026-04-14", strategies=["deterministic"])
     _compare("a second product", partial(april, stack.replace(other_markets={})), partial(april, stack))
 
-    def fleet(count: int) -> Callable[[], object]:
-        sizes = [{"name": f"battery{number}", "energy_mwh": 20 + number} for number in range(count)]
-        study = germany.replace(
-            assets=[battery.replace(**own) for own in sizes],
-            strategies=[rv.MBRO(name="mbro", preset="balanced")],
-            solver=rv.Solver(solve="fast"),
-        )
+
+def fleets(inputs: Inputs) -> None:
+    """MBRO bids with reserve, for batteries of different sizes, alone and with a wind farm each."""
+    if inputs.cases is None:
+        print("Skipped: it needs RVPPSIM_REFERENCE_DATA.")
+        return
+    germany = rv.load_study(inputs.cases / "germany_2024_reserve")
+    germany = germany.replace(strategies=[rv.MBRO(name="mbro", preset="balanced")], solver=rv.Solver(solve="fast"))
+
+    def fleet(count: int, *, with_wind: bool = False) -> rv.Study:
+        history, battery = germany.recorded.frame, germany.assets[0]
+        assets = [battery.replace(name=f"battery{number}", energy_mwh=20 + number) for number in range(count)]
+        for number in range(count * with_wind):
+            # Each farm has the same weather a little later, so that their bands differ.
+            name, later = f"wind{number}", history[["wind", "wind_forecast"]].shift(4 * number).bfill()
+            history = history.assign(**{name: later["wind"], f"{name}_forecast": later["wind_forecast"]})
+            assets.append(rv.Wind(name=name, capacity_mw=50, cost_eur_per_mwh=15, reserve_down_share=0.05))
+        return germany.replace(assets=assets, history=history)
+
+    def bids(study: rv.Study) -> Callable[[], object]:
+        return lambda: [rv.bid(study, f"2024-{month:02}-15") for month in (3, 6, 9, 12)]
+
+    def week(study: rv.Study) -> Callable[[], object]:
+        return partial(rv.backtest, study, "2024-06-10", "2024-06-16")
+
+    def one_bid(study: rv.Study) -> Callable[[], object]:
         return partial(rv.bid, study, "2024-06-15")
 
-    _compare("an MBRO bid for ten batteries", fleet(1), fleet(10))
+    _compare("four bids for ten batteries", bids(fleet(1)), bids(fleet(10)))
+    _compare("a week's backtest of ten batteries", week(fleet(1)), week(fleet(10)))
+    _compare("four bids for ten farms and batteries", bids(fleet(1, with_wind=True)), bids(fleet(10, with_wind=True)))
+    _compare("a bid for 100 batteries", one_bid(fleet(1)), one_bid(fleet(100)))
 
 
 def _compare(name: str, without: Callable[[], object], having: Callable[[], object]) -> None:

@@ -6,6 +6,7 @@ disturbs the machine disturbs both. Both are compiled first, as an installation 
 
 import compileall
 import io
+import json
 import os
 import shutil
 import statistics
@@ -40,28 +41,31 @@ def against_release(inputs: Inputs) -> None:
         compileall.compile_dir(folder, quiet=1)
         for name in timed_work.WORK:
             work = [timed_work.__file__, name, str(inputs.cases)]
-            _compare(name, roots, lambda root, work=work: float(_run(root, work)[0]), _REPEATS.get(name, 1))
+            _compare(name, roots, lambda root, work=work: json.loads(_run(root, work)[0]), _REPEATS.get(name, 1))
         command = ["-m", "rvppsim", "bid", str(inputs.cases / "energy_only" / "study.toml")]
-        _compare("the bid command", roots, lambda root: _run(root, command)[1], _COMMAND_REPEATS)
+        _compare("the bid command", roots, lambda root: {"seconds": _run(root, command)[1]}, _COMMAND_REPEATS)
 
 
-def _compare(name: str, roots: Sequence[Path], seconds_under: Callable[[Path], float], repeats: int) -> None:
-    seconds: dict[Path, list[float]] = {root: [] for root in roots}
+def _compare(name: str, roots: Sequence[Path], run_under: Callable[[Path], timed_work.Figures], repeats: int) -> None:
+    runs: dict[Path, list[timed_work.Figures]] = {root: [] for root in roots}
     enough = threading.Event()
 
     def repeat(root: Path) -> None:
         try:
             while not enough.is_set():
-                seconds[root].append(seconds_under(root))
-                if min(map(len, seconds.values())) >= repeats:
+                runs[root].append(run_under(root))
+                if min(map(len, runs.values())) >= repeats:
                     return
         finally:
             enough.set()
 
     with ThreadPoolExecutor(len(roots)) as pool:
         list(pool.map(repeat, roots))
-    then, now = (statistics.median(own) for own in seconds.values())
+    then, now = (statistics.median(one["seconds"] for one in own) for own in runs.values())
     print(f"{name}: {then:.3g} s in the release, {now:.3g} s now, {then / now:.2f} times faster", flush=True)
+    released, present = (own[0] for own in runs.values())
+    for label in [label for label in present if label != "seconds"]:
+        print(f"  {label}: {released[label]:,.1f} in the release, {present[label]:,.1f} now", flush=True)
 
 
 def _run(root: Path, arguments: Sequence[str]) -> tuple[str, float]:

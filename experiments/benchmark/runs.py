@@ -44,6 +44,43 @@ def against_rebuilding(inputs: Inputs) -> None:
     print(f"{rebuilt_s / in_place_s:.0f} times faster than rebuilding")
 
 
+def against_rolling_horizon(inputs: Inputs) -> None:
+    """Wind, solar and a battery at known prices, so that both tools must find the same profit."""
+    try:
+        from experiments.benchmark.pypsa_model import rolling_profit_eur
+    except ImportError:
+        print("Skipped: install the extra 'benchmark'.")
+        return
+    first, whole = inputs.last_day - dt.timedelta(59), inputs.history()
+    assets = [asset for asset in whole.assets if isinstance(asset, rv.Wind | rv.Battery)]
+    history = whole.recorded.frame[["dam_price", *(one.name for one in assets if isinstance(one, rv.Wind))]]
+    known = history.join(history.add_suffix("_forecast"))
+
+    def ours_eur(last: dt.date, step_hours: int) -> float:
+        study = rv.Study(
+            timezone=whole.timezone,
+            period_minutes=whole.period_minutes,
+            history=known,
+            assets=assets,
+            dispatch=rv.Dispatch(step_minutes=60 * step_hours),
+            strategies=[rv.Deterministic(name="deterministic")],
+        )
+        return rv.backtest(study, first, last).results["profit_eur"].sum()
+
+    def theirs_eur(last: dt.date, step_hours: int) -> float:
+        table = history[(history.index.date >= first) & (history.index.date <= last)]
+        return rolling_profit_eur(whole.replace(assets=assets), table, step_hours)
+
+    ours_eur(first, 24), theirs_eur(first, 24)  # Imports are not what is measured.
+    for days, step_hours in ((30, 24), (3, 1)):
+        last = first + dt.timedelta(days - 1)
+        (ours, ours_s), (theirs, theirs_s) = (timed(work, last, step_hours) for work in (ours_eur, theirs_eur))
+        print(
+            f"{days} days, planned every {step_hours} h: rvppsim {ours:.2f} EUR in {ours_s:.2f} s; "
+            f"PyPSA {theirs:.2f} EUR in {theirs_s:.1f} s; {theirs_s / ours_s:.0f} times faster"
+        )
+
+
 def monte_carlo(inputs: Inputs) -> None:
     """30 days and 3 strategies, with every table written to a folder."""
     few, one, two = (_alone(_monte_carlo, inputs, paths, jobs) for paths, jobs in ((10, 1), (100, 1), (100, 2)))
@@ -65,10 +102,13 @@ def large_studies(inputs: Inputs) -> None:
 
 
 def whole_history(inputs: Inputs) -> None:
-    seconds, megabytes = _alone(_whole_history, inputs)
-    print(
-        f"{inputs.first_day} to {inputs.last_day}, 7 strategies, 2 workers: {seconds / 60:.1f} min, {megabytes:.0f} MB"
-    )
+    """The seven strategies on two workers, for a month and for all days."""
+    peaks_mb = []
+    for last in (inputs.first_day + dt.timedelta(29), inputs.last_day):
+        seconds, megabytes = _alone(_real_days, inputs, last)
+        peaks_mb.append(megabytes)
+        print(f"{inputs.first_day} to {last}: {seconds / 60:.1f} min, {megabytes:.0f} MB")
+    print(f"all days take {peaks_mb[1] / peaks_mb[0]:.2f} times a month's memory")
 
 
 def _evaluate(inputs: Inputs, samples: int, jobs: int, change: Callable[[rv.Study], rv.Study] | None = None) -> None:
@@ -85,9 +125,9 @@ def _monte_carlo(inputs: Inputs, paths: int, jobs: int) -> None:
         )
 
 
-def _whole_history(inputs: Inputs) -> None:
+def _real_days(inputs: Inputs, last: dt.date) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        result = rv.backtest(inputs.history(), inputs.first_day, inputs.last_day, jobs=2, out=folder, progress=True)
+        result = rv.backtest(inputs.history(), inputs.first_day, last, jobs=2, out=folder)
     columns = ["strategy", "profit_eur", "promised_profit_eur", "share_below_promise", "days", "skipped_days"]
     print(result.summary[columns].round(2).to_string(index=False), flush=True)
 

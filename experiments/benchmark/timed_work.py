@@ -1,19 +1,25 @@
-"""Work that the last release can do too: `python timed_work.py NAME CASES` prints its processor seconds.
+"""Work that the last release can do too: `python timed_work.py NAME CASES` prints its figures as JSON.
 
 It uses only the public API, and runs with whichever rvppsim comes first on the path.
 """
 
 import datetime as dt
+import json
+import re
 import sys
 import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import rvppsim as rv
 
+Figures = dict[str, float]
 _BID_DAYS = 6
+_NOVEMBER = dt.date(2025, 11, 1)
+_FAR_OFF = re.compile(r"on (\d+) days?: the fast search")
 
 
 def _seconds(work: Callable[[], object]) -> float:
@@ -22,47 +28,50 @@ def _seconds(work: Callable[[], object]) -> float:
     return time.process_time() - started
 
 
-def copula_sample(study: rv.Study, first: dt.date) -> float:
+def copula_sample(study: rv.Study) -> Figures:
     """What one more sample costs, so the bid does not count."""
     study = study.replace(sampler=rv.GaussianCopula(), strategies=[rv.MBRO(name="mbro", preset="balanced")])
-    _, few, many = (_seconds(lambda n=count: rv.evaluate(study, first, samples=n)) for count in (1, 20, 80))
-    return (many - few) / 60
+    _, few, many = (_seconds(lambda n=count: rv.evaluate(study, _NOVEMBER, samples=n)) for count in (1, 20, 80))
+    return {"seconds": (many - few) / 60}
 
 
-def _strategy_day(study: rv.Study, first: dt.date, days: int, strategies: list[str] | None = None) -> float:
-    last = first + dt.timedelta(days - 1)
+def strategy_day(first: str, last: str, study: rv.Study) -> Figures:
+    """The seconds for one strategy and day, how often the search warned, and what each strategy promised."""
     with tempfile.TemporaryDirectory() as folder:
-        seconds = _seconds(lambda: rv.backtest(study, first, last, strategies=strategies, out=folder))
-    return seconds / days / len(strategies or study.strategies)
+        started = time.process_time()
+        result = rv.backtest(study, first, last, out=folder)
+        seconds = time.process_time() - started
+    warned = sum(int(days) for text in result.assumptions for days in _FAR_OFF.findall(text))
+    promises = result.results.groupby("strategy", sort=False)["promised_profit_eur"].mean()
+    return {
+        "seconds": seconds / len(result.results),
+        "strategy-days": len(result.results),
+        "strategy-days with the warning": warned,
+        **{f"mean promise of {name}, EUR": promise for name, promise in promises.items()},
+    }
 
 
-def _bids(study: rv.Study, first: dt.date) -> float:
-    study = study.replace(solver=rv.Solver(solve="fast"))
-    rv.bid(study, first)
-    return _seconds(lambda: [rv.bid(study, first + dt.timedelta(day)) for day in range(1, _BID_DAYS + 1)]) / _BID_DAYS
+def automatic_bid(study: rv.Study) -> Figures:
+    study = study.replace(
+        uncertainty=rv.ForecastErrors(),
+        strategies=[rv.MBRO(name="auto", budgets="auto")],
+        solver=rv.Solver(solve="fast"),
+    )
+    rv.bid(study, _NOVEMBER)
+    days = [_NOVEMBER + dt.timedelta(day) for day in range(1, _BID_DAYS + 1)]
+    return {"seconds": _seconds(lambda: [rv.bid(study, day) for day in days]) / _BID_DAYS}
 
 
-# By name: the reference case, its first day, and the work.
-WORK: dict[str, tuple[str, str, Callable[[rv.Study, dt.date], float]]] = {
-    "a day of five gates": ("germany_2024", "2024-12-01", lambda study, first: _strategy_day(study, first, 31)),
-    "a day with calls": ("denmark_battery", "2026-04-01", lambda study, first: _strategy_day(study, first, 7)),
-    "a deterministic day with calls": (
-        "denmark_battery",
-        "2026-04-01",
-        lambda study, first: _strategy_day(study, first, 14, ["deterministic"]),
-    ),
-    "a day of the paper's": ("spain_2025", "2025-11-01", lambda study, first: _strategy_day(study, first, 7)),
-    "a copula sample": ("spain_2025", "2025-11-01", copula_sample),
-    "a bid with automatic budgets": (
-        "spain_2025",
-        "2025-11-01",
-        lambda study, first: _bids(
-            study.replace(uncertainty=rv.ForecastErrors(), strategies=[rv.MBRO(name="auto", budgets="auto")]), first
-        ),
-    ),
+# By name: the reference case, and the work. The two trading cases run whole, since their seasons differ widely.
+WORK: dict[str, tuple[str, Callable[[rv.Study], Figures]]] = {
+    "a day of five gates": ("germany_2024", partial(strategy_day, "2024-09-25", "2024-12-30")),
+    "a day with calls": ("denmark_battery", partial(strategy_day, "2025-11-01", "2026-06-26")),
+    "a day of the paper's": ("spain_2025", partial(strategy_day, "2025-11-01", "2025-11-07")),
+    "a copula sample": ("spain_2025", copula_sample),
+    "a bid with automatic budgets": ("spain_2025", automatic_bid),
 }
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", rv.RvppsimWarning)
-    case, day, work = WORK[sys.argv[1]]
-    print(work(rv.load_study(Path(sys.argv[2], case)), dt.date.fromisoformat(day)))
+    case, work = WORK[sys.argv[1]]
+    print(json.dumps(work(rv.load_study(Path(sys.argv[2], case)))))

@@ -70,6 +70,15 @@ def search(program: Program, solver: Solver, hints: Hints) -> Solution:
     return found
 
 
+def revenue_eur(x: Floats, objective: float, hints: Hints) -> float:
+    """What a bid's sales bring, or what its purchases cost if that is more. Their difference can be next to nothing."""
+    if hints.revenue is None:
+        return max(abs(objective), 1.0)
+    columns, earnings = hints.revenue
+    money_eur = earnings * x[columns]
+    return max(float(money_eur[money_eur > 0].sum()), float(-money_eur[money_eur < 0].sum()), 1.0)
+
+
 def _in_two_steps(program: Program, solver: Solver, hints: Hints) -> Solution:
     relaxed, held = program.copy(), program.copy()
     relaxed.integer[hints.last] = False
@@ -195,13 +204,8 @@ class _Search:
         return np.inf if found.x is None else float((self.bound - found.objective) / self._revenue_eur(found))
 
     def _revenue_eur(self, found: Solution) -> float:
-        """What its sales bring, or what its purchases cost if that is more. Their difference can be next to nothing."""
         assert found.x is not None
-        if self.hints.revenue is None:
-            return max(abs(found.objective), 1.0)
-        columns, earnings = self.hints.revenue
-        money_eur = earnings * self.reduction.expand(found.x)[columns]
-        return max(float(money_eur[money_eur > 0].sum()), float(-money_eur[money_eur < 0].sum()), 1.0)
+        return revenue_eur(self.reduction.expand(found.x), found.objective, self.hints)
 
     def _result(self, best: Solution) -> Solution:
         if best.x is None:
