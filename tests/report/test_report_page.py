@@ -2,6 +2,7 @@
 
 import csv
 import dataclasses
+import dataclasses
 from collections import defaultdict
 from html.parser import HTMLParser
 
@@ -90,8 +91,8 @@ def test_names_stay_text_in_every_csv(hostile):
 def test_names_load_back_unchanged(hostile):
     result, folder = hostile
     loaded = rv.load_result(folder)
-    for name, table in vars(result).items():
-        if name != "run":
-            for column in table.columns.intersection(["strategy", "other", "asset", "series"]):
-                assert list(getattr(loaded, name)[column]) == list(table[column]), name
+    for name in {field.name for field in dataclasses.fields(result)} - {"run"}:
+        table = getattr(result, name)
+        for column in table.columns.intersection(["strategy", "other", "asset", "series"]):
+            assert list(getattr(loaded, name)[column]) == list(table[column]), name
     assert Words(render_page(loaded)).under["td"] == Words(render_page(result)).under["td"]
