@@ -51,7 +51,7 @@ def local_midnight(date: dt.date, timezone: str) -> pd.Timestamp:
 
 @dataclass(frozen=True)
 class Day:
-    """One local day of 23, 24 or 25 hours, cut into equal periods."""
+    """A day is one local date of 23, 24 or 25 hours, cut into equal periods."""
 
     date: dt.date
     timezone: str
@@ -59,12 +59,12 @@ class Day:
 
     @cached_property
     def times(self) -> pd.DatetimeIndex:
-        """The start of each period."""
+        """These are the times at which the periods start."""
         return _clock_of(self)[0].copy()
 
     @cached_property
     def slots(self) -> Indices:
-        """Each period's place on a 24-hour clock. The repeated autumn hour takes its places twice."""
+        """These are the periods' places on a 24-hour clock. The repeated hour in autumn takes its places twice."""
         return _clock_of(self)[1].copy()
 
     @property
@@ -82,7 +82,7 @@ class Day:
         return np.cumsum(np.diff(clock_block, prepend=clock_block[0]) != 0)
 
     def minutes_until(self, clock_minute: int) -> int:
-        """The time that has passed when the clock first shows this minute, or jumps over it."""
+        """Return the minutes that have passed when the clock first shows this minute, or jumps over it."""
         reached = np.flatnonzero(self.slots >= clock_minute // self.period_minutes)
         if not len(reached):
             return len(self) * self.period_minutes

@@ -8,7 +8,7 @@ from pathlib import Path
 
 
 class RvppsimError(Exception):
-    """A failure that the message explains in full, so commands show no traceback."""
+    """Every error of the package is of this kind. Its message explains it in full, so commands show no traceback."""
 
 
 class InputError(RvppsimError):
@@ -28,7 +28,7 @@ class PolicyError(SolveError, InputError):
 
 
 class RvppsimWarning(UserWarning):
-    """The run goes on, but the user should know."""
+    """A warning says something that the user should know, while the run goes on."""
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -33,8 +33,9 @@ _SINCE_0_3 = (
 )
 # What a battery's block has only when it holds reserve within one mode, as it always did until 0.3.
 _MODE_VARIABLES = frozenset(("power", "up", "down", "called_up", "called_down", "splits", "charging"))
-# Records in result folders that have been renamed since.
+# Records in result folders, and fields of theirs, that have been renamed since.
 RECORD_NAMES = {"Outlook": "ExpectedStates"}
+RECORD_FIELDS = {"left": "midnight", "outlooks": "expectations"}
 
 
 def setting(settings: Settings, key: str) -> Any:

@@ -14,7 +14,7 @@ def _holds_boolean(value: Any) -> bool:
 
 
 class Settings(BaseModel):
-    """Frozen, validated settings. A wrong key or value raises `InputError` at construction.
+    """Settings are frozen and validated. A wrong key or value raises `InputError` at construction.
 
     Validators raise `ValueError` with a sentence for the user.
     """
@@ -31,7 +31,7 @@ class Settings(BaseModel):
             raise InputError(" ".join(problems)) from None
 
     def replace(self, **changes: Any) -> Any:
-        """A validated copy with some settings changed."""
+        """Return a validated copy with some settings changed."""
         return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | changes)
 
     @field_validator("*", mode="before")

@@ -36,7 +36,7 @@ def evaluate(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> EvaluationResult:
-    """Bid one day, then dispatch and settle each bid on the same samples, or on one `actual` day.
+    """Bid for one day, then dispatch and settle every bid on the same sampled days, or on one `actual` day.
 
     By default there are 200 samples, or one for each of the study's own scenarios. With a `precision`,
     samples are drawn until no interval between two strategies is wider than that, or there are `samples` (1,000).
@@ -77,7 +77,9 @@ def backtest(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> EvaluationResult:
-    """Calibrate, bid, dispatch and settle day by day, both days included, carrying the state on.
+    """Run each strategy through the days from the first to the last, and return what its bids really earned.
+
+    Each day is calibrated, bid, dispatched and settled. It starts from the state that the day before left.
 
     Bids meet the days that really happened, or with `samples` that many sampled paths. With `out`,
     results are saved as they finish, and the same call resumes an interrupted run. A call that only
@@ -91,7 +93,7 @@ def backtest(
 
 
 def replay_path(folder: str | Path, study: StudyLike, *, strategy: str, day: Date, sample: int = 0) -> PathDay:
-    """One day of one path of a finished run, period by period, exactly as it went.
+    """Run one day of one path of a finished run again, exactly as it went, and return it period by period.
 
     A folder keeps those tables for real days and its first three sampled paths. This runs any other again,
     from the state that the folder saved up to a week before.

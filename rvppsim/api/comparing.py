@@ -31,7 +31,9 @@ def tune(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> TuneResult:
-    """Search budgets and band levels of one robust strategy, for the `objective` "mean" or "cvar".
+    """Search for the budgets and band levels with which one robust strategy does best on the `objective`.
+
+    The objective is "mean" for the mean profit, or "cvar" for the mean profit of the worst days.
 
     `budget_hours` are the sizes to try: RO's budget, or MBRO's innermost one.
     """
@@ -64,7 +66,7 @@ def frontier(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> FrontierResult:
-    """Backtest each strategy on its ladder of caution, and find which earns most at the same realized risk.
+    """Backtest each strategy at several levels of caution, and find which earns most at the same realized risk.
 
     `ladders` replace the strategies' own, as in `{"mbro": [0, 4, 8], "mine": {"radius": [0, 1]}}`. `risk_limits` say
     where to compare, as in `{"share_below_promise": 0.1}`, for that measure, `cvar_eur` or `imbalance_mwh`. By default

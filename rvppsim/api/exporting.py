@@ -15,7 +15,7 @@ _KINDS = ("xlsx", "tex", "pdf", "svg")
 def export_result(
     result: Result | str | Path, to: str | Path, *, figure: str | None = None, overwrite: bool = False
 ) -> list[Path]:
-    """Write a result as a workbook (.xlsx), as LaTeX tables (.tex) or as a figure (.pdf, .svg). Returns the files.
+    """Write a result as a workbook (.xlsx), as LaTeX tables (.tex) or as a figure (.pdf, .svg), and return the files.
 
     Args:
         result: A result, or the folder that a command wrote.

@@ -34,7 +34,7 @@ def stress(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> StressResult:
-    """Backtest the same days unchanged and under each of the study's `stresses`, to find what each costs.
+    """Backtest the same days unchanged and under each of the study's `stresses`, to find what each stress costs.
 
     By default it runs seven days, which end with the history. With `samples`, they are sampled paths.
     """
@@ -59,7 +59,9 @@ def score(
     overwrite: bool = False,
     progress: bool = False,
 ) -> ScoreResult:
-    """Score the study's forecasts, bands and sampler against the real days, beside rivals. Nothing is bid.
+    """Measure how well the study's forecasts, bands and sampler describe the real days, beside other methods.
+
+    Nothing is bid.
 
     `methods` and `samplers` are the rivals, by name. By default they are the built-in ones, and any method that
     a strategy has of its own. By default it scores 60 days, which end with the history, on 128 samples.

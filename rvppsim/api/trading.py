@@ -36,7 +36,7 @@ def bid(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> BidResult:
-    """Bid one day with each strategy: the day of the bands, or by default the history's last day.
+    """Make each strategy's bid for one day. By default that is the day of the bands, or else the history's last day.
 
     `gate` names an auction, by default the day's first. `accepted` is a table of the volumes that earlier
     gates accepted, and `state` what was measured at this one, such as `{"battery.stored_mwh": 12}`.

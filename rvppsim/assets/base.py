@@ -32,7 +32,7 @@ def in_period(values: ByPeriod, period: int) -> Expression:
 
 @dataclass(frozen=True)
 class State:
-    """Something that an asset carries across midnight.
+    """A state is a value that an asset carries across midnight, such as a battery's charge.
 
     With `initial` None, the first bid chooses it between `minimum` and `maximum`. A change in
     `stored_energy`, in MWh, is settled at the day's mean price, and a change in any state that has a
@@ -63,7 +63,9 @@ class Opening:
 
 @dataclass(frozen=True)
 class Operation:
-    """Net power before calls in each period (positive feeds the grid), and the whole day's cost.
+    """`Asset.build` returns this to state the asset's net power in each period, and its cost for the whole day.
+
+    The power is that before calls of reserve, and is positive when it feeds the grid.
 
     `curtailed_mw` is what the asset could have made and did not, after calls. It is only reported.
     Among plans that earn the same, a bid takes the one with the least `wear_mwh`.
@@ -77,7 +79,7 @@ class Operation:
 
 @dataclass(frozen=True)
 class AssetDay:
-    """What `Asset.build` works with.
+    """An asset's `build` is handed this view of the day: its periods, inputs, reserve, calls and opening states.
 
     The four reserve variables are totals over all products. They are indexed by `periods` and already limited:
     reserve by its share and ramp, and each call by the reserve held. A bid has the calls that it expects.
@@ -105,7 +107,7 @@ class AssetDay:
     _by_mode: dict[str, pyo.Var] = field(default_factory=dict)
 
     def input(self, name: str) -> pyo.Var:
-        """An entry of `Asset.inputs`, by period. It may be added, scaled, or multiplied by one variable."""
+        """Return an entry of `Asset.inputs`, by period. It may be added, scaled, or multiplied by one variable."""
         if name not in self._inputs:
             raise InputError(
                 f"no input '{name}' comes from series(), reads() or inputs(). {suggest(name, self._inputs)}"
@@ -113,51 +115,56 @@ class AssetDay:
         return self._inputs[name]
 
     def opening(self, name: str) -> Opening:
-        """A state at the start of the day: `value` as it really is, and `planned` as the last plan closed."""
+        """Return a state at the start of the day. Its `value` is the real one, and `planned` is where the last plan
+        ended.
+        """
         if name not in self._openings:
             raise InputError(f"no state '{name}' comes from states(). {suggest(name, self._openings)}")
         return self._openings[name]
 
     def called_mw(self, period: int) -> Expression:
-        """What calls add to the asset's net power."""
+        """Return the power that calls of reserve add to the asset's net power."""
         return self.called_up_mw[period] - self.called_down_mw[period]
 
     @property
     def has_backing_times(self) -> bool:
-        """Whether every product that the asset may hold states its own `backing_minutes`."""
+        """This is true if every product that the asset may hold states its own `backing_minutes`."""
         return all(one.backing_hours for one in self._held_mw)
 
     def backing_mwh(self, way: str, period: int, hours: float, *, least_hours: float = 0.0) -> Expression:
-        """The energy of a full call "up" or "down": each product's reserve for its `backing_minutes`, or `hours`."""
+        """Return the energy that a full call "up" or "down" would take.
+
+        Each product's reserve is called for its own `backing_minutes`, or else for `hours`.
+        """
         self._backed.add(way)
         own = ((one, mw) for one, mw in self._held_mw.items() if one.way == way)
         return sum(max(one.backing_hours or hours, least_hours) * mw[period] for one, mw in own)
 
     def each(self, rule: Callable[[int], Expression], doc: str | None = None) -> pyo.Constraint:
-        """A constraint that holds `rule(t)` in each period. `doc` completes "The asset ..." in an error."""
+        """Make a constraint that holds `rule(t)` in each period. In an error, `doc` completes "The asset ..."."""
         return pyo.Constraint(self.periods, rule=lambda _, t: rule(t), doc=doc)
 
     def total(self, per_hour: ByPeriod) -> Expression:
-        """The day's sum of a rate: MWh from MW, or EUR from EUR an hour."""
+        """Add up a rate over the day, which turns MW into MWh, and EUR an hour into EUR."""
         return self.period_hours * sum(in_period(per_hour, t) for t in self.periods)
 
     def at_most(
         self, power_mw: ByPeriod, limit_mw: ByPeriod, *, consumes: bool = False, doc: str | None = None
     ) -> pyo.Constraint:
-        """A constraint that keeps what the asset makes, or else `consumes`, within a limit under a full call."""
+        """Make a constraint that keeps what the asset makes, or else `consumes`, within a limit under a full call."""
         raising = self.reserve_down_mw if consumes else self.reserve_up_mw
         return self.each(lambda t: in_period(power_mw, t) + raising[t] <= in_period(limit_mw, t), doc)
 
     def at_least(
         self, power_mw: ByPeriod, limit_mw: ByPeriod, *, consumes: bool = False, doc: str | None = None
     ) -> pyo.Constraint:
-        """A constraint that keeps what the asset makes, or else `consumes`, above a limit under a full call."""
+        """Make a constraint that keeps what the asset makes, or else `consumes`, above a limit under a full call."""
         lowering = self.reserve_up_mw if consumes else self.reserve_down_mw
         return self.each(lambda t: in_period(power_mw, t) - lowering[t] >= in_period(limit_mw, t), doc)
 
 
 class Asset(Settings):
-    """A unit of the portfolio. A subclass declares its settings as fields and writes `build`.
+    """An asset is one unit of the portfolio. A subclass declares its settings as fields and writes `build`.
 
     In each direction, reserve is at most `reserve_*_share` × `capacity_mw`, and the products that are due within
     m minutes fit into m minutes of ramp. `reserve_products` names those that it may hold, which by default is all.
@@ -166,8 +173,8 @@ class Asset(Settings):
     fails at random for that share of the time on sampled paths, and a repair takes `repair_hours` on average.
 
     Three class attributes name components of the block. `committed` binaries stay as planned in
-    dispatch. `goals` are constraints that bind the bid, and give way in dispatch when they are out of
-    reach. `remedies` say what to change when a constraint makes a bid infeasible.
+    dispatch. `goals` are constraints that the bid must meet. If one is out of reach in dispatch, the asset
+    gets as near as it can. `remedies` say what to change when a constraint makes a bid infeasible.
     """
 
     committed: ClassVar[tuple[str, ...]] = ()
@@ -186,26 +193,34 @@ class Asset(Settings):
 
     @abstractmethod
     def build(self, block: pyo.Block, day: AssetDay) -> Operation:
-        """Add linear constraints to `block`. Index by `day.periods` whatever belongs to a period."""
+        """Add the asset's variables and linear constraints to `block`, and return its power and cost.
+
+        Whatever has a value in each period must be indexed by `day.periods`.
+        """
 
     def series(self) -> Sequence[UncertainSeries]:
-        """The history columns that the asset depends on."""
+        """Return the uncertain columns of the history that the asset depends on."""
         return ()
 
     def reads(self) -> Sequence[str]:
-        """Market prices, such as `dam_price`, and history columns that are known in advance, such as a tariff."""
+        """Name the market prices, such as `dam_price`, and the columns known in advance, such as a tariff, that it
+        uses.
+        """
         return ()
 
     def states(self) -> Mapping[str, State]:
-        """What the asset carries across midnight, by name."""
+        """Return what the asset carries across midnight, by name."""
         return {}
 
     def inputs(self, series: Columns, opening: Mapping[str, float], day: Day) -> Columns:
-        """Whatever changes from one solve to the next, by period: its series and what it reads, unless overridden."""
+        """Return the values that change from one solve to the next, by period.
+
+        By default, these are the asset's series and the columns that it reads.
+        """
         return series
 
     def closing_state(self, solution: Columns, opening: Mapping[str, float], day: Day) -> dict[str, float]:
-        """Each state at midnight: the last value of the variable of the same name, unless overridden."""
+        """Return each state at midnight. By default, it is the last value of the variable of the same name."""
         for name in self.states():
             if name not in solution:
                 raise InputError(
@@ -215,11 +230,14 @@ class Asset(Settings):
         return {name: float(solution[name][-1]) for name in self.states()}
 
     def caveats(self, reserve_up_limit_mw: float, reserve_down_limit_mw: float) -> Sequence[str]:
-        """Sentences that a study warns with and its results repeat, given the reserve that the asset may hold there."""
+        """Return warnings about the asset's settings, given the reserve that it may hold in a study.
+
+        The study warns with each sentence, and its results repeat them.
+        """
         return ()
 
     def reserve_limits_mw(self, activation_minutes: float | None) -> tuple[float, float]:
-        """The most reserve that the asset can hold, up and down."""
+        """Return the most reserve that the asset can hold, up and down."""
 
         def limit(share: float, ramp_mw_per_min: float | None) -> float:
             if activation_minutes is None or ramp_mw_per_min is None:
@@ -232,7 +250,7 @@ class Asset(Settings):
         )
 
     def require_at_most(self, key: str, ceiling: str) -> None:
-        """For validators: refuse a setting that lies above another, beyond rounding error."""
+        """Refuse a setting that lies above another by more than rounding error. Call it from a validator."""
         value, limit = getattr(self, key), getattr(self, ceiling)
         if value is not None and limit is not None and value > limit + 1e-7 * max(abs(limit), 1):
             raise ValueError(f"'{key}' ({value:g}) is above '{ceiling}' ({limit:g}). Change one of them.")

@@ -18,7 +18,7 @@ _MOST_SLICES = 20
 
 
 class Battery(Asset):
-    """Storage that charges c or discharges d, both after calls. Its net power before calls is p.
+    """A battery charges at c or discharges at d, both after calls of reserve. Its net power before calls is p.
 
         p = d − c − calls        p + r↑ ≤ max⁻        r↓ − p ≤ max⁺        cost = C d Δ
         e_t = e_(t−1) + η⁺ c Δ − d Δ / η⁻        empty + Σ r↑ H / η⁻ ≤ e ≤ full − Σ r↓ H η⁺

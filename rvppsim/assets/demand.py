@@ -14,7 +14,9 @@ from rvppsim.uncertainty.bands import UncertainSeries
 
 
 class Demand(MeteredAsset):
-    """A load that must take its series, and may take more. Its net power is −p. For a fixed one, see `Load`.
+    """A flexible demand must take at least its series, and may take more. Its net power is −p.
+
+    For a demand that cannot move, use `Load`.
 
         p − r↑ ≥ series        p + r↓ ≤ max(capacity, series)        Σ (p − r↑ + calls↓) Δ ≥ E
 

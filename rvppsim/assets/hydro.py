@@ -16,7 +16,7 @@ _LONG_AGO_HOURS = 1e6
 
 
 class Hydro(Asset):
-    """A unit that is on (v = 1) or off. Before a first day it is off and free to start.
+    """A hydro unit is either on (v = 1) or off. Before a run's first day it is off, and free to start.
 
         p + r↑ ≤ capacity × v        p − r↓ ≥ minimum × v        Σ (p + r↑ − calls↓) Δ ≤ E
         cost = C (p + calls) Δ + S × starts

@@ -13,7 +13,7 @@ from rvppsim.uncertainty.bands import UncertainSeries
 
 
 class Load(MeteredAsset):
-    """A load that takes its series, no more and no less. A negative value feeds the grid.
+    """A load takes exactly its series. A negative value feeds the grid.
 
     Bands and samples stay within ± `capacity_mw`. A measured value beyond that is still served.
     """

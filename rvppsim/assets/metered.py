@@ -13,7 +13,7 @@ from rvppsim.uncertainty.bands import UncertainSeries
 
 
 class MeteredAsset(Asset):
-    """An asset whose MW are `scale` × the history's `column`, which by default is named as the asset."""
+    """A metered asset's MW are `scale` × a `column` of the history, which by default has the asset's name."""
 
     column: str | None = Field(None, min_length=1)
     scale: float = Field(1.0, gt=0)

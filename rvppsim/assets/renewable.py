@@ -15,7 +15,7 @@ from rvppsim.uncertainty.bands import UncertainSeries
 
 
 class Wind(MeteredAsset):
-    """A plant that can be curtailed below what the weather makes available.
+    """A wind farm makes what the weather allows, or less if it is curtailed.
 
         p + r↑ ≤ available        p − r↓ ≥ min(minimum, available)        cost = C (p + calls) Δ
 
@@ -59,7 +59,7 @@ class Wind(MeteredAsset):
 
 
 class Solar(Wind):
-    """The same equations as `Wind`, with a series that stays dark at night in samples."""
+    """A solar plant has the same equations as `Wind`. In sampled days, its output stays zero at night."""
 
     def series(self) -> Sequence[UncertainSeries]:
         return [replace(series, daylight=True) for series in super().series()]

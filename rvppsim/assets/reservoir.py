@@ -15,7 +15,9 @@ from rvppsim.uncertainty.bands import UncertainSeries
 
 
 class Reservoir(MeteredAsset):
-    """A turbine p below a lake that an uncertain inflow fills. Water counts as the electricity that it will make.
+    """A reservoir is a lake that an uncertain inflow fills, above a turbine that makes p.
+
+    Water is counted as the electricity that it will make.
 
         p + r↑ ≤ capacity        p − r↓ ≥ 0        0 ≤ spill ≤ inflow        u = p + calls
         e_t = e_(t−1) + (inflow − u − spill) Δ        e ≥ empty + r↑ H        cost = C u Δ

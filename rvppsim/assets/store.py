@@ -9,7 +9,9 @@ from rvppsim.errors import InputError
 
 
 class Store:
-    """A level that flows fill and drain, such as a tank. Each method returns a constraint for you to add to the block.
+    """A store is a level that flows fill and drain, such as that of a tank.
+
+    Its `balance`, `backing` and `closing` each return a constraint, which you add to the asset's block.
 
     `level` is a variable of the block, indexed by `day.periods` and named as one of the asset's states. It holds
     the level at the end of each period, and its bounds are the levels when empty and when full.
@@ -24,11 +26,11 @@ class Store:
             raise InputError(f"the store block.{level.local_name} has no lowest level. Give it bounds=(empty, full).")
 
     def before(self, period: int) -> Expression:
-        """The level at the start of a period. The day starts from the real level, and not the planned one."""
+        """Return the level at the start of a period. The day starts from the real level, and not the planned one."""
         return self._level[period - 1] if period else self._opening.value
 
     def balance(self, filling_per_hour: ByPeriod, *, loss_share_per_day: float = 0.0) -> pyo.Constraint:
-        """The level follows the net flow into the store, which must include what calls move.
+        """Make the level follow the net flow into the store. That flow must include what calls of reserve move.
 
         Left alone for 24 hours, it loses `loss_share_per_day` of what it holds above empty.
         """
@@ -44,7 +46,7 @@ class Store:
         return self._day.each(balance, "stores only what flows in")
 
     def backing(self, hours: float, *, up: float = 0.0, down: float = 0.0) -> pyo.ConstraintList:
-        """At both ends of each period, the store could follow a full call of all its products at once.
+        """Keep enough content and room, at both ends of each period, to follow a full call of all products at once.
 
         Each lasts its market's `backing_minutes`, or else `hours`.
         `up` is what one MWh called up takes from the store, and `down` what one MWh called down adds to it.
@@ -75,7 +77,7 @@ class Store:
         return pyo.ConstraintList(rule=rows, doc="keeps energy or room for its reserve")
 
     def closing(self, level: float | None = None) -> pyo.Constraint:
-        """The day ends at `level`, or else where it was planned to open. List the constraint in `goals`."""
+        """Make the day end at `level`, or else where it was planned to start. List the constraint in `goals`."""
         target = self._opening.planned if level is None else level
         return pyo.Constraint(
             expr=self._level[self._day.periods.last()] == target, doc="ends the day at its closing level"

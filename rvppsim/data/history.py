@@ -33,7 +33,7 @@ def _is_forecast(column: str) -> bool:
 
 
 class Past:
-    """What was known at the first gate for `day`, copied out of the history so that nothing later is in reach.
+    """This holds what was known of the history at the first gate for `day`. It is a copy, so nothing later is in reach.
 
     That is cleared prices to the end of the day before, columns with `_forecast` in their name to the end of `day`,
     and every other column to that gate. A value whose span runs past that moment, such as a daily mean, is not
@@ -63,7 +63,7 @@ class Past:
             values.flat[max(values.size - unknown_periods, 0) :] = np.nan
 
     def known_periods(self, column: str) -> int:
-        """How many periods of the day before were known, on a 24-hour clock."""
+        """This many periods of the day before were known, counted on a 24-hour clock."""
         return max(self._known_minutes(column), 0) // self.day.period_minutes
 
     def _known_minutes(self, column: str) -> int:
@@ -81,15 +81,15 @@ class Past:
         return tuple(self._rows)
 
     def days(self, column: str, count: int) -> Floats:
-        """The last `count` days, oldest first, each aligned to the periods of `day` by local time."""
+        """Return the last `count` days, oldest first. Each is aligned to the periods of `day` by local time."""
         return self.on_clock(column, count + 1)[:-1, self.day.slots]
 
     def forecast(self, series: str) -> Floats:
-        """The `<series>_forecast` column on `day`, NaN where there is none."""
+        """Return the `<series>_forecast` column on `day`, with NaN where there is no forecast."""
         return self._forecasts.get(series + FORECAST_SUFFIX, np.full(len(self.day), np.nan))
 
     def on_clock(self, column: str, count: int) -> Floats:
-        """The last `count` days, ending with `day` itself, each on a 24-hour clock."""
+        """Return the last `count` days, ending with `day` itself. Each is on a 24-hour clock."""
         table = np.full((count, MINUTES_PER_DAY // self.day.period_minutes), np.nan)
         if column in self._rows:
             known = self._rows[column][-count:]
@@ -97,14 +97,14 @@ class Past:
         return table
 
     def without(self, columns: Collection[str]) -> "Past":
-        """The same past, with these columns out of reach."""
+        """Return the same past without these columns."""
         twin = copy.copy(self)
         twin._rows = {name: values for name, values in self._rows.items() if name not in columns}
         twin._forecasts = {name: values for name, values in self._forecasts.items() if name not in columns}
         return twin
 
     def at_earlier_gate(self, days_back: int, key: Hashable, compute: Callable[["Past"], Any]) -> Any:
-        """`compute` on what was known `days_back` days earlier, done once for each day and `key`."""
+        """Call `compute` on what was known `days_back` days earlier. The answer is kept for each day and `key`."""
         day = Day(self.day.date - dt.timedelta(days_back), self.day.timezone, self.day.period_minutes)
         key = (key, self._timing)
         if (key, day.date) not in self._memo:

@@ -27,7 +27,7 @@ def read_series(
     scale: float = 1.0,
     **options: Any,
 ) -> pd.Series:
-    """Read one series in MW, EUR/MWh or EUR/MW/h, indexed by the start of each period.
+    """Read one series from a file, in MW, EUR/MWh or EUR/MW/h. It is indexed by the start of each period.
 
     A blank is NaN, and nothing is filled. `attrs["description"]` says what was understood.
 

@@ -27,7 +27,7 @@ def known_timezone(name: str) -> str:
 
 
 class FileOptions(Settings):
-    """What a file may leave open. A message names the setting when one is needed.
+    """These settings say how to read a file that leaves something open. A message names the one that is needed.
 
     Attributes:
         encoding: The code page of a file that is not Unicode. Western European by default.
@@ -123,7 +123,7 @@ class FileOptions(Settings):
         return value
 
     def file_options(self) -> "FileOptions":
-        """Only the settings that say how to read a file."""
+        """Return only the settings that say how to read a file."""
         return FileOptions(**{key: getattr(self, key) for key in FileOptions.model_fields})
 
 
@@ -162,7 +162,7 @@ class SeriesSource(FileOptions):
 
 
 class DataSettings(FileOptions):
-    """The `[data]` table.
+    """These settings say where a study's data comes from. They are the study file's `[data]` table.
 
     Attributes:
         history: A table, or a glob of tables, with a column for each series.
@@ -201,7 +201,7 @@ class DataSettings(FileOptions):
         return self
 
     def source_of(self, name: str) -> SeriesSource:
-        """A series' settings, with the regional conventions of `[data]` where it has none of its own."""
+        """Return a series' settings, with the regional conventions of `[data]` where it has none of its own."""
         source = self.series[name]
         shared = ("encoding", "decimal", "date_order", "timezone")
         return source.replace(**{key: getattr(source, key) or getattr(self, key) for key in shared})

@@ -20,7 +20,7 @@ SOLAR_NOON_UTC = 12.25
 def synthetic_history(
     first_day: str | dt.date = "2025-07-01", days: int = 183, period_minutes: int = 15, seed: int = 0
 ) -> pd.DataFrame:
-    """Prices, activation, and the output and forecasts of 50 MW of wind, solar and demand.
+    """Make up a history of prices, calls of reserve, and 50 MW each of wind, solar and demand with their forecasts.
 
     Weather persists for days, and the price follows the load that wind and sun leave over.
     """

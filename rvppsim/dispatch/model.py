@@ -26,15 +26,15 @@ from rvppsim.optimization.model.priorities import (
     HELD_WEIGHT,
     RESERVE_WEIGHT,
     STEP,
-    Relief,
-    relief_of,
+    Relaxation,
+    relaxation_of,
     weight_of,
 )
 from rvppsim.optimization.programs.program import NO_PERIOD, Rule
 from rvppsim.optimization.programs.reduction import Reduction, reduce
 from rvppsim.optimization.programs.substitution import Substitution, substitute
 from rvppsim.strategies.bid import Bid
-from rvppsim.strategies.standing import Elapsed
+from rvppsim.strategies.gate_context import Elapsed
 
 # In EUR/MWh: too small to outweigh any real price difference.
 _TIE_WEIGHT = 1e-3
@@ -71,9 +71,9 @@ class DispatchModel:
         self.day, self.markets, self.bid = day, markets, bid
         self.assets = compiled(portfolio, day)
         self.program = self.assets.program.copy()
-        self.is_rehearsed = False
+        self.is_warmed_up = False
         # The rule behind each column that `elastic` adds.
-        self.relieved: list[Rule] = []
+        self.relaxed_rules: list[Rule] = []
         self._lateness = np.arange(len(day)) / len(day)
         # What a missed priority costs, in units of the largest price.
         self._priority: list[tuple[Indices, Floats | float]] = []
@@ -152,18 +152,18 @@ class DispatchModel:
 
     @cached_property
     def elastic(self) -> tuple[Space, Floats, Indices]:
-        """For a day on which the assets' own rules conflict: the program with each able to give way.
+        """This is the program in which each rule can be relaxed, for a day on which the assets' own rules conflict.
 
-        Returns it with the weight of each new column, and the relief that it belongs to.
+        Returns it with the weight of each new column, and the relaxation that it belongs to.
         """
-        program, reliefs = self.program.copy(), []
+        program, relaxations = self.program.copy(), []
         # Limits must still outweigh a policy's own power.
         factor = STEP if self.held_power else 1.0
         for group in self.assets.program.rules:
-            if (relief := relief_of(group.rule)) is not Relief.GOALS:
-                program.soften(group.rows, factor * weight_of(relief, self.day.period_hours))
-                reliefs += [relief] * 2 * len(group.rows)
-                self.relieved += [group.rule] * 2 * len(group.rows)
+            if (relaxation := relaxation_of(group.rule)) is not Relaxation.GOALS:
+                program.soften(group.rows, factor * weight_of(relaxation, self.day.period_hours))
+                relaxations += [relaxation] * 2 * len(group.rows)
+                self.relaxed_rules += [group.rule] * 2 * len(group.rows)
         everything = np.arange(len(program.gain))
         weights = -program.gain[len(self.program.gain) :]
         columns = Substitution.of(Reduction(program, everything, everything, np.zeros(len(everything))))
@@ -172,7 +172,7 @@ class DispatchModel:
             np.append(self.priority, weights),
         )
         space = Space(columns, period_of, priority, self.modes, self._constants, self.assets.products, self._departures)
-        return space, weights, np.array(reliefs)
+        return space, weights, np.array(relaxations)
 
     def _follow_plan(self, one: CompiledAsset, bid: Bid, planned_integers: Floats) -> None:
         for name, values in bid.integers[one.asset.name].items():

@@ -16,7 +16,10 @@ from rvppsim.settings import Settings
 
 @dataclass(frozen=True)
 class DispatchPlan:
-    """A plan for the whole day, of which the step's periods will be run. `power_mw` is by asset, before calls."""
+    """A plan covers the whole day, but only the present step's periods will be run.
+
+    Its `power_mw` is by asset, before calls of reserve.
+    """
 
     power_mw: Columns
     _held_mw: Columns = field(repr=False)
@@ -25,7 +28,7 @@ class DispatchPlan:
 
 @dataclass(frozen=True)
 class DispatchStep:
-    """One step of a day, from `time` to `end`, with only what is known by its end.
+    """A step is the part of a day from `time` to `end`. It holds only what is known by its end.
 
     Every array has a value for each period of `day`, so `values[step.periods]` gives those of this step.
 
@@ -50,7 +53,7 @@ class DispatchStep:
     _solve: Callable[[Columns], Columns] = field(repr=False)
 
     def solve(self, power_mw: Mapping[str, ArrayLike] | None = None) -> DispatchPlan:
-        """The most profitable plan for the rest of the day.
+        """Return the most profitable plan for the rest of the day.
 
         `power_mw` holds the named assets as near to that power as their limits allow, even if reserve or a closing
         level is then missed. Give one number for this step, one for each of its periods, or one for each period of the
@@ -76,7 +79,7 @@ class DispatchStep:
 
 
 class Dispatch(Settings):
-    """How the assets are run during a day. A subclass overrides `plan`.
+    """A dispatch policy decides how the assets are run during a day. A subclass overrides `plan`.
 
     It plans every `step_minutes`, knowing what happens up to the end of that step. With `replan`
     off it keeps to the schedule. A `period_minutes` shorter than the study's settles a coarse bid on
@@ -88,7 +91,7 @@ class Dispatch(Settings):
     period_minutes: int | None = None
 
     def plan(self, step: DispatchStep) -> DispatchPlan:
-        """Called at each step. It returns one of the plans that `step.solve` gives."""
+        """Choose the plan for one step of the day, from among those that `step.solve` gives."""
         return step.solve()
 
     @property

@@ -6,7 +6,7 @@ from rvppsim.days import Floats, Indices
 from rvppsim.dispatch.model import MODE_LEAN_EUR, DispatchModel
 from rvppsim.dispatch.space import Space
 from rvppsim.errors import SolveError
-from rvppsim.optimization.model.priorities import Relief
+from rvppsim.optimization.model.priorities import Relaxation
 from rvppsim.optimization.programs.program import Program
 from rvppsim.optimization.solvers.backend import Effort
 from rvppsim.optimization.solvers.highs import Highs
@@ -36,7 +36,7 @@ class Replanner:
         self._first_period = first_period
         self._full_gain, self._priority_unit = np.zeros(len(model.priority)), 1.0
         self._accepted_miss = 0.0
-        self._relief = Relief.GOALS
+        self._relaxation = Relaxation.GOALS
         self._stale = True
         self._pinned, self._fixed = np.zeros(0, dtype=bool), np.zeros(0)
         plan = np.zeros(len(model.priority))
@@ -48,8 +48,8 @@ class Replanner:
         return self._space.columns.expand(self._plan)
 
     @property
-    def is_relieved(self) -> bool:
-        return self._relief is not Relief.GOALS
+    def has_relaxed_rules(self) -> bool:
+        return self._relaxation is not Relaxation.GOALS
 
     @property
     def objective(self) -> float:
@@ -94,8 +94,8 @@ class Replanner:
         if not self._rough:
             self._unpin(self._pinned & (self._space.mode_periods < end_period))
         plan = self._best_plan()
-        while plan is None and self._relief < max(Relief):
-            self._relieve()
+        while plan is None and self._relaxation < max(Relaxation):
+            self._relax_next()
             plan = self._best_plan()
         if plan is None:
             raise SolveError(
@@ -183,19 +183,19 @@ class Replanner:
         polished = self._solve()
         return found.x if polished is None else polished
 
-    def _relieve(self) -> None:
-        """Let the next kind of rule give way."""
-        space, weights, reliefs = self._model.elastic
+    def _relax_next(self) -> None:
+        """Relax the next kind of rule."""
+        space, weights, relaxations = self._model.elastic
         self._unpin(self._pinned)
-        if self._relief is Relief.GOALS:
+        if self._relaxation is Relaxation.GOALS:
             period_of, plan = self._model.period_of, self.last_plan
             fixed = np.where((period_of >= self._model.first_period) & (period_of < self._first_period), plan, np.nan)
             held = ~np.isnan(self._fixed)
             fixed[self._space.columns.kept[held]] = self._fixed[held]
             self._full_gain = np.concatenate([self._full_gain, -self._priority_unit * weights])
             self._load(space, *(np.pad(values, (0, len(weights))) for values in (plan, fixed)))
-        self._relief = Relief(self._relief + 1)
-        self._fixed[len(self._model.priority) + np.flatnonzero(reliefs == self._relief)] = np.nan
+        self._relaxation = Relaxation(self._relaxation + 1)
+        self._fixed[len(self._model.priority) + np.flatnonzero(relaxations == self._relaxation)] = np.nan
 
     def _load(self, space: Space, plan: Floats, fixed: Floats) -> None:
         self._space = space
@@ -231,7 +231,7 @@ class Replanner:
             self._lp.set_coefficients(space.product_rows[changed], products.variables[changed], -factors[changed])
             self._factors = factors
         found = self._lp.solve(self._fixed, self._gain)
-        if self._rough and space.basis is None and self._relief is Relief.GOALS and found is not None:
+        if self._rough and space.basis is None and self._relaxation is Relaxation.GOALS and found is not None:
             space.basis = self._lp.basis
         return found
 

@@ -33,7 +33,7 @@ from rvppsim.simulation.single_bid import run_bid
 
 @threads_released()
 def check_asset(asset: Asset, typical: Mapping[str, ArrayLike] | None = None) -> list[str]:
-    """What is wrong with an asset and how to fix it. Each entry starts with the name of its check.
+    """Test an asset, and return what is wrong with it and how to fix it. Each entry starts with its check's name.
 
     The asset is tried with its own settings, so give it reserve shares to have its reserve checked.
     `typical` gives a series, or a column that it reads, one value or 24 hourly ones. By default a series is at

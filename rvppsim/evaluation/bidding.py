@@ -159,7 +159,7 @@ def _journal_of(real: RealGate, strategy: Strategy, earlier: Earlier) -> Journal
     """Without one, it starts from the assets' initial states. A state measured on the eve needs that day too."""
     initial, journal = Handover.first(real.study.portfolio.initial_states()), earlier.journals.get(strategy.name)
     if journal is not None and journal.first_day <= real.date:
-        return journal if journal.handover.outlooks else Journal(journal.first_day, initial)
+        return journal if journal.handover.expectations else Journal(journal.first_day, initial)
     eve = real.date - dt.timedelta(1)
     has_eve = (
         real.gate.minute < 0 and DAY_AHEAD_VOLUME in earlier.told.columns.get(str(eve), ()) and not real.study.has_bands

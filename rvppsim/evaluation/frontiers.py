@@ -31,7 +31,7 @@ class RungsPlan(Plan):
     """A rung that finds a mistake in its own settings fails alone, and does not stop the run."""
 
     def setup_on(self, date: dt.date) -> Setup:
-        return dataclasses.replace(super().setup_on(date), forgives=True)
+        return dataclasses.replace(super().setup_on(date), skips_failed_bids=True)
 
 
 def checked_limits(limits: Mapping[str, float]) -> dict[str, float]:

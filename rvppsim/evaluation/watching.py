@@ -15,7 +15,7 @@ from rvppsim.optimization.model.portfolio import States
 from rvppsim.results.tables.ledger import Ledger
 from rvppsim.simulation.clock import Clock
 from rvppsim.simulation.handover import Handover
-from rvppsim.simulation.one_day import pass_over, settle, start_day
+from rvppsim.simulation.one_day import bid_without_settling, settle, start_day
 from rvppsim.simulation.outcome import Outcome
 from rvppsim.simulation.timeline import DaySettles, GateCloses, Moment, StepEnds, TradeCloses, time_of
 from rvppsim.simulation.view import DIFFERENCE_SUFFIX, offers_of
@@ -24,7 +24,7 @@ from rvppsim.strategies.bid import Bid
 
 @dataclass(frozen=True, eq=False)
 class Event:
-    """One thing that the clock did at `time`, for the delivery day `day`.
+    """An event is one thing that happened at `time` in a simulation, for the delivery day `day`.
 
     `known` has a row for each period of that day: what had been measured, cleared and accepted by then, and the
     latest forecasts for the rest. `decided` has a row for each period that was decided.
@@ -58,7 +58,7 @@ def watch(plan: Plan, sample: int) -> Iterator[Event]:
         events: list[Event] = []
         try:
             if today.reality is None:
-                handover = pass_over(today, strategy, handover)[1]
+                handover = bid_without_settling(today, strategy, handover)[1]
                 raise MissingDataError("Its data is not complete.")
             clock = start_day(today, strategy, sample, handover)
             for minute, moment in clock.run():

@@ -22,7 +22,7 @@ BLOCK_REMEDY = "Shorten its periods, or add a flexible asset."
 
 
 class Market(Settings):
-    """Anything that pays or charges the portfolio. A subclass states its money in `payments`.
+    """A market is anything that pays or charges the portfolio. A subclass states its money in `payments`.
 
     It is open from `first_day` to `last_day`. Each of its `changes` has a date under "from", and the settings that
     hold from that delivery day on.
@@ -35,15 +35,24 @@ class Market(Settings):
     _name: str = PrivateAttr("")
 
     def payments(self, values: Columns, day: Day) -> list[Payment]:
-        """The market's money. Bids and dispatch pass the `values` that they expect, and settlement the real ones."""
+        """Return what the market pays or charges, given these `values` of prices and other columns.
+
+        Bids and dispatch pass the values that they expect, and settlement passes the real ones.
+        """
         return []
 
     def reads(self) -> Sequence[str]:
-        """History columns that are known in advance, such as a tariff. They are then among the `values`."""
+        """Name the history's columns that it needs and that are known in advance, such as a tariff.
+
+        They are then among the `values`.
+        """
         return ()
 
     def settle(self, delivery: Delivery) -> dict[str, float]:
-        """Money by item, with names that end in `_eur`. Bids and dispatch do not see what an override adds."""
+        """Return a day's money by item, with names that end in `_eur`.
+
+        Bids and dispatch do not see what an override adds.
+        """
         return delivery.paid(payments_of(self, delivery.actual, delivery.day))
 
     def add_to_bid(self, program: Program, volumes: Mapping[str, Indices], prices: Columns, day: Day) -> None:
@@ -68,7 +77,7 @@ def payments_of(market: Market, values: Columns, day: Day) -> list[Payment]:
 
 
 class Auction(Market):
-    """A market that takes offers at its `gate`. By default it accepts them all."""
+    """An auction is a market that takes offers at its `gate`. By default it accepts them all."""
 
     gate: str = "D-1 12:00"
     delivery_from: str = "00:00"
@@ -95,7 +104,7 @@ class Auction(Market):
 
     @property
     def gate_minute(self) -> int:
-        """The gate, in clock minutes from the start of the delivery day."""
+        """This is the time of the gate, in clock minutes from the start of the delivery day."""
         return gate_minute(setting(self, "gate")) or 0
 
     @property
@@ -107,23 +116,26 @@ class Auction(Market):
 
     @property
     def block_minutes(self) -> int | None:
-        """How long a bid must stay the same, if that is longer than the study's period."""
+        """An offer must stay the same for this long, if that is longer than the study's period."""
         return self.period_minutes
 
     @abstractmethod
     def prices(self) -> Mapping[str, UncertainSeries]:
-        """The price of each volume that this market trades."""
+        """Return the price series of each volume that this market trades."""
 
     @abstractmethod
     def delivers(self, volume: str) -> tuple[str, ...]:
-        """What a MW of this volume commits the portfolio to: "energy", or reserve "up", "down" or both."""
+        """Say what a MW of this volume commits the portfolio to: "energy", or reserve "up", "down" or both."""
 
     @abstractmethod
     def accepts(self, offer_mw: Floats, price: Floats) -> np.ndarray:
-        """Whether each period's offer clears at its price."""
+        """Say for each period whether the offer clears at the market's price."""
 
     def most_mw(self, day: Day) -> Floats:
-        """The largest offer in each period. It is zero in a block that starts before the gate or `delivery_from`."""
+        """Return the largest offer allowed in each period.
+
+        It is zero in a block that starts before the gate, or before `delivery_from`.
+        """
         if self.gate_minute < 0 and self.delivery_from == "00:00":
             return np.full(len(day), np.inf)
         first_minute = day.minutes_until(max(clock_minute(self.delivery_from) or 0, self.gate_minute))
@@ -150,7 +162,10 @@ class Auction(Market):
                 program.add_rows(terms, lower=0, upper=0, rule=rule, periods=continues)
 
     def clear(self, offers: Columns, actual: Columns, day: Day) -> Columns:
-        """What is accepted: whole lots, towards zero, of at least the minimum, within the limit price."""
+        """Return the accepted volumes. An offer must be within its limit price, and of at least the minimum size.
+
+        It is rounded towards zero, to whole lots.
+        """
         accepted = {}
         for name, series in self.prices().items():
             size_mw = np.minimum(np.abs(offers[name]), self.most_mw(day))
@@ -162,10 +177,10 @@ class Auction(Market):
         return accepted
 
     def block_numbers(self, day: Day) -> Indices:
-        """The number of the block that each period falls in."""
+        """Return the number of the block that each period falls in."""
         return day.blocks(self.block_minutes or day.period_minutes)
 
     def block_means(self, values: Floats, day: Day) -> Floats:
-        """By period: the mean of the values in its block."""
+        """Return, for each period, the mean of the values in its block."""
         blocks = self.block_numbers(day)
         return (np.bincount(blocks, values) / np.bincount(blocks))[blocks]

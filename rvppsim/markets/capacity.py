@@ -15,7 +15,7 @@ _PRICE_NOISE = 1e-6
 
 
 class CapacityMarket(Auction):
-    """Pays for holding reserve, in EUR/MW/h, and charges for reserve that was sold and not held.
+    """A capacity market pays for holding reserve, in EUR/MW/h. It charges for reserve that was sold and not held.
 
     A subclass names its volumes and their prices in `prices`, and in `delivers` the directions that each
     holds. With `pricing = "pay_as_bid"` an offer carries a price, is accepted if that is at most the

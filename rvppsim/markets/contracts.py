@@ -12,7 +12,7 @@ from rvppsim.markets.money import ONE_MW, Payment, meter_of
 
 
 class ContractForDifference(Market):
-    """Pays (strike − day-ahead price) on a `share` of one asset's output, after calls.
+    """This contract pays (strike − day-ahead price) on a `share` of one asset's output, after calls of reserve.
 
     With the sale of that output, this is a pay-as-produced PPA. With `one_way` nothing is paid back above the strike,
     as with a sliding premium. With `paid_below_zero` off, nothing is paid while the price is negative.
@@ -32,7 +32,7 @@ class ContractForDifference(Market):
 
 
 class Hedge(Market):
-    """Pays (strike − day-ahead price) on a fixed volume that was sold forward, in the local clock `hours` listed.
+    """A hedge pays (strike − day-ahead price) on a fixed volume that was sold forward, in the local `hours` listed.
 
     A negative volume was bought.
     """

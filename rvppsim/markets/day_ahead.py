@@ -15,7 +15,10 @@ DAY_AHEAD_VOLUME = "dam_mw"
 
 
 class DayAheadMarket(EnergyMarket):
-    """Pays price × accepted energy. A sale is rejected below its limit price, and a purchase above its own."""
+    """The day-ahead market pays its price for the energy that it accepts.
+
+    A sale is rejected below its limit price, and a purchase above its own.
+    """
 
     @model_validator(mode="after")
     def _check_whole_day(self) -> Self:

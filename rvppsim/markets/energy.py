@@ -10,7 +10,7 @@ from rvppsim.released import setting
 
 
 class EnergyMarket(Auction):
-    """A sale is rejected below its limit price, and a purchase above its own. Both pay the fee."""
+    """An energy market rejects a sale below its limit price, and a purchase above its own. Both pay its fee."""
 
     sell_limit_eur_per_mwh: float | None = None
     buy_limit_eur_per_mwh: float | None = None

@@ -13,7 +13,9 @@ from rvppsim.released import setting
 
 
 class ImbalanceMarket(Market):
-    """Long energy earns the long price, and short energy costs the short price.
+    """This market settles what was delivered beyond or below what was sold.
+
+    A surplus earns the long price, and a shortfall costs the short price.
 
     Bids and dispatch never know those prices. They expect the history's forecasts of them. Without forecasts, and
     with `learn`, they expect each side's mean distance from the day-ahead price λ on earlier days. Otherwise they
@@ -34,12 +36,15 @@ class ImbalanceMarket(Market):
         return self
 
     def expected_prices(self, dam_price: Floats) -> tuple[Floats, Floats]:
-        """The long and the short price at even spreads. A plain multiple of λ would reward a shortfall when λ < 0."""
+        """Return the long and the short price, at even spreads around the day-ahead price.
+
+        A plain multiple of that price would reward a shortfall whenever it is negative.
+        """
         spread = self.spread_eur_per_mwh + self.spread_share * np.abs(dam_price)
         return dam_price - spread, dam_price + spread
 
     def prices_on(self, values: Columns) -> tuple[Floats, Floats]:
-        """The long and the short price: those among the values, or else those at even spreads."""
+        """Return the long and the short price that are among the values, or else those at even spreads."""
         long_price, short_price = self.expected_prices(values[DAY_AHEAD_PRICE])
         if not self.use_recorded_prices:
             return long_price, short_price

@@ -13,7 +13,9 @@ from rvppsim.uncertainty.bands import UncertainSeries
 
 
 class IntradayMarket(EnergyMarket):
-    """Trades the volume `<name>_mw` at the price `<name>_price`. A blank price means that it was cancelled.
+    """An intraday market trades the volume `<name>_mw` at the price `<name>_price`.
+
+    A blank price means that it was cancelled.
 
     Give either a `gate`, for an auction, or `lead_minutes`, for a continuous market in which each period
     is traded that long before it starts. A column `<series>_forecast_<name>` becomes known at that time.

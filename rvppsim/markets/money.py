@@ -22,7 +22,9 @@ _PARTS = {
 
 @dataclass(frozen=True)
 class Payment:
-    """Income of `eur_per_mwh` × a quantity in MW × each period's hours, booked under `item`. A cost is negative.
+    """A payment is an income of `eur_per_mwh` × a quantity in MW × each period's hours.
+
+    It is booked under `item`. A cost is negative.
 
     `item` ends in `_eur`. `eur_per_mwh` is one number, or one for each period. `quantity` is one of:
 
@@ -67,7 +69,9 @@ def part_of(quantity: str) -> tuple[str, int]:
 
 @dataclass(frozen=True)
 class Delivery:
-    """A day as it happened. `accepted` is by volume name; `called_mw` and `missing_mw` by "up" and "down".
+    """A delivery holds what happened on one day, for markets to settle.
+
+    `accepted` is by the name of the volume. `called_mw` and `missing_mw` are by "up" and "down".
 
     `delivers` says what each volume commits the portfolio to: "energy", "up" or "down". `quantities_mw` has each
     product's own calls and shortfalls, by the names that a `Payment` knows.
@@ -86,16 +90,16 @@ class Delivery:
 
     @property
     def imbalance_mw(self) -> Floats:
-        """Positive when long. A call that was not delivered ends up here."""
+        """This is the metered power less what was sold and called, so a call that was not delivered ends up here."""
         return self.metered_mw - (self.total_mw("energy") + self.called_mw["up"] - self.called_mw["down"])
 
     def total_mw(self, kind: str) -> Floats:
-        """All that was accepted of "energy", "up" or "down", over every market."""
+        """Return all that was accepted of "energy", "up" or "down", over every market."""
         own = (mw for name, mw in self.accepted.items() if kind in self.delivers.get(name, ()))
         return sum(own, np.zeros(len(self.day)))
 
     def quantity_mw(self, name: str) -> Floats:
-        """Any quantity that a `Payment` can name, by period."""
+        """Return any quantity that a `Payment` can name, by period."""
         whole, side = part_of(name)
         if side:
             return np.maximum(side * self.quantity_mw(whole), 0)
@@ -114,7 +118,7 @@ class Delivery:
         return self.accepted[name]
 
     def paid(self, payments: Iterable[Payment]) -> dict[str, float]:
-        """What these payments come to, by item."""
+        """Return what these payments come to, by item."""
         items: dict[str, float] = {}
         for payment in payments:
             money = float(np.sum(payment.eur_per_mwh * self.quantity_mw(payment.quantity))) * self.day.period_hours

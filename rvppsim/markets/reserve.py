@@ -18,7 +18,7 @@ STANDARD = "reserve"
 
 
 class ReserveMarket(CapacityMarket):
-    """A reserve product, which pays for capacity in EUR/MW/h and for the energy that is called.
+    """A reserve product pays for capacity in EUR/MW/h, and for the energy that is called.
 
     `directions` is "both" for a volume each way, "up" or "down" for one of them, or "symmetric" for one volume
     that is held both ways. A call is its recorded share of the accepted MW. Without recorded activation prices,
@@ -39,7 +39,7 @@ class ReserveMarket(CapacityMarket):
         return tuple(way for way in self._ways if f"{self._stem(way)}_mw" == volume)
 
     def calls_mw(self, accepted: Columns, actual: Columns) -> Columns:
-        """The MW that are called, by direction."""
+        """Return the MW that are called, by direction."""
         return {way: actual.get(self._calls(way)[0], 0.0) * accepted[f"{self._stem(way)}_mw"] for way in self._ways}
 
     def payments(self, values: Columns, day: Day) -> list[Payment]:

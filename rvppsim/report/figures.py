@@ -41,7 +41,7 @@ TABLED_REPORTS: dict[type, Any] = {StressResult: stress_report, ScoreResult: sco
 
 
 def figures(result: Result) -> dict[str, go.Figure]:
-    """The figures of the result's report, by name. Each has a title and a caption on how to read it.
+    """Return the figures of the result's report, by name. Each has a title, and a caption on how to read it.
 
     Only those that apply are there:
 

@@ -9,7 +9,8 @@ from rvppsim.results.results import Result
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FrontierResult(Result):
-    """Profit against risk for every rung in `frontier`, and the strategies compared at equal risk.
+    """`frontier` returns this. It has each strategy's profit and risk at each level of caution, and compares the
+    strategies at equal risk.
 
     `equal_risk` has, for each measure of risk, the caution that each strategy was given on the earlier days and what
     it did on the later ones. `comparisons` pairs those. `summary`, `results` and `skipped` are a backtest's tables,

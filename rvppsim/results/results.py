@@ -22,18 +22,19 @@ def currency_of(run: dict[str, Any]) -> str:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """Tables, and in `run` what run.json holds: the settings, seed, input hashes and versions."""
+    """A result is a set of tables. Its `run` has what run.json holds: the settings, seed, input hashes and versions."""
 
     run: dict[str, Any]
     summary: pd.DataFrame
 
     @property
     def verdict(self) -> list[str]:
-        """The answer in plain sentences."""
+        """This is the result's answer, in plain sentences."""
         return self.run["verdict"]
 
     @property
     def assumptions(self) -> list[str]:
+        """These sentences state what the figures rest on, and each shortcut that may change them."""
         return self.run["assumptions"]
 
     def __repr__(self) -> str:
@@ -59,7 +60,9 @@ def amended(result: R, **changes: Any) -> R:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BidResult(Result):
-    """One day's bids, the schedules behind them, and the bands and worst cases that shaped them."""
+    """`bid` returns this. It has the day's bids, the schedules behind them, and the bands and worst cases that shaped
+    them.
+    """
 
     bids: pd.DataFrame
     schedule: pd.DataFrame
@@ -72,7 +75,9 @@ class BidResult(Result):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class EvaluationResult(BidResult):
-    """What bids realized. `schedule`, `bands` and `worst_cases` are empty for more than one day.
+    """`backtest` and `evaluate` return this. It says what the bids really earned.
+
+    `schedule`, `bands` and `worst_cases` are empty for a run of more than one day.
 
     A backtest's `totals` has P90, P50 and P10 of a week, a month and a year, as far as its days support them.
     `dispatch` and `periods` are long, so they take memory only once they are used.
@@ -103,20 +108,23 @@ class EvaluationResult(BidResult):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TuneResult(EvaluationResult):
-    """A backtest of every candidate, their frontier, and the walk-forward choices."""
+    """`tune` returns this. It has a backtest of every candidate, their frontier, and the walk-forward choices."""
 
     frontier: pd.DataFrame
     folds: pd.DataFrame
 
     @property
     def toml(self) -> str:
-        """The chosen strategy, to paste into the study file."""
+        """This is the chosen strategy, as text to paste into the study file."""
         return self.run["tuning"]["toml"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SweepResult(Result):
-    """A backtest's tables with a `variant` column. `comparisons` pairs the variants, for each strategy."""
+    """`sweep` returns this. It has a backtest's tables, each with a `variant` column.
+
+    `comparisons` pairs the variants, for each strategy.
+    """
 
     results: pd.DataFrame
     comparisons: pd.DataFrame
@@ -125,13 +133,16 @@ class SweepResult(Result):
 
     @property
     def variants(self) -> dict[str, dict[str, str]]:
-        """Each variant's changed keys, by its name."""
+        """These are the keys that each variant changed, by the variant's name."""
         return self.run["arguments"]["variants"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StressResult(Result):
-    """What each stress costs each strategy. `results` has a backtest's rows for each stress, and for `(unchanged)`."""
+    """`stress` returns this. It says what each stress costs each strategy.
+
+    `results` has a backtest's rows for each stress, and for `(unchanged)`.
+    """
 
     results: pd.DataFrame
     skipped: pd.DataFrame
@@ -139,7 +150,10 @@ class StressResult(Result):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ScoreResult(Result):
-    """Methods and samplers against real days. `summary` has ratios to the study's own, and `scores` each series."""
+    """`score` returns this. It measures methods and samplers against the real days.
+
+    `summary` has ratios to the study's own method, and `scores` has each series.
+    """
 
     scores: pd.DataFrame
     coverage: pd.DataFrame

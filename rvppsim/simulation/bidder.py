@@ -1,4 +1,4 @@
-"""The bidding policy at work: it hands a strategy what the view knows at each gate."""
+"""The bidder hands a strategy what the view knows at each gate, and takes its bid."""
 
 import functools
 import hashlib
@@ -26,10 +26,10 @@ from rvppsim.simulation.view import DIFFERENCE_SUFFIX, View
 from rvppsim.strategies.base import Strategy
 from rvppsim.strategies.bid import Bid
 from rvppsim.strategies.curves import with_curve
+from rvppsim.strategies.gate_context import Elapsed, GateContext
 from rvppsim.strategies.look_ahead import midnight_values
 from rvppsim.strategies.offer_prices import with_offer_prices
 from rvppsim.strategies.problem import BidProblem
-from rvppsim.strategies.standing import Elapsed, Standing
 from rvppsim.uncertainty.later_gates import at_later_gate
 from rvppsim.uncertainty.sample_source import SampleSource
 
@@ -37,7 +37,10 @@ _MOST_SHARED = 400
 
 
 class SharedBids:
-    """Paths that reach a gate alike share one bid. A bid depends on its key alone, so sharing changes no result."""
+    """This cache lets paths that reach a gate alike share one bid.
+
+    A bid depends on its key alone, so sharing changes no result.
+    """
 
     def __init__(self) -> None:
         self._bids: OrderedDict[Hashable, Any] = OrderedDict()
@@ -55,9 +58,10 @@ class SharedBids:
 
 @dataclass(frozen=True)
 class Bidder:
-    """`source` is what the day's first gate knew. `made` has, by gate, the bids that exist already.
+    """A bidder makes one strategy's bids for one day.
 
-    `solvers` replace the setup's, at the gates that they name.
+    `source` is what the day's first gate knew. `made` has the bids that exist already, by gate. `solvers` replace the
+    setup's solver at the gates that they name.
     """
 
     setup: Setup
@@ -75,22 +79,23 @@ class Bidder:
         elapsed: Elapsed | None,
         kept_promises: tuple[bool, ...] = (),
     ) -> Bid:
+        """Return the bid for a gate. The strategy is asked only if no path has reached this gate in the same way."""
         if gate in self.made:
             return self.made[gate]
-        known, opening, standing = self._known(gate, view, states, elapsed, kept_promises)
-        arrays = [values for columns in (standing.accepted, *known) for values in columns.values()]
+        known, opening, context = self._known(gate, view, states, elapsed, kept_promises)
+        arrays = [values for columns in (context.accepted, *known) for values in columns.values()]
         digest = hashlib.sha256(np.concatenate([[], *arrays, *([elapsed.x] if elapsed else [])]).tobytes()).digest()
-        earlier = standing.earlier and (standing.earlier.budgets, standing.earlier.reported)
-        key = (self.source.day.date, gate, repr((standing.planned, opening, kept_promises, earlier)), digest)
+        earlier = context.earlier and (context.earlier.budgets, context.earlier.reported)
+        key = (self.source.day.date, gate, repr((context.planned, opening, kept_promises, earlier)), digest)
         if self.shared is not None and (bid := self.shared.get(key)) is not None:
             return bid
-        bid = self._ask_strategy(self._problem(known, opening, standing))
+        bid = self._ask_strategy(self._problem(known, opening, context))
         if self.shared is not None:
             self.shared.put(key, bid)
         return bid
 
     def serving(self, gate: int, view: View, states: ExpectedStates, elapsed: Elapsed | None) -> Bid:
-        """For a trader who bid otherwise: the gate's bid, with the plan that best serves what was accepted."""
+        """Return the gate's bid with a new plan, for a trader whose accepted volumes differ from that bid."""
         bid, problem = view.bids[-1], self._problem(*self._known(gate, view, states, elapsed, ()))
         plan = replace(problem, solver=problem.solver.replace(solve="fast")).solve(volumes=problem.accepted)
         kept = {name: getattr(bid, name) for name in ("profit_eur", "bound_eur", "budgets", "reported")}
@@ -98,7 +103,7 @@ class Bidder:
 
     def _known(
         self, gate: int, view: View, states: ExpectedStates, elapsed: Elapsed | None, kept_promises: tuple[bool, ...]
-    ) -> tuple[list[Columns], States, Standing]:
+    ) -> tuple[list[Columns], States, GateContext]:
         earlier, periods = view.plan, len(self.source.day)
         # A state that the day's first bid chose stays as chosen.
         chosen = states.planned if earlier is None else earlier.planned_opening or earlier.opening
@@ -112,7 +117,7 @@ class Bidder:
             {name: resample(values, periods) for name, values in columns.items()}
             for columns in (view.traded, view.cleared_prices, view.later_forecasts, available)
         )
-        standing = Standing(
+        context = GateContext(
             gate,
             planned,
             accepted,
@@ -123,28 +128,28 @@ class Bidder:
             is_one_of_many_days=self.setup.runs_many_days,
             kept_promises=kept_promises,
         )
-        return known, opening_from(self.setup.portfolio, planned, states.expected), standing
+        return known, opening_from(self.setup.portfolio, planned, states.expected), context
 
-    def _problem(self, known: Sequence[Columns], opening: States, standing: Standing) -> BidProblem:
+    def _problem(self, known: Sequence[Columns], opening: States, context: GateContext) -> BidProblem:
         (cleared, forecasts, available), source, setup = known, self.source, self.setup
         if available:
             source = replace(source, known=source.known | available)
-        if standing.gate and not self.strategy.is_yardstick:
-            source = at_later_gate(source, cleared, forecasts, standing.elapsed.periods if standing.elapsed else 0)
-        simulate = functools.partial(self._simulate, source, standing)
+        if context.gate and not self.strategy.is_yardstick:
+            source = at_later_gate(source, cleared, forecasts, context.elapsed.periods if context.elapsed else 0)
+        simulate = functools.partial(self._simulate, source, context)
         problem = BidProblem(
             setup.portfolio,
             setup.markets,
-            self.solvers.get(standing.gate, setup.solver),
+            self.solvers.get(context.gate, setup.solver),
             source,
             opening,
             simulate,
-            standing,
+            context,
         )
         return replace(problem, midnight_values=self._midnight_values(problem)) if source.days_ahead else problem
 
     def _midnight_values(self, problem: BidProblem) -> MidnightValues:
-        """They are worked out at the day's first gate, and once for all paths."""
+        """Return what each state is worth at midnight. That is worked out at the first gate, once for all paths."""
         if problem.standing.earlier is not None:
             return problem.standing.earlier.midnight_values
         key, shared = (self.source.day.date, repr(problem.standing.planned)), self.shared or SharedBids()
@@ -152,17 +157,21 @@ class Bidder:
             shared.put(key, midnight_values(problem))
         return shared.get(key)
 
-    def _simulate(self, source: SampleSource, standing: Standing, bid: Bid, days: Sequence[Columns]) -> Floats:
-        """In hindsight, which is many times quicker and a little optimistic. A user's own policy is run as it is."""
+    def _simulate(self, source: SampleSource, context: GateContext, bid: Bid, days: Sequence[Columns]) -> Floats:
+        """Return a bid's profit on each of these days.
+
+        They are dispatched in hindsight, which is many times quicker and a little optimistic. A user's own policy is
+        run as it is.
+        """
         setup, is_own = self.setup, has_own_plan(self.setup.dispatch)
         dispatch = setup.dispatch if is_own else HINDSIGHT.replace(replan=setup.dispatch.replan)
         run = functools.partial(run_bid, setup.portfolio, setup.markets, dispatch, bid, bid.day)
-        run = functools.partial(run, standing=standing, models=DispatchModels(), rough=not is_own)
+        run = functools.partial(run, context=context, models=DispatchModels(), rough=not is_own)
         spreads = {name + DIFFERENCE_SUFFIX: own for name, own in source.imbalance_spreads.items()}
         return np.array([run(source.known | one, source.known | spreads | one).profit_eur for one in days])
 
     def _ask_strategy(self, problem: BidProblem) -> Bid:
-        """The strategy's own bid, then its offer prices and its curve."""
+        """Get the strategy's own bid, and add its offer prices and its price curve."""
         started, strategy, source = time.perf_counter(), self.strategy, problem.source
         auctions = self.setup.markets.gates[problem.standing.gate].auctions
         is_intraday = all(isinstance(auction, IntradayMarket) for auction in auctions.values())
@@ -178,7 +187,7 @@ class Bidder:
         except SolveError as error:
             raise type(error)(f"Strategy '{strategy.name}': {error}") from error.__cause__
         except Exception as error:
-            kind = type(error) if isinstance(error, InputError) and not self.setup.forgives else PolicyError
+            kind = type(error) if isinstance(error, InputError) and not self.setup.skips_failed_bids else PolicyError
             when = f"At the gate {next(iter(auctions.values())).gate} for {source.day.date}."
             cause = error.__cause__ if isinstance(error, RvppsimError) else error
             raise kind(f"Strategy '{strategy.name}': {explain_fault(error)} {when}") from cause

@@ -1,4 +1,4 @@
-"""The dispatch policy at work: it runs the assets against what the view holds, and re-plans as the day unfolds."""
+"""The dispatcher runs the assets on what the view holds, and plans again as the day unfolds."""
 
 import traceback
 from collections.abc import Callable
@@ -20,15 +20,16 @@ from rvppsim.simulation.handover import opening_from
 from rvppsim.simulation.view import DIFFERENCE_SUFFIX, View
 from rvppsim.simulation.world import Measured
 from rvppsim.strategies.bid import Bid
-from rvppsim.strategies.standing import Elapsed
+from rvppsim.strategies.gate_context import Elapsed
 
 
 class Dispatcher:
-    """Every request brings its plan up to date with the view. `shares` names the calls that can come.
+    """A dispatcher keeps one day's plan, and brings it up to date with the view at every request.
 
-    `rough` is for estimates of whole days in hindsight: each day goes on from the solver of the one before, so ties
-    depend on their order. `rehearse` plans a bid that many paths share on a day that is the same for them all.
-    Each path then starts from that plan's basis, which saves it most of a cold solve.
+    `shares` names the calls of reserve that can come. `rough` is for estimates of whole days in hindsight: each day
+    goes on from the solver of the one before, so ties depend on their order. `warm_up` plans a bid that many paths
+    share, on a day that is the same for them all. Each path then starts from that plan's basis, which saves it most of
+    a cold solve.
     """
 
     def __init__(
@@ -39,7 +40,7 @@ class Dispatcher:
         models: DispatchModels | None = None,
         *,
         rough: bool = False,
-        rehearse: Callable[[Bid], None] | None = None,
+        warm_up: Callable[[Bid], None] | None = None,
     ) -> None:
         self.step_periods, self.opening = dispatch.step_periods(view.day), view.portfolio.initial_states()
         self.caveats: list[str] = []
@@ -52,7 +53,7 @@ class Dispatcher:
             *read_prices,
         ]
         self._dispatch, self._view, self._day, self._shares = dispatch, view, view.day, shares
-        self._models, self._rough, self._rehearse = models or DispatchModels(), rough, rehearse
+        self._models, self._rough, self._warm_up = models or DispatchModels(), rough, warm_up
         self._followed: Bid | None = None
         self._gates_seen = 0
         # The periods that have been run, and those that each continuous market has traded.
@@ -69,7 +70,7 @@ class Dispatcher:
 
     @property
     def x(self) -> Floats:
-        """The day as it has been run and is now planned, in the model's columns."""
+        """This is the day as it has been run and is now planned, in the model's columns."""
         return self.replanner.last_plan
 
     def run(self, end_period: int, opening: States) -> None:
@@ -85,27 +86,27 @@ class Dispatcher:
         self.done = end_period
 
     def expected_closing(self, opening: States) -> States:
-        """The state at midnight if the present plan comes true."""
+        """Return the states at midnight if the present plan comes true."""
         # Unless a new bid has come, the plan of the last step stands.
         if not self.done or self._followed is not self._view.plan:
             self._plan(opening)
         return self.model.assets.closing_states(self.x, self.opening, self._day)
 
     def before_delivery(self, gate: Gate, opening: States) -> Elapsed:
-        """For a gate within the day: the plan for all periods before the first that it trades."""
+        """Return the plan for all periods before the first that a gate within the day trades."""
         self._plan(opening)
         is_traded = np.any([auction.most_mw(self._day) > 0 for auction in gate.auctions.values()], axis=0)
         first = int(is_traded.argmax()) if is_traded.any() else len(self._day)
         return Elapsed(first, self.x[: len(self.model.assets.period_of)])
 
     def best_trade(self, market: IntradayMarket, periods: slice, opening: States) -> Floats:
-        """What to trade for these periods, which then close."""
+        """Return what to trade for these periods, which then close."""
         self._plan(opening)
         self._traded[market.name] = periods.stop
         return self.replanner.planned(self.model.trades[market.name][periods]).round(9) + 0.0
 
     def is_at(self, states: Measured, period: int) -> bool:
-        """Whether the present plan has these states at the start of a period."""
+        """Say whether the present plan has these states at the start of a period."""
         planned = self.states_at(period)
         return all(
             abs((planned[asset][name] or 0.0) - own[name]) < 1e-5 for asset, own in states.items() for name in own
@@ -126,7 +127,7 @@ class Dispatcher:
         self.replanner.replan(self.done)
 
     def states_at(self, period: int) -> States:
-        """At the start of a period. A state without a value by period is given as it opened."""
+        """Return the states at the start of a period. One without a value by period is given as it opened."""
         states, x = {name: dict(own) for name, own in self.opening.items()}, self.x
         for one in self.model.assets.assets if period else ():
             for name in (name for name in one.states if len(one.variables.get(name, ())) == len(self._day)):
@@ -138,7 +139,7 @@ class Dispatcher:
         return {one.asset.name: one.power_mw.at(x) for one in self.model.assets.assets}
 
     def _follow_calls(self, periods: slice) -> None:
-        """Imbalance against these periods' calls may serve to keep reserve held, but no goal and no saving."""
+        """Charge for imbalance against these calls, so that only keeping reserve held can justify it."""
         model = self.model
         net_mw = sum(SIGNS[one.way] * self.replanner.fixed(own[periods]) for one, own in model.calls.items())
         against = np.concatenate([model.short[periods][net_mw > 1e-6], model.long[periods][net_mw < -1e-6]])
@@ -183,9 +184,8 @@ class Dispatcher:
         self._held_mw = held_mw
         for one in self._view.portfolio.assets:
             columns = self.model.held_power[one.name][self.done :]
-            mw = np.clip(held_mw.get(one.name, np.full(len(self._day), np.nan)), -one.capacity_mw, one.capacity_mw)[
-                self.done :
-            ]
+            asked_mw = held_mw.get(one.name, np.full(len(self._day), np.nan))
+            mw = np.clip(asked_mw[self.done :], -one.capacity_mw, one.capacity_mw)
             self.replanner.release(columns[np.isnan(mw)])
             self.replanner.fix(columns[~np.isnan(mw)], mw[~np.isnan(mw)])
 
@@ -209,10 +209,8 @@ class Dispatcher:
 
     def _follow(self, past: Floats | None) -> None:
         """Take up the view's latest bid, from where the day stands."""
-        view, elapsed = (
-            self._view,
-            None if past is None else Elapsed(self.done, past[: len(self.model.assets.period_of)]),
-        )
+        view = self._view
+        elapsed = None if past is None else Elapsed(self.done, past[: len(self.model.assets.period_of)])
         quantities = frozenset(
             payment.quantity for payment in view.markets.payments(view.prices_to_plan_on(), self._day)
         )
@@ -223,14 +221,14 @@ class Dispatcher:
             and not view.markets.continuous
             and self.bid.opening == self.bid.planned_opening
         )
-        if self._rehearse is not None and may_be_shared and not self.model.is_rehearsed:
-            self.model.is_rehearsed = True
-            self._rehearse(self.bid)
+        if self._warm_up is not None and may_be_shared and not self.model.is_warmed_up:
+            self.model.is_warmed_up = True
+            self._warm_up(self.bid)
         used = self._models.rough.get(self.model) if self._rough else None
         self.replanner: Replanner = (
-            Replanner(self.model, self.done, rough=self._rough) if used is None or used.is_relieved else used
+            Replanner(self.model, self.done, rough=self._rough) if used is None or used.has_relaxed_rules else used
         )
-        if self._rough and not self.model.is_rehearsed:
+        if self._rough and not self.model.is_warmed_up:
             self._models.rough[self.model] = self.replanner
         self._followed = view.plan
         if self._held_mw:
@@ -249,7 +247,7 @@ class Dispatcher:
                 self.replanner.fix(columns[1:], off_plan(value, aim)[1:])
 
     def _take_positions(self) -> None:
-        """What was accepted, the continuous market that is next for each period, and the prices."""
+        """Tell the solver what was accepted, which continuous market is next for each period, and the prices."""
         view, model, replanner = self._view, self.model, self.replanner
         self._gates_seen = view.results_seen
         closed = (view.accepted[name] for name in view.markets.volumes_of("energy") if name not in model.traded_volumes)

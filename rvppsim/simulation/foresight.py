@@ -1,4 +1,4 @@
-"""The real day as a yardstick knows it."""
+"""Perfect foresight is handed the real day as its forecast."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from rvppsim.uncertainty.sample_source import SampleSource
 
 
 def foreseen(markets: Markets, actual: Columns) -> Columns:
-    """It cannot trade at imbalance prices, or in an auction that is cancelled."""
+    """Return the day as perfect foresight knows it. It cannot trade at imbalance prices, or in a cancelled auction."""
     real = {name: values for name, values in actual.items() if not name.startswith(IMBALANCE_PRICES)}
     for volume, price in markets.prices.items():
         if np.isnan(real[price.name]).any():
@@ -22,7 +22,7 @@ def foreseen(markets: Markets, actual: Columns) -> Columns:
 
 
 def source_of(setup: Setup, real: Columns, fine_day: Day, forecast: Columns) -> SampleSource:
-    """What its bids are handed: the foreseen day itself as the reference, with its calls.
+    """Make the source for its bids, which has the real day and its calls as the reference.
 
     Later days are no better known to it than to any strategy, and come from the `forecast`.
     """

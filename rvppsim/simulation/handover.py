@@ -1,4 +1,4 @@
-"""What one day leaves to the next, on one path."""
+"""A handover is what one day leaves to the next, on one path."""
 
 from dataclasses import dataclass, field, replace
 
@@ -13,7 +13,8 @@ _DECIMALS = 6
 
 @dataclass(frozen=True)
 class ExpectedStates:
-    """The state at midnight as it looked at one `minute` before: as last `planned`, and as `expected` really.
+    """These are the states at midnight as they looked at an earlier `minute`: as last `planned`, and as really
+    `expected`.
 
     `available` has, by column, the share of each derated asset that was last measured then.
     """
@@ -26,13 +27,15 @@ class ExpectedStates:
 
 @dataclass(frozen=True)
 class Handover:
-    """`left` is the real state at midnight, or the last plan's for a state that follows it.
+    """A handover holds all that a path needs to go on with its next day.
 
-    `outlooks` has what each of the next day's gates should expect, and `kept_promises` an entry for each real day.
+    `midnight` has the real states, or the last plan's for a state that follows the plan. `expectations` has what each
+    of the next day's gates should expect. `kept_promises` says for each real day whether it earned the profit that its
+    first bid planned on.
     """
 
-    left: States
-    outlooks: tuple[ExpectedStates, ...]
+    midnight: States
+    expectations: tuple[ExpectedStates, ...]
     kept_promises: tuple[bool, ...] = ()
 
     @classmethod
@@ -41,23 +44,29 @@ class Handover:
 
     @property
     def is_first(self) -> bool:
-        """Whether no day has been run yet. One that has leaves an entry for each gate, and one for midnight."""
-        return len(self.outlooks) == 1 and not self.kept_promises
+        """This is true until a day has been run. Such a day leaves an entry for each gate, and one for midnight."""
+        return len(self.expectations) == 1 and not self.kept_promises
 
     def skipped(self, portfolio: Portfolio, planned: States | None = None) -> "Handover":
-        """After a day that was not run, which leaves the real state as it was."""
-        planned = planned or self.outlooks[-1].planned
-        left = opening_from(portfolio, planned, self.left, exact=True)
-        return replace(self, left=left, outlooks=(ExpectedStates(0, planned, left, self.outlooks[-1].available),))
+        """Return the handover after a day that was not run, which leaves the real states as they were."""
+        planned = planned or self.expectations[-1].planned
+        midnight = opening_from(portfolio, planned, self.midnight, exact=True)
+        return replace(
+            self,
+            midnight=midnight,
+            expectations=(ExpectedStates(0, planned, midnight, self.expectations[-1].available),),
+        )
 
     def at(self, minute: int) -> ExpectedStates:
-        """What was last expected at this minute of the coming day. From midnight, that is the real state."""
-        known = [outlook for outlook in self.outlooks if outlook.minute <= minute] or self.outlooks[:1]
-        return replace(known[-1], minute=minute, expected=self.left) if minute >= 0 else known[-1]
+        """Return what was last expected at this minute of the coming day. From midnight on, that is the real state."""
+        known = [one for one in self.expectations if one.minute <= minute] or self.expectations[:1]
+        return replace(known[-1], minute=minute, expected=self.midnight) if minute >= 0 else known[-1]
 
 
 def opening_from(portfolio: Portfolio, planned: States, real: States, *, exact: bool = False) -> States:
-    """The real states, but the plan's for those that follow it and those that have no real value yet.
+    """Return the states that a day opens with.
+
+    They are the real ones, but the planned ones for states that follow the plan or have no real value yet.
 
     Unless `exact`, they are rounded.
     """
@@ -76,7 +85,11 @@ def opening_from(portfolio: Portfolio, planned: States, real: States, *, exact: 
 
 
 def planned_closing(portfolio: Portfolio, bid: Bid) -> States:
-    """What a plan closed with. Where its goal was out of reach or lies on a later day, the level to return to stays."""
+    """Return the levels that the next day's plan should return to.
+
+    They are those that this plan closed with. If it missed its closing level, or looked past midnight, the earlier
+    level stays.
+    """
     closing: States = {}
     for asset in portfolio.assets:
         own = closing[asset.name] = {}

@@ -1,4 +1,4 @@
-"""One day of one path: how its clock is put together, and what it leaves to the next day."""
+"""These functions put together the clock for one day of one path, and settle that day."""
 
 import functools
 from collections.abc import Mapping
@@ -24,7 +24,7 @@ from rvppsim.simulation.view import View
 from rvppsim.simulation.world import Reported, World
 from rvppsim.strategies.base import Strategy
 from rvppsim.strategies.bid import Bid
-from rvppsim.strategies.standing import Standing
+from rvppsim.strategies.gate_context import GateContext
 from rvppsim.uncertainty.sample_source import SampleSource
 
 _CENT = 0.01
@@ -32,9 +32,11 @@ _CENT = 0.01
 
 @dataclass(frozen=True)
 class TaskDay:
-    """`source` is what the strategy's first gate knew, or why it has nothing. Without a `reality` it is only bid.
+    """This holds all that a worker needs to run one day for one strategy.
 
-    `first_bid` is one that all paths share, or why there is none. `made` has a real trader's earlier bids, by gate.
+    `source` is what the strategy's first gate knew, or the reason why it has nothing. A day without a `reality` is bid
+    and not settled. `first_bid` is a bid that all paths share, or the reason why there is none. `made` has a real
+    trader's earlier bids, by gate.
     """
 
     setup: Setup
@@ -54,12 +56,12 @@ def start_day(
     bids: SharedBids | None = None,
     models: DispatchModels | None = None,
 ) -> Clock:
-    """`bids` and `models` are those that this path may share with others."""
+    """Make the clock for one day of one path. It may share `bids` and `models` with other paths."""
     setup, reality, models = today.setup, today.reality, models or DispatchModels()
     assert reality is not None
     actual, forecast = reality.sample(sample)
     actual = actual | _available(setup, actual, reality)
-    dispatch, rehearse = setup.dispatch, None
+    dispatch, warm_up = setup.dispatch, None
     if strategy.is_yardstick:
         forecast, dispatch = foreseen(setup.markets, actual), HINDSIGHT
         forecast |= {name + FORECAST_SUFFIX: actual[name] for name in setup.portfolio.available_columns.values()}
@@ -68,44 +70,42 @@ def start_day(
         actual = {name: one for name, one in actual.items() if "_forecast_" not in name or name in setup.known_columns}
     else:
         bidder = _bidder(today, strategy, bids)
-        rehearse = functools.partial(_rehearse, setup, reality, models) if reality.actual is None else None
-    world, view = (
-        World(setup.markets, reality.day, actual, today.reported),
-        View(setup.markets, setup.portfolio, reality.day, forecast),
-    )
-    return Clock(
-        world, view, bidder, Dispatcher(dispatch, view, world.call_shares, models, rehearse=rehearse), yesterday
-    )
+        warm_up = functools.partial(_warm_up, setup, reality, models) if reality.actual is None else None
+    world = World(setup.markets, reality.day, actual, today.reported)
+    view = View(setup.markets, setup.portfolio, reality.day, forecast)
+    dispatcher = Dispatcher(dispatch, view, world.call_shares, models, warm_up=warm_up)
+    return Clock(world, view, bidder, dispatcher, yesterday)
 
 
 def settle(clock: Clock, *, is_real: bool) -> tuple[Outcome, Handover]:
-    """The record of a day that has been run, and what it hands over. Only real days say whether promises hold."""
+    """Return the record of a day that has been run, and what it hands over to the next.
+
+    Only a real day counts towards whether bids earn the profit that they plan on.
+    """
     outcome, kept = Outcome(clock.world, clock.view, clock.dispatcher), clock.yesterday.kept_promises
     if is_real:
         kept = (*kept, bool(outcome.profit_eur >= clock.view.bids[0].profit_eur - _CENT))
     portfolio = clock.view.portfolio
     planned = planned_closing(portfolio, outcome.model.bid)
-    left = opening_from(portfolio, planned, outcome.closing, exact=True)
-    at_midnight = ExpectedStates(0, planned, left, clock.view.last_available)
-    return outcome, Handover(left, (*clock.for_tomorrow, at_midnight), kept)
+    midnight = opening_from(portfolio, planned, outcome.closing, exact=True)
+    at_midnight = ExpectedStates(0, planned, midnight, clock.view.last_available)
+    return outcome, Handover(midnight, (*clock.for_tomorrow, at_midnight), kept)
 
 
 def first_offer(today: TaskDay, strategy: Strategy, yesterday: Handover, bids: SharedBids | None = None) -> View:
-    """The view after the day's first gate, for which nothing of the day itself is needed."""
+    """Return the view after the day's first gate, for which nothing of the day itself is needed."""
     bidder, gate = _bidder(today, strategy, bids), today.setup.markets.gates[0]
-    view, states = (
-        View(today.setup.markets, today.setup.portfolio, today.day, bidder.source.availability),
-        yesterday.at(gate.minute),
-    )
+    view = View(today.setup.markets, today.setup.portfolio, today.day, bidder.source.availability)
+    states = yesterday.at(gate.minute)
     view.learn_availability(states.available)
     view.offer(gate, bidder.bid(0, view, states, None, yesterday.kept_promises[:-1]))
     return view
 
 
-def pass_over(
+def bid_without_settling(
     today: TaskDay, strategy: Strategy, yesterday: Handover, bids: SharedBids | None = None
 ) -> tuple[View | None, Handover]:
-    """Nobody knew at the gate that the day could not be settled. Its first gate is bid, and no state moves."""
+    """Bid the first gate of a day that cannot be settled, since nobody knew that at the gate. No state moves."""
     portfolio = today.setup.portfolio
     if strategy.is_yardstick:
         return None, yesterday.skipped(portfolio)
@@ -126,7 +126,7 @@ def _made(today: TaskDay) -> dict[int, Bid]:
 
 
 def _available(setup: Setup, actual: Columns, reality: Reality) -> Columns:
-    """A sampled day has the outages that were announced, beside its own. So has a real one without measurements."""
+    """Return each asset's available share. A day without measurements has the announced outages, beside its own."""
     shares = {}
     for name in setup.portfolio.available_columns.values():
         announced = np.nan_to_num(reality.forecast.get(name + FORECAST_SUFFIX, np.ones(len(reality.day))), nan=1.0)
@@ -135,7 +135,8 @@ def _available(setup: Setup, actual: Columns, reality: Reality) -> Columns:
     return shares
 
 
-def _rehearse(setup: Setup, reality: Reality, models: DispatchModels, bid: Bid) -> None:
+def _warm_up(setup: Setup, reality: Reality, models: DispatchModels, bid: Bid) -> None:
     world = World(setup.markets, reality.day, reality.forecast)
-    view = cleared_at_once(world, View(setup.markets, setup.portfolio, reality.day, reality.forecast), bid, Standing())
+    view = View(setup.markets, setup.portfolio, reality.day, reality.forecast)
+    cleared_at_once(world, view, bid, GateContext())
     Dispatcher(setup.dispatch, view, world.call_shares, models, rough=True).expected_closing(bid.opening)

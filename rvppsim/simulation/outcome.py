@@ -1,4 +1,4 @@
-"""The record of one day: its money, its volumes, and what each asset did."""
+"""An outcome is the record of one day: its money, its volumes, and what each asset did."""
 
 from functools import cached_property
 
@@ -7,9 +7,7 @@ import numpy as np
 from rvppsim.assets.base import Asset
 from rvppsim.assets.metered import MeteredAsset
 from rvppsim.assets.reserves import SIGNS
-from rvppsim.data.columns import (
-    DAY_AHEAD_PRICE,
-)
+from rvppsim.data.columns import DAY_AHEAD_PRICE
 from rvppsim.days import Columns, Floats, resample
 from rvppsim.markets.markets import Markets, undelivered_calls_mw
 from rvppsim.markets.money import Delivery, meter_of, renamed
@@ -25,7 +23,10 @@ _NOISE = 1e-7
 
 
 class Outcome:
-    """A day that has been run. `x` is what the assets did, in the model's columns. `items` add up to the profit."""
+    """An outcome settles a day that has been run.
+
+    `x` is what the assets did, in the model's columns. `items` add up to the profit.
+    """
 
     def __init__(self, world: World, view: View, dispatcher: Dispatcher) -> None:
         self.world, self.view, self.day, self.markets = world, view, world.day, view.markets
@@ -34,27 +35,23 @@ class Outcome:
 
     @property
     def violation(self) -> float:
-        """How far rules gave way, summed in their own units. A unit that fails is free to break its commitments."""
+        """This is how far limits were broken, summed in their own units. A failed unit may break its commitments."""
         shares = self.view.portfolio.available_columns.items()
         failed = {f"Asset '{name}'" for name, column in shares if np.min(self.world.actual.get(column, 1)) < 1}
-        slack = zip(self.model.relieved, self.x[len(self.model.priority) :], strict=False)
+        slack = zip(self.model.relaxed_rules, self.x[len(self.model.priority) :], strict=False)
         return float(
             sum(amount for rule, amount in slack if rule.is_balance or rule.is_outage or rule.owner not in failed)
         )
 
     @cached_property
     def power_mw(self) -> Columns:
-        """Each asset's net power, after calls."""
+        """This is each asset's net power, after calls of reserve."""
         return {one.asset.name: one.power_mw.at(self.x) + self._called_mw(one) for one in self.model.assets.assets}
 
     @cached_property
     def delivery(self) -> Delivery:
-        actual, accepted, markets, nothing = (
-            self.world.actual,
-            self.view.accepted,
-            self.markets,
-            np.zeros(len(self.day)),
-        )
+        actual, accepted, markets = self.world.actual, self.view.accepted, self.markets
+        nothing = np.zeros(len(self.day))
         # A cancelled auction traded nothing, so any price may stand in.
         prices = {
             one.name: np.where(np.isnan(actual[one.name]), actual[DAY_AHEAD_PRICE], actual[one.name])
@@ -95,7 +92,7 @@ class Outcome:
 
     @cached_property
     def volumes(self) -> dict[str, float]:
-        """The day's energies, and other figures that are no part of the profit."""
+        """These are the day's energies, and other figures that are no part of the profit."""
         delivery, assets, hours = self.delivery, self.model.assets, self.day.period_hours
         # An asset knows its series' limit in its own scale.
         excess_mw = [
@@ -132,7 +129,7 @@ class Outcome:
         )
 
     def asset_periods(self) -> dict[str, Columns]:
-        """By asset: what it did in each period, and its states."""
+        """Return what each asset did in each period, and its states."""
         periods, x, tables = len(self.day), self.x, {}
         for one in self.model.assets.assets:
             name = one.asset.name
@@ -155,7 +152,7 @@ class Outcome:
         return tables
 
     def portfolio_periods(self) -> Columns:
-        """Positions, the meter, and the day as it happened."""
+        """Return the positions, the meter and the day's real values, by period."""
         delivery = self.delivery
         table = delivery.accepted | {
             "position_mw": delivery.metered_mw - delivery.imbalance_mw,
@@ -177,7 +174,7 @@ class Outcome:
 
 
 def traded_quantities(markets: Markets, volume: str) -> list[str]:
-    """What the results report of a volume. With an "h", each names a column."""
+    """Return the quantities that results report of a volume. With an "h" added, each names a column."""
     return (
         [renamed(volume, "sold_mw"), renamed(volume, "bought_mw")] if "energy" in markets.delivers[volume] else [volume]
     )

@@ -1,4 +1,4 @@
-"""The unit of work that a worker runs: some paths of one strategy, through some days. It carries all its data."""
+"""A task is what a worker runs: some paths of one strategy, through some days. It carries all its data."""
 
 import collections
 import functools
@@ -15,7 +15,7 @@ from rvppsim.simulation.asset_accounts import asset_rows
 from rvppsim.simulation.bidder import SharedBids
 from rvppsim.simulation.clock import Clock
 from rvppsim.simulation.handover import Handover
-from rvppsim.simulation.one_day import TaskDay, first_offer, pass_over, settle, start_day
+from rvppsim.simulation.one_day import TaskDay, bid_without_settling, first_offer, settle, start_day
 from rvppsim.simulation.outcome import Outcome
 from rvppsim.simulation.setup import Setup
 from rvppsim.simulation.view import View
@@ -30,7 +30,7 @@ REPORTED = "reported_"
 
 @dataclass(frozen=True)
 class Trace:
-    """One path's day, period by period."""
+    """A trace is one path's day, period by period."""
 
     sample: int
     assets: dict[str, Columns]
@@ -39,7 +39,7 @@ class Trace:
 
 @dataclass
 class DayRecord:
-    """What a task's paths made of one day. `offers`, `curve` and `bid` are those of the run's first path."""
+    """This holds what a task's paths made of one day. `offers`, `curve` and `bid` are those of the run's first path."""
 
     day: Day
     samples: list[int] = field(default_factory=list)
@@ -59,13 +59,17 @@ class DayRecord:
 
 @functools.lru_cache(maxsize=2)
 def _shared(walk: str, strategy: str) -> tuple[SharedBids, DispatchModels]:
-    """Kept by the worker, so that its later tasks need not bid or build again."""
+    """Return the caches that this worker keeps, so that its later tasks need not bid or build again."""
     return SharedBids(), DispatchModels()
 
 
 @dataclass(frozen=True)
 class PathsTask:
-    """`handovers` is by sample. `weights` says how many samples each stands for, and `traced` which to keep whole."""
+    """Calling a task runs its paths through its days, and returns their records and last handovers.
+
+    `handovers` is by sample. `weights` says how many samples each path stands for, and `traced` names those to keep
+    period by period.
+    """
 
     strategy: Strategy
     days: Sequence[TaskDay]
@@ -80,22 +84,24 @@ class PathsTask:
         for today in self.days:
             record = DayRecord(today.day)
             for sample, yesterday in handovers.items():
-                live = functools.partial(self._bid_only if today.reality is None else self._live, today, sample)
-                lived = or_reason(functools.partial(live, yesterday, record), is_first=yesterday.is_first)
-                if isinstance(lived, str):
-                    record.failures += [lived] * (lived not in record.failures)
-                    lived = yesterday.skipped(today.setup.portfolio)
-                handovers[sample] = lived
+                run = functools.partial(self._bid_only if today.reality is None else self._run_day, today, sample)
+                after = or_reason(functools.partial(run, yesterday, record), is_first=yesterday.is_first)
+                if isinstance(after, str):
+                    record.failures += [after] * (after not in record.failures)
+                    after = yesterday.skipped(today.setup.portfolio)
+                handovers[sample] = after
             records.append(record)
         return {"records": records, "handovers": list(handovers.values())}
 
     def _bid_only(self, today: TaskDay, sample: int, yesterday: Handover, record: DayRecord) -> Handover:
-        view, handover = pass_over(today, self.strategy, yesterday, _shared(self.walk, self.strategy.name)[0])
+        view, handover = bid_without_settling(
+            today, self.strategy, yesterday, _shared(self.walk, self.strategy.name)[0]
+        )
         if view is not None:
             self._note_bids(record, sample, view)
         return handover
 
-    def _live(self, today: TaskDay, sample: int, yesterday: Handover, record: DayRecord) -> Handover:
+    def _run_day(self, today: TaskDay, sample: int, yesterday: Handover, record: DayRecord) -> Handover:
         clock = start_day(today, self.strategy, sample, yesterday, *_shared(self.walk, self.strategy.name))
         try:
             collections.deque(clock.run(), maxlen=0)
@@ -155,13 +161,13 @@ class PathsTask:
 
 
 def first_bid(setup: Setup, strategy: Strategy, source: SampleSource) -> Bid | str:
-    """A run's very first bid, or why there is none."""
+    """Return a run's very first bid, or the reason why there is none."""
     today, start = TaskDay(setup, source.day, source, None), Handover.first(setup.portfolio.initial_states())
     return or_reason(lambda: replace(first_offer(today, strategy, start).bids[0], solve_seconds=0.0), is_first=True)
 
 
 def or_reason(work: Callable[[], T], *, is_first: bool) -> T | str:
-    """A failure of one day becomes its reason. A mistake in the study stops a run that has no day to lose yet."""
+    """Do the work, or return the reason why it failed. A mistake in the study stops a run on its first day."""
     try:
         return work()
     except (MissingDataError, SolveError) as error:

@@ -1,4 +1,4 @@
-"""A real gate: the clock runs through the user's own days, and stops when that gate's bid is made."""
+"""For a real gate, the clock runs through the user's own days, and stops when that gate's bid is made."""
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
@@ -18,7 +18,7 @@ from rvppsim.strategies.bid import Bid
 
 @dataclass(frozen=True)
 class Journal:
-    """What one strategy carries from one real gate to the next.
+    """A journal holds what one strategy carries from one real gate to the next.
 
     `first_day` is the first that is not over, and `handover` what it starts from. `bids` has those made since, by
     day and in the order of the gates. `settled` has each earlier day's profit and promise.
@@ -32,7 +32,10 @@ class Journal:
 
 @dataclass(frozen=True)
 class RealDay:
-    """`opening` has states that were measured as the day began. Only a day that `is_complete` can be settled."""
+    """This is one of the user's own days. It can be settled only once it `is_complete`.
+
+    `opening` has the states that were measured as it began.
+    """
 
     task: TaskDay
     is_complete: bool
@@ -42,7 +45,10 @@ class RealDay:
 def run_to_gate(
     days: Sequence[RealDay], strategy: Strategy, journal: Journal, gate: int, time: pd.Timestamp, solver: Solver
 ) -> Journal:
-    """The journal whose last bid for the last day is that of this gate. That one is made with this solver."""
+    """Run the days up to this gate of the last one, and return the journal that ends with that gate's bid.
+
+    Only that bid is made with the given solver.
+    """
     handover, next_date = journal.handover, journal.first_day
     for real in days:
         date, is_last = real.task.day.date, real is days[-1]
@@ -61,7 +67,7 @@ def run_to_gate(
         if is_last or clock.dispatcher.done < len(clock.world.day):
             journal = replace(journal, bids={**journal.bids, str(date): clock.view.bids})
             # Nobody knows yet whether today's promise will hold, and no gate reads this entry.
-            expected = clock.for_tomorrow or handover.outlooks
+            expected = clock.for_tomorrow or handover.expectations
             handover = Handover(expected[-1].expected, tuple(expected), (*handover.kept_promises, True))
             continue
         outcome, handover = settle(clock, is_real=real.is_complete)
@@ -72,16 +78,19 @@ def run_to_gate(
 
 
 def _opened_at(portfolio: Portfolio, handover: Handover, measured: Measured) -> Handover:
-    """Goals still refer to the planned levels. A state such as being on has no goal, and is simply what it is."""
+    """Put measured states into a handover.
+
+    Closing levels still refer to the planned ones. A state such as being on has no such level, and is taken as it is.
+    """
     if not measured:
         return handover
-    last = handover.outlooks[-1]
-    left = {asset: own | measured.get(asset, {}) for asset, own in handover.left.items()}
+    last = handover.expectations[-1]
+    midnight = {asset: own | measured.get(asset, {}) for asset, own in handover.midnight.items()}
     planned = {
         asset.name: {
-            name: (left if state.follows_plan else last.planned)[asset.name][name]
+            name: (midnight if state.follows_plan else last.planned)[asset.name][name]
             for name, state in asset.states().items()
         }
         for asset in portfolio.assets
     }
-    return replace(handover, left=left, outlooks=(ExpectedStates(0, planned, left, last.available),))
+    return replace(handover, midnight=midnight, expectations=(ExpectedStates(0, planned, midnight, last.available),))

@@ -1,4 +1,4 @@
-"""What happens on a day of each path: the recorded day, or a draw."""
+"""A reality says what happens on a day of each path: the recorded day, or a draw."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,7 @@ from rvppsim.uncertainty.stress import Stress
 
 @dataclass(frozen=True)
 class Reality:
-    """The day that happened, or a way to draw days that might. `forecast` is what dispatch expects.
+    """A reality holds the day that happened, or a way to draw days that might. `forecast` is what dispatch expects.
 
     `outages` and a `stress` come on top of either. A stress keeps each of `series` within its limits.
     """
@@ -31,7 +31,7 @@ class Reality:
     series: tuple[UncertainSeries, ...] = ()
 
     def sample(self, number: int) -> tuple[Columns, Columns]:
-        """One realization, and the forecast that goes with it."""
+        """Return one path's day, and the forecast that goes with it."""
         values = self.actual
         if values is None:
             assert self.sampler is not None and self.source is not None
@@ -43,6 +43,6 @@ class Reality:
 
 
 def forecast_within(values: Columns, fallback: Columns) -> Columns:
-    """A day's own `*_forecast` columns, and the fallback wherever it has none."""
+    """Return a day's own `*_forecast` columns, and the fallback wherever it has none."""
     own = {name: values.get(name + FORECAST_SUFFIX, other) for name, other in fallback.items()}
     return {name: np.where(np.isnan(own[name]), other, own[name]) for name, other in fallback.items()}

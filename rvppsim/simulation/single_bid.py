@@ -1,4 +1,4 @@
-"""One bid against one day, with no later gate: for estimates and checks."""
+"""Estimates and checks run one bid against one day, with no later gate."""
 
 from rvppsim.data.columns import IMBALANCE_PRICES
 from rvppsim.days import Columns, Day, resample
@@ -11,7 +11,7 @@ from rvppsim.simulation.outcome import Outcome
 from rvppsim.simulation.view import View
 from rvppsim.simulation.world import World
 from rvppsim.strategies.bid import Bid
-from rvppsim.strategies.standing import Standing
+from rvppsim.strategies.gate_context import GateContext
 
 
 def run_bid(
@@ -24,11 +24,11 @@ def run_bid(
     forecast: Columns,
     opening: States | None = None,
     *,
-    standing: Standing | None = None,
+    context: GateContext | None = None,
     models: DispatchModels | None = None,
     rough: bool = False,
 ) -> Outcome:
-    """Every volume that the bid left open clears at once, and nothing is traded after that.
+    """Dispatch and settle one bid. All its open volumes clear at once, and nothing is traded after that.
 
     `opening` has the real state of the assets that do not open as the bid expects.
     """
@@ -38,7 +38,7 @@ def run_bid(
         )
     world, opening = World(markets, day, actual), bid.opening | (opening or {})
     view = cleared_at_once(
-        world, View(markets, portfolio, day, _without_imbalance(forecast)), bid, standing or Standing()
+        world, View(markets, portfolio, day, _without_imbalance(forecast)), bid, context or GateContext()
     )
     dispatcher = Dispatcher(dispatch, view, world.call_shares, models, rough=rough)
     for first in range(0, len(day), dispatcher.step_periods):
@@ -48,11 +48,11 @@ def run_bid(
     return Outcome(world, view, dispatcher)
 
 
-def cleared_at_once(world: World, view: View, bid: Bid, standing: Standing) -> View:
+def cleared_at_once(world: World, view: View, bid: Bid, context: GateContext) -> View:
     view.accepted |= {
-        name: resample(mw, len(view.day)) for name, mw in standing.accepted.items() if name in view.accepted
+        name: resample(mw, len(view.day)) for name, mw in context.accepted.items() if name in view.accepted
     }
-    gates = view.markets.gates[standing.gate :]
+    gates = view.markets.gates[context.gate :]
     view.offer(Gate(0, {name: one for gate in gates for name, one in gate.auctions.items()}), bid)
     for auction in (auction for gate in gates for auction in gate.auctions.values()):
         view.learn_result(auction, world.clear(auction, view.offers, bid.curve), world.prices(auction))

@@ -1,4 +1,4 @@
-"""What happens, and in which order, for one delivery day."""
+"""The timeline says what happens for one delivery day, and in which order."""
 
 import datetime as dt
 from collections.abc import Iterable
@@ -22,7 +22,7 @@ class GateCloses:
 
 @dataclass(frozen=True)
 class TradeCloses:
-    """A continuous market's last moment for some periods."""
+    """A continuous market takes its last trade for some periods."""
 
     market: IntradayMarket
     periods: slice
@@ -37,7 +37,7 @@ class StepEnds:
 
 
 @dataclass(frozen=True)
-class TomorrowAsks:
+class NextDayGate:
     """A gate or a trade for the next day falls at this time, and needs the state to expect at midnight."""
 
     minute: int
@@ -55,13 +55,13 @@ class DaySettles:
     pass
 
 
-Moment = StepEnds | GateCloses | TradeCloses | TomorrowAsks | StatesMeasured | DaySettles
+Moment = StepEnds | GateCloses | TradeCloses | NextDayGate | StatesMeasured | DaySettles
 
 
 def timeline(
     day: Day, markets: Markets, step_periods: int, next_gates: Iterable[int], measured: Iterable[int] = ()
 ) -> list[tuple[int, Moment]]:
-    """Each moment with its minute, which counts the time that has passed since midnight.
+    """Return each moment with its minute, which counts the time that has passed since midnight.
 
     A step counts at its end, because it knows what happens until then. So no gate inside it can see it.
     """
@@ -79,23 +79,23 @@ def timeline(
             minute = first * day.period_minutes - (market.lead_minutes or 0)
             end = int(np.searchsorted(blocks, blocks[first], side="right"))
             timed.append((minute, TradeCloses(market, slice(first, end), minute)))
-    timed += [(minute_of(day, MINUTES_PER_DAY + minute), TomorrowAsks(minute)) for minute in next_gates]
+    timed += [(minute_of(day, MINUTES_PER_DAY + minute), NextDayGate(minute)) for minute in next_gates]
     return sorted([*timed, (len(day) * day.period_minutes, DaySettles())], key=lambda entry: entry[0])
 
 
 def minute_of(day: Day, clock_minute: int) -> int:
-    """The time since midnight when the clock shows this minute. Both are negative on the day before."""
+    """Return the time since midnight when the clock shows this minute. Both are negative on the day before."""
     if clock_minute >= 0:
         return day.minutes_until(clock_minute)
-    eve = Day(day.date - dt.timedelta(1), day.timezone, 60)
-    return eve.minutes_until(MINUTES_PER_DAY + clock_minute) - len(eve) * 60
+    before = Day(day.date - dt.timedelta(1), day.timezone, 60)
+    return before.minutes_until(MINUTES_PER_DAY + clock_minute) - len(before) * 60
 
 
 def time_of(day: Day, minute: int) -> pd.Timestamp:
     return day.times[0] + pd.Timedelta(minutes=minute)
 
 
-def eve_minutes(markets: Markets) -> list[int]:
-    """When a day's trading needs the state that its eve expects: at its gates, and at each market's first trade."""
+def day_before_minutes(markets: Markets) -> list[int]:
+    """Return the times before midnight at which the day is traded: its gates, and each market's first trade."""
     minutes = {gate.minute for gate in markets.gates} | {-(market.lead_minutes or 0) for market in markets.continuous}
     return sorted(minute for minute in minutes if minute < 0)

@@ -1,4 +1,4 @@
-"""The view: what is known of one day at the present moment. Policies are handed nothing else."""
+"""The view is what is known of one day at the present moment. Policies are handed nothing else."""
 
 from collections.abc import Mapping
 
@@ -20,7 +20,10 @@ AHEAD_MARK = " on the day after, "
 
 
 class View:
-    """`expected` has the cleared prices and the latest forecasts. `plan` is the bid that dispatch follows."""
+    """A view gathers what the world has shown so far, and the bids that were made on it.
+
+    `expected` has the cleared prices and the latest forecasts. `plan` is the bid that dispatch follows.
+    """
 
     def __init__(self, markets: Markets, portfolio: Portfolio, day: Day, forecast: Columns) -> None:
         self.markets, self.portfolio, self.day = markets, portfolio, day
@@ -45,25 +48,25 @@ class View:
 
     @property
     def traded(self) -> Columns:
-        """The accepted volumes of the markets that have traded."""
+        """These are the accepted volumes of the markets that have traded."""
         return {name: mw for name, mw in self.accepted.items() if name in self._traded}
 
     @property
     def series(self) -> list[str]:
-        """Those that a newer forecast can still tell something about."""
+        """These are the series that a newer forecast can still tell something about."""
         names = (series.name for series in (*self.markets.prices.values(), *self.portfolio.series))
         return [name for name in names if name not in self.cleared_prices]
 
     def values(self) -> Columns:
-        """Each column as far as it has been measured, and as expected from there on."""
+        """Return each column as far as it has been measured, and as expected from there on."""
         return self.expected | {name: _first_known(own, self.expected[name]) for name, own in self.measured.items()}
 
     def known(self) -> Columns:
-        """As a user sees it: those values, with the imbalance prices that are expected."""
+        """Return what a user's dispatch policy sees: those values, and the imbalance prices that are expected."""
         return self.prices_to_plan_on() | {name: own for name, own in self.values().items() if name in self.measured}
 
     def prices_to_plan_on(self) -> Columns:
-        """What is expected, with imbalance prices at which both sides lose."""
+        """Return what is expected, with imbalance prices at which both a surplus and a shortfall lose."""
         imbalance = {
             name: self._forecast_of(name) for name in IMBALANCE_PRICES if name + DIFFERENCE_SUFFIX in self.expected
         }
@@ -82,7 +85,7 @@ class View:
         self.learn_availability({name: float(values[-1]) for name, values in known.items() if len(values)})
 
     def learn_availability(self, shares: Mapping[str, float]) -> None:
-        """Where nothing was announced, an asset is expected to stay as it was last measured."""
+        """Expect each asset to stay as available as it was last measured, where no outage was announced."""
         self.last_available |= shares
         for name, share in shares.items():
             self.expected[name] = _first_known(
@@ -94,7 +97,7 @@ class View:
         self.offers |= {name: resample(values, len(self.day)) for name, values in offers_of(bid, gate).items()}
 
     def learn_result(self, auction: Auction, accepted: Columns, prices: Columns) -> bool:
-        """Take in what an auction accepted, and its prices. Returns whether it was held at all."""
+        """Take in what an auction accepted, and its prices. Return whether it was held at all."""
         self.accepted |= accepted
         self.results_seen += 1
         self._traded.update(auction.prices())
@@ -110,7 +113,7 @@ class View:
         self._traded.add(volume)
 
     def latest_energy_price(self) -> Floats:
-        """By period: the price of the last auction that traded it, or what a continuous market is expected to pay."""
+        """Return each period's price in the last auction that traded it, or what a continuous market should pay."""
         price = self.expected[DAY_AHEAD_PRICE]
         auctions = [
             one for gate in self.markets.gates for one in gate.auctions.values() if one in self.markets.intraday
@@ -122,7 +125,7 @@ class View:
         return price
 
     def _forecast_of(self, price: str) -> Floats:
-        """Its own forecast, or else its usual distance from the day-ahead price."""
+        """Return a price's own forecast, or else the day-ahead price plus its usual distance from that."""
         implied = self.expected[DAY_AHEAD_PRICE] + self.expected.get(price + DIFFERENCE_SUFFIX, 0.0)
         return _first_known(self.expected.get(price, implied), implied)
 
@@ -132,7 +135,7 @@ def _first_known(values: Floats, otherwise: Floats | float) -> Floats:
 
 
 def offers_of(bid: Bid, gate: Gate) -> Columns:
-    """The part of a bid that goes to this gate's auctions: its volumes, and any offer prices."""
+    """Return the part of a bid that goes to this gate's auctions: its volumes, and any offer prices."""
     volumes = {name: bid.volumes.get(name, np.zeros(len(bid.day))) for name in gate.volumes}
     return volumes | {
         renamed(name, "offer_price"): bid.offer_prices[name] for name in volumes if name in bid.offer_prices

@@ -1,4 +1,4 @@
-"""The world: what really happens on one day. It alone holds the future, and shows each part when its time comes."""
+"""The world is what really happens on one day. It alone holds the future, and shows each part in its time."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -19,7 +19,7 @@ Measured = dict[str, dict[str, float]]
 
 @dataclass(frozen=True)
 class Reported:
-    """What a real trader says of a day. It wins over what the markets' rules and the assets' models would give.
+    """This is what a real trader reports of a day. It wins over what the markets' rules and assets' models would give.
 
     `accepted` is by volume, and blank where nothing was said. `states` is by the minute at which they were measured.
     """
@@ -29,7 +29,10 @@ class Reported:
 
 
 class World:
-    """`actual` is a recorded or a sampled day. At a real gate it is blank from the present on."""
+    """A world answers the clock from `actual`, which is a recorded or a sampled day.
+
+    At a real gate, that day is blank from the present on.
+    """
 
     def __init__(self, markets: Markets, day: Day, actual: Columns, reported: Reported | None = None) -> None:
         self.day, self.reported, self._markets = day, reported or Reported(), markets
@@ -38,20 +41,20 @@ class World:
 
     @property
     def call_shares(self) -> tuple[str, ...]:
-        """The calls that can come at all."""
+        """These are the columns of called shares that this day has."""
         return tuple(name for name in self._markets.call_shares if name in self.actual)
 
     def forecasts(self, series: Iterable[str], market: str, periods: slice = slice(None)) -> dict[str, Columns]:
-        """By series: the column that this market's gate brings, for these periods."""
+        """Return, by series, the newer forecast that this market's gate brings for these periods."""
         columns = {name: column for name in series if (column := later_forecast(name, market)) in self.actual}
         return {name: {column: self._only(column, periods)} for name, column in columns.items()}
 
     def prices(self, auction: Auction) -> Columns:
-        """What an auction cleared at. A blank means that it was cancelled."""
+        """Return the prices that an auction cleared at. A blank means that it was cancelled."""
         return {price.name: self.actual[price.name] for price in auction.prices().values()}
 
     def clear(self, auction: Auction, offers: Columns, curve: Curve | None = None) -> Columns:
-        """What an auction's rules accept of these offers."""
+        """Return what an auction's rules accept of these offers."""
         if curve is not None and DAY_AHEAD_VOLUME in auction.prices():
             price = resample(auction.block_means(self.actual[DAY_AHEAD_PRICE], self.day), curve.volume_mw.shape[1])
             offers = offers | {DAY_AHEAD_VOLUME: resample(curve.at(price), len(self.day))}
@@ -62,6 +65,7 @@ class World:
         return accepted
 
     def as_reported(self, accepted: Columns) -> Columns:
+        """Return these accepted volumes, but the trader's own figures wherever there are any."""
         told = self.reported.accepted
         return {
             name: np.where(np.isnan(told[name]), mw, told[name]) if name in told else mw
@@ -69,7 +73,7 @@ class World:
         }
 
     def measure(self, columns: Iterable[str], end_period: int) -> Columns:
-        """These columns up to a period, and blank from there on."""
+        """Return these columns up to a period, and blank from there on."""
         return {name: self._only(name, slice(end_period)) for name in columns if name in self.actual}
 
     def _only(self, column: str, periods: slice) -> np.ndarray:

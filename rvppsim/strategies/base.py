@@ -22,7 +22,7 @@ def _as_ladder(given: Any, validate: Callable[[Any], Any]) -> Any:
 
 
 class Strategy(Settings):
-    """Turns a `BidProblem` into a bid. `uncertainty` overrides the study's way of making bands.
+    """A strategy turns a `BidProblem` into a bid. Its `uncertainty` overrides the study's way of making bands.
 
     With `expect_calls` off, it bids as the paper does, as if reserve were never called. `price_steps` turns
     its day-ahead volumes into curves. `intraday = "deterministic"` bids intraday auctions on the references.
@@ -41,28 +41,34 @@ class Strategy(Settings):
 
     @abstractmethod
     def bid(self, problem: BidProblem) -> Bid:
-        """Called at each gate. Usually one call of `problem.solve`."""
+        """Make the bid for one gate. Usually that takes one call of `problem.solve`."""
 
     def check(self, band_counts: Mapping[str, int | None], day: Day) -> None:
         """Raise `InputError` if the settings do not suit these series. A count of None is not known yet."""
 
     def default_ladder(self) -> Mapping[str, Sequence[Any]]:
-        """The key that sets its caution, with values from none to much. Without one, it is one point of a frontier."""
+        """Return the setting that makes the strategy cautious, with values for it from no caution to much.
+
+        A frontier tries each value. Without any, the strategy is one point of the frontier.
+        """
         return {}
 
     def at_rung(self, key: str, value: Any) -> "Strategy":
-        """This strategy on one rung of a ladder."""
+        """Return this strategy with its setting of caution, `key`, at one value."""
         return self.replace(**{key: value})
 
 
 class Deterministic(Strategy):
-    """Takes every reference as certain."""
+    """This strategy bids as if every forecast were certain."""
 
     def bid(self, problem: BidProblem) -> Bid:
         return problem.solve()
 
 
 class PerfectForesight(Deterministic):
-    """The deterministic bid on the day's real prices, output and calls. Nobody can bid it: it is a yardstick."""
+    """This strategy knows the day's real prices, output and calls, and makes the deterministic bid on them.
+
+    Nobody can bid so. It serves to show how much the other strategies leave.
+    """
 
     is_yardstick: ClassVar[bool] = True

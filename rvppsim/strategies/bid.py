@@ -37,7 +37,7 @@ class Request:
 
 @dataclass(frozen=True)
 class Bid:
-    """What one strategy plans at one gate. Of its `volumes`, those of that gate's auctions are offered.
+    """A bid is what one strategy plans at one gate. Of its `volumes`, those of that gate's auctions are offered.
 
     `profit_eur` is the promise: revenue − operating cost − robust cost + any planned change in stored
     energy. No bid can promise more than `bound_eur`. `schedule` and `integers` are by asset.

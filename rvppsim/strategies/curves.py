@@ -9,7 +9,7 @@ from rvppsim.days import Columns, Floats, Indices
 from rvppsim.errors import SolveError
 from rvppsim.markets.base import BLOCK_REMEDY
 from rvppsim.markets.day_ahead import DAY_AHEAD_VOLUME
-from rvppsim.optimization.model.priorities import Relief
+from rvppsim.optimization.model.priorities import Relaxation
 from rvppsim.optimization.programs.program import Program
 from rvppsim.optimization.programs.reduction import reduce
 from rvppsim.optimization.solvers.backend import Effort
@@ -146,7 +146,7 @@ def _best_volumes(problem: BidProblem, bid: Bid, days: list[Columns]) -> Floats:
     one_day = _within(problem, bid, days[:1])
     volume, program = one_day.volumes[DAY_AHEAD_VOLUME], one_day.program
     one_day.trade(bid._request or Request(), pays_imbalance=False)
-    one_day.soften(Relief.GOALS)
+    one_day.soften(Relaxation.GOALS)
     smaller = reduce(program, keep=volume)
     solver, positions = Highs(smaller.program, relax=True), smaller.position[volume]
     found = []

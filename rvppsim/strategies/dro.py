@@ -20,7 +20,8 @@ _TIE_WEIGHT = 1e-4
 
 
 class DRO(Strategy):
-    """Has the best mean profit under the worst weights of the scenarios, within `radius` of equal weights.
+    """This strategy seeks the best mean profit under the worst weights of its scenarios, within `radius` of equal
+    weights.
 
     An adversary moves weight from scenario i to j at the cost d_ij, and may spend ε = `radius` (a Wasserstein
     distance). With π_j(x) the profit of the bid x in scenario j, the dual of its problem joins the bid:
@@ -38,7 +39,10 @@ class DRO(Strategy):
         return {"radius": (0, 0.05, 0.15, 0.4, 1)}
 
     def distances(self, days: Sequence[Columns]) -> Floats:
-        """From each scenario to each, from 0 to 1: Euclidean, with every column in units of its own spread."""
+        """Return the distance from each scenario to each other, from 0 to 1.
+
+        It is Euclidean, with every column in units of its own spread.
+        """
         tables = [np.array([day[name] for day in days]) for name in days[0]]
         spreads = [np.sqrt(table.var(axis=0).mean()) for table in tables]
         points = np.hstack([table / max(spread, 1e-6) for table, spread in zip(tables, spreads, strict=True)])

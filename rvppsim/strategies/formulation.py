@@ -18,7 +18,7 @@ from rvppsim.markets.position import Shortfalls, largest_price, tie_to_assets
 from rvppsim.optimization.model.compiler import compiled
 from rvppsim.optimization.model.extension import Decisions, Objective, add_extension
 from rvppsim.optimization.model.midnight import add_midnight_values, drop_closing_goals
-from rvppsim.optimization.model.priorities import RESERVE_WEIGHT, Relief, relief_of, weight_of
+from rvppsim.optimization.model.priorities import RESERVE_WEIGHT, Relaxation, relaxation_of, weight_of
 from rvppsim.optimization.programs.program import Program
 from rvppsim.optimization.solvers.backend import Solution, Status
 from rvppsim.optimization.solving.search import Hints, search
@@ -60,7 +60,7 @@ class Formulation:
 
     def __init__(self, problem: Situation, days: Sequence[Columns], given: Columns | None = None) -> None:
         self.problem, self.day, self.markets = problem, problem.day, problem.markets
-        self.model, self.standing = compiled(problem.portfolio, problem.day), problem.standing
+        self.model, self.context = compiled(problem.portfolio, problem.day), problem.standing
         self.program = Program()
         self.chance = 1 / len(days)
         self.copies = [self._add_portfolio(values) for values in days]
@@ -84,7 +84,7 @@ class Formulation:
     def expecting(self, values: Columns) -> Columns:
         """The values of the series, with all else that the bid expects at them."""
         values = for_planning(self.markets.imbalance, self.problem.source.completed(values))
-        if self.standing.expects_calls:
+        if self.context.expects_calls:
             return values
         return {name: column for name, column in values.items() if name not in self.markets.call_shares}
 
@@ -101,7 +101,7 @@ class Formulation:
             reserve: [(volumes[reserve.volume], share)] for reserve, share in shares.items() if share.any()
         }
         short = tie_to_assets(program, flows, self.model, copy.columns, energy, volumes, calls, self.markets.meters)
-        if not (self.standing.gate or self._is_given):
+        if not (self.context.gate or self._is_given):
             tie_calls_to_modes(program, self.model, copy.columns, shares)
         # Calls that a strategy states, as in a scenario, are certain there.
         uncertain = [one for one in calls if one.calls in self.problem.source.errors and one.calls not in copy.stated]
@@ -112,17 +112,17 @@ class Formulation:
         self._reserve_shortfalls += short.of_reserve
         for columns in short.of_reserve:
             self._penalise(columns, RESERVE_WEIGHT * self.largest_price * hours)
-            if not (self.standing.gate or self._is_given):
+            if not (self.context.gate or self._is_given):
                 program.upper[columns] = 0
         # Imbalance that a later gate cannot trade away is not worth avoiding at any cost.
-        is_paid = np.full(len(self.day), pays_imbalance) | (self.untradable() & bool(self.standing.gate))
+        is_paid = np.full(len(self.day), pays_imbalance) | (self.untradable() & bool(self.context.gate))
         self._bar_speculation(short, copy.values, volumes, is_paid)
         for columns in (short.long, short.short) if not pays_imbalance else ():
             self._penalise(columns, _IMBALANCE_WEIGHT * self.largest_price * hours * ~is_paid)
-            program.upper[columns] = np.inf if self.standing.gate else self._left_by_lots(copy, columns is short.long)
+            program.upper[columns] = np.inf if self.context.gate else self._left_by_lots(copy, columns is short.long)
         self._barred += [short] * (not pays_imbalance)
-        if self.standing.elapsed is not None:
-            gone = slice(self.standing.elapsed.periods)
+        if self.context.elapsed is not None:
+            gone = slice(self.context.elapsed.periods)
             _drop(program, short.rows[:, gone].ravel())
             for columns in (short.long, short.short, *short.of_reserve):
                 program.upper[columns[gone]] = 0
@@ -158,7 +158,7 @@ class Formulation:
     def bars_imbalance(self) -> bool:
         """Whether this is a first bid whose volumes must be exactly what the assets plan to do."""
         columns = [own for short in self._barred for own in (short.long, short.short)]
-        return bool(columns) and not self.standing.gate and not self.program.upper[np.concatenate(columns)].any()
+        return bool(columns) and not self.context.gate and not self.program.upper[np.concatenate(columns)].any()
 
     def untradable(self) -> np.ndarray:
         """By period: whether no auction that is still open takes any volume of energy."""
@@ -175,7 +175,7 @@ class Formulation:
         # The first copy's integers stand for those of all copies.
         hours = self.model.period_of * self.day.period_minutes // 60
         hints = replace(hints, revenue=hints.revenue or self.revenue(), hours=hours, fleet=self.model.fleet)
-        for _ in self._reliefs():
+        for _ in self._relaxations():
             if hints.guess is not None:
                 hints = replace(hints, guess=np.pad(hints.guess, (0, len(self.program.gain) - len(hints.guess))))
             found = search(self.program, self.problem.solver, replace(hints, last=self._lots.of_energy))
@@ -185,13 +185,13 @@ class Formulation:
                 break
         raise self.problem.explain(found, self.program)
 
-    def soften(self, relief: Relief) -> bool:
-        """Let these rules of the assets give way, at their weight. Returns whether there were any."""
-        groups = [group for group in self._asset_rules if relief_of(group.rule) is relief]
+    def soften(self, relaxation: Relaxation) -> bool:
+        """Relax these rules of the assets, at their weight. Return whether there were any."""
+        groups = [group for group in self._asset_rules if relaxation_of(group.rule) is relaxation]
         for group in groups:
             slack = np.concatenate(self.program.soften(group.rows, 0.0))
-            self._penalise(slack, weight_of(relief, self.day.period_hours) * self.largest_price)
-            if relief is Relief.GOALS:
+            self._penalise(slack, weight_of(relaxation, self.day.period_hours) * self.largest_price)
+            if relaxation is Relaxation.GOALS:
                 self._goal_slack.append((group.rule.owner, slack))
         return bool(groups)
 
@@ -266,11 +266,11 @@ class Formulation:
 
     def _add_portfolio(self, stated: Columns) -> Operating:
         values = self.expecting(stated)
-        own = self.model.on_day(values, self.problem.opening, self.day, self.standing.planned)
+        own = self.model.on_day(values, self.problem.opening, self.day, self.context.planned)
         stored_value = self.model.stored_value(float(values[DAY_AHEAD_PRICE].mean()))
         own.gain[: len(stored_value)] += stored_value
         drop_closing_goals(own, self.model, self.problem.midnight_values)
-        if (elapsed := self.standing.elapsed) is not None:
+        if (elapsed := self.context.elapsed) is not None:
             gone = (self.model.period_of >= 0) & (self.model.period_of < elapsed.periods)
             own.fix(np.flatnonzero(gone), elapsed.x[gone])
             # What is past is past, even where it broke a rule.
@@ -280,7 +280,7 @@ class Formulation:
     def _add_volumes(self, given: Columns) -> dict[str, Indices]:
         """Each period's energy is planned in the next auction that trades it, so no plan trades on a spread."""
         most_mw, unserved = {}, np.ones(len(self.day), dtype=bool)
-        for gate in self.markets.gates[self.standing.gate :]:
+        for gate in self.markets.gates[self.context.gate :]:
             for auction in gate.auctions.values():
                 for name in auction.prices():
                     is_cancelled = self.problem.source.known.get(name + CANCELLED_SUFFIX, 0) > 0
@@ -296,8 +296,8 @@ class Formulation:
             )
             if name in given and name in most_mw:
                 self.program.fix(volumes[name], np.clip(given[name], -upper, upper))
-            elif name in self.standing.accepted:
-                self.program.fix(volumes[name], self.standing.accepted[name])
+            elif name in self.context.accepted:
+                self.program.fix(volumes[name], self.context.accepted[name])
         return volumes
 
     def _bar_speculation(
@@ -310,7 +310,7 @@ class Formulation:
                 for name, price in auction.prices().items():
                     if "energy" in self.markets.delivers[name]:
                         is_open = self.program.lower[volumes[name]] < self.program.upper[volumes[name]]
-                        has_traded = (position < self.standing.gate) & (auction.most_mw(self.day) > 0)
+                        has_traded = (position < self.context.gate) & (auction.most_mw(self.day) > 0)
                         latest = np.where(is_open | has_traded, values[price.name], latest)
         ahead = latest - values[DAY_AHEAD_PRICE]
         long_price, short_price = self.markets.imbalance.prices_on(values)
@@ -322,19 +322,21 @@ class Formulation:
         self.program.gain[columns] -= weight * self.chance
         self._penalties.append((columns, weight * self.chance))
 
-    def _reliefs(self) -> Iterator[None]:
+    def _relaxations(self) -> Iterator[None]:
         """Loosen the program step by step. A first bid from a planned state keeps every rule, or there is none."""
         yield None
-        standing = self.standing
-        if not standing.gate and self._barred and (standing.knows_the_day or self.markets.intraday):
+        context = self.context
+        if not context.gate and self._barred and (context.knows_the_day or self.markets.intraday):
             for short in self._barred:
                 self.program.upper[short.long] = self.program.upper[short.short] = np.inf
             yield None
-        reliefs = [Relief.GOALS] if standing.planned not in (None, self.problem.opening) else []
+        relaxations = [Relaxation.GOALS] if context.planned not in (None, self.problem.opening) else []
         available = self.problem.portfolio.available_columns.values()
         has_outage = any(np.min(self.copies[0].values.get(name, 1.0)) < 1 for name in available)
-        for relief in Relief if standing.gate or standing.knows_the_day or self._is_given or has_outage else reliefs:
-            if self.soften(relief):
+        for relaxation in (
+            Relaxation if context.gate or context.knows_the_day or self._is_given or has_outage else relaxations
+        ):
+            if self.soften(relaxation):
                 yield None
 
 

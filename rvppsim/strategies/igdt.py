@@ -19,7 +19,9 @@ _CLOSE_ENOUGH = 0.005
 
 
 class IGDT(Strategy):
-    """Stands the widest deviation while it promises at most `profit_loss_share` less than the deterministic bid.
+    """This strategy withstands the widest forecast error that it can, for a given loss of profit.
+
+    It plans on at most `profit_loss_share` less than the deterministic bid does.
 
     U(α) lets every series deviate in every period, by up to α times the distance of its outermost band. With
     π(x, u) the profit of the bid x in the case u, π₀ the deterministic promise and β that share:

@@ -24,8 +24,8 @@ from rvppsim.optimization.solvers.backend import Effort
 from rvppsim.optimization.solvers.highs import Highs
 from rvppsim.strategies.bid import Request
 from rvppsim.strategies.formulation import Formulation
+from rvppsim.strategies.gate_context import GateContext
 from rvppsim.strategies.situation import Situation
-from rvppsim.strategies.standing import Standing
 from rvppsim.uncertainty.bands import Bands
 from rvppsim.uncertainty.sample_source import SampleSource
 
@@ -46,10 +46,10 @@ def midnight_values(today: Situation) -> MidnightValues:
         }
         for asset in today.portfolio.assets
     }
-    standing = Standing(planned=opening, expects_calls=today.standing.expects_calls)
+    context = GateContext(planned=opening, expects_calls=today.standing.expects_calls)
     for offset in range(len(today.source.days_ahead), 0, -1):
         later = replace(
-            today, source=_source_on(today.source, offset), opening=opening, standing=standing, midnight_values=values
+            today, source=_source_on(today.source, offset), opening=opening, standing=context, midnight_values=values
         )
         values = _worth_of_openings(later)
     return values

@@ -6,7 +6,7 @@ from rvppsim.strategies.problem import BidProblem
 
 
 class Newsvendor(Strategy):
-    """Plans on the portfolio's net output at the quantile l / (l + s), in each period.
+    """This strategy plans on the portfolio's net output at the quantile l / (l + s), in each period.
 
     l and s are what a MWh is expected to lose when the portfolio is long and when it is short. A load therefore takes
     the mirror quantile, and errors that offset each other count as one. The promise is that of the planned output.

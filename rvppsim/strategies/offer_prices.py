@@ -7,7 +7,7 @@ import numpy as np
 from rvppsim.days import Columns, Floats
 from rvppsim.limits import MAX_SCENARIOS
 from rvppsim.markets.capacity import CapacityMarket
-from rvppsim.optimization.model.priorities import Relief
+from rvppsim.optimization.model.priorities import Relaxation
 from rvppsim.optimization.solvers.backend import Effort
 from rvppsim.optimization.solvers.highs import Highs
 from rvppsim.strategies.bid import Bid, Request
@@ -98,7 +98,7 @@ def _earnings_elsewhere(problem: BidProblem, values: Columns, request: Request, 
     """In EUR/MW/h: what the plan loses by one more MW held, halfway to each offer, which stands for its mean."""
     half = Formulation(problem, [values], {volume: mw / 2 for volume, mw in offered_mw.items()})
     half.trade(request, pays_imbalance=False)
-    half.soften(Relief.GOALS)
+    half.soften(Relaxation.GOALS)
     found = Highs(half.program, relax=True)
     if found.solve(Effort()).x is None:
         # The day breaks a limit whatever is offered, so there is no plan to compare with.

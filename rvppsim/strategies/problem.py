@@ -33,14 +33,16 @@ Budgets = Mapping[str, Sequence[int]]
 
 @dataclass(frozen=True)
 class BidProblem(Situation):
-    """One gate's bid, with only what was known at that gate.
+    """A strategy is handed this problem at each gate. It holds only what was known at that gate.
 
     `opening` is the state that the assets are expected to start the day in. `simulate(bid, days)` gives
     the profit that a bid would realize on each of some possible days.
     """
 
     def scenarios(self, count: int, *, centred: bool = False) -> list[Columns]:
-        """Today with the errors of up to `count` past days, latest first. With no history, draws from the bands.
+        """Return possible days, made of today's forecasts and the errors of up to `count` past days, latest first.
+
+        A study with no history gets draws from its bands.
 
         A few days' mean error is mostly noise. `centred` scenarios are moved so that their mean is that of all days.
         """
@@ -52,13 +54,16 @@ class BidProblem(Situation):
         return [self.source.past_day(row) for row in range(len(self.source.dates))[::-1][:count]]
 
     def imbalance_losses(self) -> tuple[Floats, Floats]:
-        """What a MWh is expected to lose against the day-ahead price, when long and when short. Both are positive."""
+        """Return what a MWh is expected to lose against the day-ahead price, when long and when short.
+
+        Both are positive.
+        """
         values = for_planning(self.markets.imbalance, self.source.completed(self.source.references()))
         long_price, short_price = (values[name] for name in IMBALANCE_PRICES)
         return values[DAY_AHEAD_PRICE] - long_price, short_price - values[DAY_AHEAD_PRICE]
 
     def outputs_at(self, share: ArrayLike) -> Columns:
-        """Values for `solve`: each output and load, when their net sum is at this quantile of the past's errors.
+        """Return values for `solve`: each output and load, when their net sum is at this quantile of past errors.
 
         `share` is one number or one for each period. At 0.1, nine days in ten bring more net output than is returned.
         """
@@ -83,7 +88,9 @@ class BidProblem(Situation):
         extend: Extend | None = None,
         scenarios: Sequence[Columns] | None = None,
     ) -> Bid:
-        """The best bid against the worst case within `budgets`, which are periods for each band, by series.
+        """Return the best bid against the worst case within `budgets`.
+
+        These give, for each series, how many periods may deviate as far as each band.
 
         `values` replace what is expected of the columns that they name. With `like`, the search keeps
         that bid's integer decisions if it can, which is many times quicker. `volumes` are offered as they

@@ -17,7 +17,7 @@ _TIE_WEIGHT = 1e-4
 
 
 class Regret(Strategy):
-    """Has the smallest largest loss against each scenario's own best bid (minimax regret).
+    """This strategy minimises its largest regret, which is its loss in a scenario against that scenario's own best bid.
 
     With π_s(x) the profit of the bid x in scenario s, and π*_s the most that any bid earns there:
 

@@ -21,7 +21,7 @@ from rvppsim.strategies.problem import BidProblem
 
 
 class Replay(Strategy):
-    """Offers the volumes of a table, and runs the plan that serves them best.
+    """This strategy offers the volumes of a table, and runs the plan that serves them best.
 
     `file` is a path or a DataFrame, with times and a column for each volume, such as `dam_mw` and
     `reserve_up_mw`. An auction without a column gets no offer. A column such as `reserve_up_offer_price`
@@ -57,7 +57,7 @@ class Replay(Strategy):
         return with_caveat(bid, caveat) if markets.continuous else bid
 
     def table(self, markets: Markets, day: Day) -> pd.DataFrame:
-        """The file on the periods of a study. It is read once."""
+        """Return the file's volumes on the periods of a study. The file is read once."""
         as_bid = [m for m in markets.auctions if isinstance(m, CapacityMarket) and m.pays_as_bid]
         wanted = (*markets.volumes, *(renamed(name, "offer_price") for market in as_bid for name in market.prices()))
         key = (day.timezone, day.period_minutes, wanted)

@@ -22,7 +22,7 @@ _LADDER_CONFIDENCE = (0.5, 0.7, 0.8, 0.9, 0.95)
 
 
 class RobustStrategy(Strategy):
-    """What RO and MBRO share: budgets stated in one of four ways, and exceptions by series."""
+    """This base of RO and MBRO takes budgets in one of four ways, with exceptions by series."""
 
     # The keys that state its budgets: in periods, and in hours.
     _budget_keys: ClassVar[tuple[str, str]]
@@ -33,18 +33,18 @@ class RobustStrategy(Strategy):
 
     @abstractmethod
     def stated(self) -> Stated | None:
-        """The strategy's own budgets, or None if they are chosen automatically."""
+        """Return the strategy's own budgets, or None if they are chosen automatically."""
 
     @abstractmethod
     def stated_by_series(self) -> dict[str, Stated]: ...
 
     @abstractmethod
     def on_bands(self, budgets: Sequence[float], band_count: int) -> Sequence[float]:
-        """Stated budgets as one for each band."""
+        """Turn the stated budgets into one for each band."""
 
     @abstractmethod
     def auto_shares(self, band_count: int) -> Sequence[float]:
-        """How an automatic budget is split between the bands."""
+        """Return the shares in which an automatic budget is split between the bands."""
 
     def bid(self, problem: BidProblem) -> Bid:
         counts = {name: bands.count for name, bands in problem.bands.items()}
@@ -63,13 +63,15 @@ class RobustStrategy(Strategy):
         self._budgets(band_counts, day)
 
     def default_ladder(self) -> Mapping[str, Sequence[Any]]:
-        """The hours of a day that may deviate, or the confidence of automatic budgets."""
+        """Return the levels of caution: the hours of a day that may deviate, or the confidence of automatic budgets."""
         return (
             {"confidence": _LADDER_CONFIDENCE} if self.stated() is None else {self._budget_keys[1]: self._ladder_hours}
         )
 
     def at_rung(self, key: str, value: Any) -> Strategy:
-        """A budget takes the place of the one that was stated, in whichever way."""
+        """Return this strategy at one level of caution. A new budget replaces the stated one, in whichever way that was
+        given.
+        """
         if key not in (*self._budget_keys, "preset"):
             return super().at_rung(key, value)
         kept = self.model_fields_set - {*self._budget_keys, "preset", "confidence"}
@@ -114,7 +116,7 @@ def _by_series(in_periods: Mapping[str, Sequence[float]], in_hours: Mapping[str,
 
 
 class MBRO(RobustStrategy):
-    """Guards against a number of periods in each band, innermost first."""
+    """Multi-bound robust optimization guards against a number of deviating periods in each band, innermost first."""
 
     _budget_keys: ClassVar[tuple[str, str]] = ("budgets", "budgets_hours")
     _ladder_hours: ClassVar[tuple[int, ...]] = (0, 4, 8, 12, 24, 48, 96)
@@ -141,11 +143,14 @@ class MBRO(RobustStrategy):
         return budgets
 
     def auto_shares(self, band_count: int) -> Sequence[float]:
-        """For three bands this is the paper's 8 : 2 : 1."""
+        """Split an automatic budget between the bands. For three bands, this is the paper's 8 : 2 : 1."""
         return [1.0, *(0.5 ** (band + 1) for band in range(1, band_count))]
 
     def at_rung(self, key: str, value: Any) -> Strategy:
-        """One number of hours is split between the bands as its own budgets are. Past 24, they move outwards."""
+        """Return this strategy with another budget.
+
+        One number of hours is split between the bands as its own budgets are. Past 24, the hours move to outer bands.
+        """
         if key == "budgets_hours" and isinstance(value, int | float):
             if isinstance(value, bool) or not 0 <= value < math.inf:
                 raise InputError("the hours must be a finite number, from 0 up.")
@@ -158,7 +163,7 @@ class MBRO(RobustStrategy):
 
 
 class RO(RobustStrategy):
-    """Guards against a number of periods at the outermost band."""
+    """Classic robust optimization guards against a number of periods that deviate as far as the outermost band."""
 
     _budget_keys: ClassVar[tuple[str, str]] = ("budget", "budget_hours")
     _ladder_hours: ClassVar[tuple[int, ...]] = (0, 2, 4, 8, 12, 18, 24)

@@ -17,7 +17,7 @@ from rvppsim.optimization.solvers.solver import Solver
 from rvppsim.optimization.solving.diagnosis import explain_no_solution
 from rvppsim.optimization.solving.search import Hints, search
 from rvppsim.strategies.bid import Bid
-from rvppsim.strategies.standing import Standing
+from rvppsim.strategies.gate_context import GateContext
 from rvppsim.uncertainty.bands import Bands
 from rvppsim.uncertainty.sample_source import SampleSource
 
@@ -26,7 +26,7 @@ _FAR_OFF = "the fast search may have missed 1 % of revenue or more. --solve exac
 
 @dataclass(frozen=True)
 class Situation:
-    """The assets, the markets, and what one gate knows."""
+    """This holds the data of a bid: the assets, the markets, and what one gate knows."""
 
     portfolio: Portfolio
     markets: Markets
@@ -34,7 +34,8 @@ class Situation:
     source: SampleSource
     opening: States
     simulate: Callable[[Bid, Sequence[Columns]], Floats]
-    standing: Standing = field(default_factory=Standing)
+    # This name is released, so it stays.
+    standing: GateContext = field(default_factory=GateContext)
     midnight_values: MidnightValues = field(default_factory=dict)
 
     @property
@@ -47,23 +48,23 @@ class Situation:
 
     @property
     def auctions(self) -> tuple[str, ...]:
-        """The names of the auctions that close at this gate."""
+        """These are the names of the auctions that close at this gate."""
         return tuple(self.markets.gates[self.standing.gate].auctions)
 
     @property
     def accepted(self) -> Columns:
-        """The volumes that the day's earlier gates accepted."""
+        """These are the volumes that the day's earlier gates accepted."""
         return self.standing.accepted
 
     def search(self, program: Program, hints: Hints) -> Solution:
-        """A solution, or an error that says why there is none."""
+        """Solve a program, or raise an error that says why it has no solution."""
         found = search(program, self.solver, hints)
         if found.x is None:
             raise self.explain(found, program)
         return found
 
     def explain(self, failed: Solution, program: Program) -> SolveError:
-        """Why a search found nothing."""
+        """Say why a search found no solution."""
         if failed.status is Status.TIME_LIMIT:
             return SolveError(
                 f"No bid was found for {self.day.date} in {self.solver.time_limit_seconds:g} seconds. "
@@ -72,7 +73,7 @@ class Situation:
         return SolveError(f"No bid exists for {self.day.date}. {explain_no_solution(program, self.day)}")
 
     def guess_from(self, bid: Bid, size: int, copies: Sequence[Indices]) -> Floats:
-        """A bid's integers, set in each copy of the portfolio's columns."""
+        """Make a first guess from a bid, by setting its integers in each copy of the portfolio's columns."""
         guess = np.zeros(size)
         for one in compiled(self.portfolio, self.day).assets:
             for name, values in bid.integers[one.asset.name].items():
@@ -83,7 +84,7 @@ class Situation:
     def read_bid(
         self, found: Solution, x: Floats, profit_eur: float, robust_cost_eur: float, stored_energy_eur: float
     ) -> Bid:
-        """The bid that `x` describes, where `x` starts with the portfolio's own columns."""
+        """Return the bid that the solution `x` describes. `x` starts with the portfolio's own columns."""
         model = compiled(self.portfolio, self.day)
         schedule, integers = {}, {}
         opening: States = {}

@@ -15,7 +15,7 @@ from rvppsim.strategies.problem import BidProblem
 
 
 class Stochastic(Strategy):
-    """Maximises (1 − w) × mean profit + w × CVaR over scenarios made from the latest days' errors.
+    """This strategy maximises (1 − w) × mean profit + w × CVaR, over scenarios made from the latest days' errors.
 
     The volumes, every integer decision and the opening state are chosen first. In each scenario the
     assets then hold the reserve that was sold, deliver that scenario's calls, and settle any imbalance
@@ -33,11 +33,11 @@ class Stochastic(Strategy):
         return {"cvar_weight": (0, 0.25, 0.5, 0.75, 1)}
 
     def draw(self, problem: BidProblem) -> list[Columns]:
-        """The days to bid on."""
+        """Return the scenarios to bid on."""
         return problem.scenarios(self.scenarios, centred=True)
 
     def bid_on(self, problem: BidProblem, scenarios: Sequence[Columns]) -> Bid:
-        """The bid on these days."""
+        """Make the bid for these scenarios."""
         return problem.solve(scenarios=scenarios, extend=self._weigh_the_worst if self.cvar_weight else None)
 
     def _weigh_the_worst(self, block: pyo.Block, model: BidModel) -> Expression:

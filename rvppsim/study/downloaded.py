@@ -46,7 +46,7 @@ def download_study(
     cache: Path | None = None,
     progress: bool = False,
 ) -> tuple[Path, dt.date, dt.date]:
-    """Write study.toml and a real history.csv, scaled to the example's assets.
+    """Write a study.toml and a history.csv of real data, scaled to the example's assets.
 
     Returns the study's path, and the first and last day that it can backtest. The history starts 60 days earlier.
 

@@ -35,14 +35,14 @@ def study_text(market: str | None = None) -> str:
 
 
 def example_study() -> Study:
-    """The study that `write_example` writes, without any file. Its history runs from July to December 2025."""
+    """Return the study that `write_example` writes, without any file. Its history runs from July to December 2025."""
     document = tomllib.loads(study_text())
     del document["data"]["history"]
     return study_from_document(document, Path(), history=synthetic_history().round(_DECIMALS))
 
 
 def write_example(folder: str | Path, market: str | None = None) -> Path:
-    """Write an editable study.toml and its synthetic history.csv. Returns the study's path.
+    """Write an editable study.toml and its synthetic history.csv, and return the study's path.
 
     `market` is "spain", "germany" or "nordic", for that market's gates and rules in place of the paper's.
     """

@@ -52,7 +52,7 @@ _PERIOD_MINUTES = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
 
 
 class Study(Settings):
-    """Everything that a command needs. It is checked, and its data loaded, at construction.
+    """A study holds everything that a command needs. It is checked, and its data is loaded, at construction.
 
     `history` or `bands` may be given as pandas tables, in place of the files that `data` names.
     `other_markets` are further reserve products, contracts and your own markets, by name.
@@ -127,7 +127,10 @@ class Study(Settings):
 
     @cached_property
     def caveats(self) -> list[str]:
-        """What in the settings may cost money or flatter it. The study warns of each, and results repeat them."""
+        """These sentences name the settings that may cost money or flatter the profit.
+
+        The study warns of each, and its results repeat them.
+        """
         own = [f"Asset '{one.name}': {text}" for one in self.assets for text in self.portfolio.caveats_of(one)]
         named = (
             *((f"Asset '{one.name}'", one) for one in self.assets),
@@ -144,7 +147,7 @@ class Study(Settings):
         return [*own, *time_zone_caveats(self.timezone)]
 
     def up_to_date(self) -> "Study":
-        """This study, or a new one if its `history` or `bands` has been edited in place since it was loaded."""
+        """Return this study, or a new one if its `history` or `bands` has been edited in place since it was loaded."""
         return self if self._tables_as_loaded == self._table_hashes() else super().replace()
 
     @cached_property
@@ -156,7 +159,7 @@ class Study(Settings):
         return [(list(table), hash(pd.util.hash_pandas_object(table).to_numpy().tobytes())) for table in tables]
 
     def replace(self, **changes: Any) -> "Study":
-        """A validated copy with some settings changed. Another solver alone does not read the data again."""
+        """Return a validated copy with some settings changed. A change of solver alone does not read the data again."""
         if changes.keys() == {"solver"} and isinstance(changes["solver"], Solver):
             return self.model_copy(update=changes)
         return super().replace(**changes)
@@ -194,12 +197,12 @@ class Study(Settings):
 
     @property
     def fine_minutes(self) -> int:
-        """The period of dispatch and settlement."""
+        """This is the length of a period in dispatch and settlement."""
         return self.period_minutes if self.dispatch.period_minutes is None else self.dispatch.period_minutes
 
     @property
     def days_ahead(self) -> int:
-        """The whole days that plans cover past midnight."""
+        """Plans cover this many whole days past midnight."""
         return math.ceil(self.look_ahead_hours / 24)
 
     @property
@@ -212,7 +215,7 @@ class Study(Settings):
 
     @property
     def markets(self) -> Markets:
-        """Every market with its own table's settings, whenever it is open."""
+        """These are all the study's markets, each with the settings of its own table, whichever days it is open on."""
         return self.columns.markets
 
     @cached_property
@@ -227,7 +230,7 @@ class Study(Settings):
 
     @cached_property
     def rules(self) -> Rules:
-        """The markets and the portfolio, day by day."""
+        """This gives the markets and the portfolio that apply on each day."""
         return Rules(self._named_markets, lambda named: self._arrange(named, self._derated))
 
     @cached_property
@@ -309,7 +312,7 @@ class Study(Settings):
 
     @cached_property
     def recorded(self) -> History:
-        """The history at the period of dispatch, with its extra columns."""
+        """This is the history at the period of dispatch, with its extra columns."""
         columns, form = self.columns, (self.timezone, self.fine_minutes, self.columns.wanted)
         if self.history is not None:
             source, options = "The table", self.data.file_options()
@@ -331,7 +334,7 @@ class Study(Settings):
         return self.recorded.at_step(self.period_minutes)
 
     def read_table(self, table: Path | pd.DataFrame) -> pd.DataFrame:
-        """A table in the form of a history, at the period of dispatch."""
+        """Read a table that has the form of a history, at the period of dispatch."""
         wanted, blanks, options = self.columns.wanted, self.columns.of_later_gates, self.data.file_options()
         frame = load_table(
             table, self.timezone, self.fine_minutes, wanted, options, blanks_kept=blanks, currency=self.currency
@@ -340,7 +343,7 @@ class Study(Settings):
         return frame
 
     def select(self, names: Sequence[str] | str | None) -> tuple[Strategy, ...]:
-        """The named strategies, in the study's order. All of them by default."""
+        """Return the named strategies in the study's order, or by default all of them."""
         names = [names] if isinstance(names, str) else names
         known = [strategy.name for strategy in self.strategies]
         for name in names or ():
@@ -349,5 +352,5 @@ class Study(Settings):
         return tuple(strategy for strategy in self.strategies if not names or strategy.name in names)
 
     def default_date(self) -> dt.date:
-        """The day of the bands, or else the history's last day."""
+        """Return the day of the bands, or else the history's last day."""
         return self.given_bands[0].date if self.has_bands else self.recorded.last_date

@@ -16,7 +16,7 @@ _TOLERANCE = 1e-6
 
 @dataclass(frozen=True)
 class UncertainSeries:
-    """A history column that is not known when the bid is made.
+    """An uncertain series is a column of the history that is not known when the bid is made.
 
     `hurts` is the direction that costs money; only a price can hurt both ways. `minimum` and `maximum`
     are physical limits. A `daylight` series is never sampled above its reference where that is dark.
@@ -43,7 +43,9 @@ class UncertainSeries:
 
 @dataclass(frozen=True)
 class Bands:
-    """One series on one day: its reference, and levels with a row for each band, innermost first.
+    """Bands say how far one series may stray from its expected value, the `reference`, on one day.
+
+    The low and high levels have a row for each band, innermost first.
 
     A side without bands has no rows. Samples add each past day's error to the reference. Those errors
     are measured from `earlier_references`, with a row for each day of the window. Without them, the method
@@ -64,16 +66,16 @@ class Bands:
         return max(len(self.low), len(self.high))
 
     def harmful_count(self, series: UncertainSeries) -> int:
-        """The number of bands on a side that hurts, which are the only ones that a budget can use."""
+        """This many bands lie on a side that hurts the profit. A budget can use only those."""
         return max(len(self.low if side == "low" else self.high) for side in series.sides)
 
     def levels(self, side: str) -> Floats:
-        """The low or high levels, which are the reference on a side without bands."""
+        """Return the low or the high levels. On a side without bands, they equal the reference."""
         levels = self.low if side == "low" else self.high
         return levels if len(levels) else np.tile(self.reference, (self.count, 1))
 
     def around(self, reference: Floats, width: Floats | float = 1.0) -> "Bands":
-        """The same bands about another reference, with their distances from it times `width`."""
+        """Return the same bands about another reference, with their distances from it times `width`."""
         if reference is self.reference and np.all(width == 1):
             return Bands(reference, self.low, self.high, origin=self.origin)
         low, high = (
@@ -82,7 +84,7 @@ class Bands:
         return Bands(reference, low, high, origin=self.origin)
 
     def made_physical(self, series: UncertainSeries) -> "Bands":
-        """Clipped to the series' limits, then nested."""
+        """Return these bands clipped to the series' limits, and then nested."""
         reference = series.clip(self.reference)
         low = np.minimum.accumulate(np.minimum(series.clip(self.levels("low")), reference))
         high = np.maximum.accumulate(np.maximum(series.clip(self.levels("high")), reference))

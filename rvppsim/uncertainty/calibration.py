@@ -33,14 +33,14 @@ def percentiles_by_period(days: Floats, percents: Sequence[float]) -> Floats:
 
 
 class Calibration(Settings):
-    """Makes a series' bands for one day from the past. A subclass writes `fit`."""
+    """A calibration makes a series' bands for one day from the past. A subclass writes `fit`."""
 
     window_days: int = Field(30, ge=2, le=3660)
     min_days: int = Field(7, ge=1)
 
     @abstractmethod
     def fit(self, past: Past, series: UncertainSeries) -> Bands:
-        """Bands on the periods of `past.day`. They are clipped and nested afterwards."""
+        """Return bands on the periods of `past.day`. They are clipped and nested afterwards."""
 
     def calibrate(self, past: Past, series: UncertainSeries) -> Bands:
         self.require_days(past.days(series.name, self.window_days), past, f"'{series.name}'")
@@ -98,7 +98,7 @@ class Calibration(Settings):
 
 
 class LevelledCalibration(Calibration):
-    """A calibration whose bands lie at stated distances from the reference, in percentiles."""
+    """This kind of calibration puts its bands at stated distances from the reference, in percentiles."""
 
     levels: tuple[float, ...]
 
@@ -114,7 +114,7 @@ class LevelledCalibration(Calibration):
 
 
 class Percentiles(LevelledCalibration):
-    """The paper's way: percentiles of the window for each local time of day.
+    """This calibration is the paper's. It takes percentiles of the last days, for each local time of day.
 
     A two-sided series has its median as the reference, and bands `levels` percentiles either side.
     A one-sided series spans the same range, from the favourable end to the harmful one.

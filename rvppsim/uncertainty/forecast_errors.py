@@ -19,7 +19,9 @@ _MAX_RESCALE = 3.0
 
 
 class ForecastErrors(LevelledCalibration):
-    """The reference is the `<series>_forecast` column, or else the forecaster's own.
+    """This calibration puts bands around a forecast, at quantiles of that forecast's past errors.
+
+    The forecast is the `<series>_forecast` column, or else the forecaster's own.
 
     Bands are percentiles of the window's errors, `levels` either side of their median, within an hour
     of the same time of day. Each error is first resized from its own forecast level to today's. Past

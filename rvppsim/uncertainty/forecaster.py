@@ -28,20 +28,20 @@ _RANGE_DAYS = 60
 
 
 class Forecaster(Settings):
-    """Forecasts one series for one day. A subclass writes `predict`."""
+    """A forecaster predicts one series for one day. A subclass writes `predict`."""
 
     @abstractmethod
     def predict(self, past: Past, series: UncertainSeries) -> Floats:
-        """A value for each period of a 24-hour clock on `past.day`. NaN if there is too little history."""
+        """Return a value for each period of a 24-hour clock on `past.day`, or NaN if there is too little history."""
 
     @cached_property
     def identity(self) -> str:
-        """Tells this forecaster's remembered forecasts from another's."""
+        """This tells the forecaster's remembered forecasts from those of another."""
         return uuid.uuid4().hex
 
     @property
     def label(self) -> str:
-        """How results name it."""
+        """Results call the forecaster by this name."""
         return f"the forecaster {type(self).__name__}"
 
     def checked(self, past: Past, series: UncertainSeries) -> Floats:

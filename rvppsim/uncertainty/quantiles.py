@@ -16,7 +16,9 @@ _FURTHEST_SCORE = 4.0
 
 
 class Quantiles(ForecastErrors):
-    """Bands from columns such as `wind_forecast_q10`, at `levels` percentiles either side of the median.
+    """This calibration reads bands from columns such as `wind_forecast_q10`.
+
+    They lie `levels` percentiles to either side of the median.
 
     Between and beyond the given quantiles, values follow straight lines on a normal scale. A sample takes
     the quantile at which a past day came out, and reads it off today's forecast, so it keeps that day's

@@ -29,7 +29,7 @@ _DARK_SHARE = 1e-3
 
 @dataclass(frozen=True)
 class SampleSource:
-    """Everything that a sampler may use for one day.
+    """This holds everything that a sampler may use for one day.
 
     `errors` has, for each column, a row for each of `dates` and a value for each period of `day`.
     A study with only bands has no dates. `known` values are the same on every sampled day. `usual_calls`
@@ -60,14 +60,14 @@ class SampleSource:
         return {name: resample(bands.reference, len(self.day)) for name, bands in self.bands.items()}
 
     def completed(self, values: Columns) -> Columns:
-        """These values of the series, with what is known in advance, and the calls and spreads to expect at them."""
+        """Add to these values of the series what is known in advance, and the calls and spreads to expect at them."""
         usual = self.usual_calls | self.imbalance_spreads
         expected = {name: one + values[DAY_AHEAD_PRICE] * _is_spread(name) for name, one in usual.items()}
         return expected | self.known | values
 
     @cached_property
     def ranked_errors(self) -> dict[str, tuple[Floats, Floats]]:
-        """Each column's errors in order, and their normal scores scaled to unit length, by period."""
+        """These are each column's errors in order, and their normal scores scaled to unit length, by period."""
         ranked = {}
         for name, errors in self.errors.items():
             scores = scipy.special.ndtri(pd.DataFrame(errors).rank().to_numpy() / (len(errors) + 1))
@@ -84,11 +84,11 @@ class SampleSource:
             )
 
     def past_day(self, position: int) -> Columns:
-        """Today with the errors of one past day."""
+        """Return today's references plus the errors of one past day."""
         return self.with_errors({name: errors[position] for name, errors in self.errors.items()})
 
     def with_errors(self, errors: Columns) -> Columns:
-        """Today's references plus these errors, within physical limits and dark at night."""
+        """Return today's references plus these errors, within physical limits and dark at night."""
         references = self.references()
         values = self.known | errors
         for series in self.series:

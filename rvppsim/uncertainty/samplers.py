@@ -28,17 +28,17 @@ class PathGenerator(np.random.Generator):
 
 
 class Sampler(Settings):
-    """Draws one possible day. A subclass writes `draw`, and takes all its randomness from `rng`."""
+    """A sampler draws one possible day. A subclass writes `draw`, and takes all its randomness from `rng`."""
 
     # Whether the draws rest on the window's days, so that intervals must allow for how few they are.
     uses_past_days: ClassVar[bool] = True
 
     @abstractmethod
     def draw(self, source: SampleSource, rng: np.random.Generator, number: int) -> Columns:
-        """Sample `number`: a value for every period of `source.day`, for every series."""
+        """Draw sample `number`, with a value in every period of `source.day` for every series."""
 
     def sample(self, source: SampleSource, seed: int, number: int) -> Columns:
-        """The same draw for the same seed, day and number, whoever asks and in whatever order."""
+        """Return the draw for this seed, day and number. It is the same whoever asks, and in whatever order."""
         if self.uses_past_days:
             source.require_days()
         values = self.draw(source, PathGenerator(seed, source.day.date, number), number)
@@ -55,7 +55,7 @@ class Sampler(Settings):
 
 
 class PersistentSampler(Sampler):
-    """A sampler whose paths keep the dependence from day to day that the window shows."""
+    """This kind of sampler makes paths that keep the dependence from day to day that recent days show."""
 
     persistence: bool = True
 
@@ -68,7 +68,7 @@ class PersistentSampler(Sampler):
 
 
 class Bootstrap(PersistentSampler):
-    """One whole past day's errors, for all series at once, which keeps every dependence between them.
+    """This sampler draws one whole past day's errors, for all series at once. That keeps every dependence between them.
 
     With `persistence`, a path's days resemble the days before them as far as the window's did.
     """
@@ -82,7 +82,9 @@ class Bootstrap(PersistentSampler):
 
 
 class GaussianCopula(PersistentSampler):
-    """New days with the past's errors as marginals, and their rank correlation over time and between series.
+    """This sampler makes new days whose errors are distributed like past ones.
+
+    It keeps their rank correlation over time and between series.
 
     With `persistence`, a path's days resemble the days before them as far as the window's did.
     """
@@ -101,7 +103,9 @@ class GaussianCopula(PersistentSampler):
 
 
 class WithinBands(Sampler):
-    """Independent draws for each series and period, so errors cancel over a day more than real ones do.
+    """This sampler draws each series and period independently, within its bands.
+
+    So its errors cancel over a day more than real ones do.
 
     Each gap between neighbouring levels, the reference included, is equally likely, and the value is
     uniform inside it. Nothing is activated, and imbalance is settled at its expected prices.
@@ -126,7 +130,7 @@ def _between_levels(levels: Floats, share: Floats) -> Floats:
 
 
 class Scenarios(Sampler):
-    """The user's own days, taken in turn and aligned by local time.
+    """This sampler takes the user's own days in turn, aligned by local time.
 
     Each is a table like a history's, of one whole day, indexed by time at the dispatch period.
     """

@@ -14,7 +14,7 @@ from rvppsim.uncertainty.outages import derated
 
 
 class Stress(Settings):
-    """What `stress` does to each day. Forecasts and bands stay as they were.
+    """A stress changes what really happens on each day of a `stress` run. Forecasts and bands stay as they were.
 
     A column is multiplied by its `scale`, then raised by its `shift`, and kept within its physical limits.
     The assets in `outage` are unavailable. `hours` lists the local clock hours that change, such as
@@ -50,11 +50,11 @@ class Stress(Settings):
 
     @property
     def columns(self) -> list[str]:
-        """The columns that are scaled or shifted."""
+        """These are the columns that are scaled or shifted."""
         return list(self.scale | self.shift)
 
     def check(self, columns: Sequence[str], foreseen: Sequence[str], assets: Sequence[str]) -> None:
-        """Refuses any name but those of `columns` and `assets`. The `foreseen` columns are known at the gate."""
+        """Refuse any name but those of `columns` and `assets`. The `foreseen` columns are known at the gate."""
         for name in self.columns:
             if name in foreseen:
                 raise InputError(
@@ -68,7 +68,7 @@ class Stress(Settings):
                 raise InputError(f"'outage' names '{name}', which is no asset of the study. {suggest(name, assets)}")
 
     def applied(self, values: Columns, day: Day, series: Sequence[UncertainSeries]) -> Columns:
-        """One day's values under this stress."""
+        """Return one day's values under this stress."""
         within = np.isin(day.slots * day.period_minutes // 60, range(24) if self.hours is None else self.hours)
         limits = {one.name: (one.minimum, one.maximum) for one in series}
         changed = dict(values)

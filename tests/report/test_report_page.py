@@ -2,7 +2,6 @@
 
 import csv
 import dataclasses
-import dataclasses
 from collections import defaultdict
 from html.parser import HTMLParser
 

@@ -35,7 +35,7 @@ def download_history(
     source: str | None = None,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """Prices, and the zone's total wind, solar and demand with their forecasts. Gaps are not filled.
+    """Download a zone's prices, and its total wind, solar and demand with their forecasts. Gaps are not filled.
 
     A warning names what the zone lacks. `attrs` has the `zone`, the publisher's `credit` and licence, and `caveats`.
 

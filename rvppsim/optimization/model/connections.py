@@ -11,7 +11,10 @@ from rvppsim.settings import Settings
 
 
 class Grid(Settings):
-    """The connection's limits, which hold with all reserve called, and its fees on metered energy."""
+    """These settings give the grid connection's limits, and its fees on metered energy.
+
+    The limits hold even when all reserve is called.
+    """
 
     export_limit_mw: float | None = Field(None, ge=0)
     import_limit_mw: float | None = Field(None, ge=0)
@@ -21,7 +24,10 @@ class Grid(Settings):
 
 @dataclass(frozen=True)
 class ConnectedAsset:
-    """One asset as a rule sees it: the `block` and the `day` that its `build` was given, and what that returned."""
+    """A connection's `build` is handed one of these for each of its assets.
+
+    It has the `block` and the `day` that the asset's own `build` was given, and what that returned.
+    """
 
     block: pyo.Block
     day: AssetDay
@@ -29,7 +35,7 @@ class ConnectedAsset:
 
 
 class Connection(Grid):
-    """Some `assets` behind one meter, with the limits and fees of `Grid` for them together.
+    """A connection puts some `assets` behind one meter. The limits and fees of `Grid` then apply to them together.
 
     A subclass writes `build`, to state any linear rule across them. Bids and dispatch both obey it.
     """
@@ -37,7 +43,10 @@ class Connection(Grid):
     assets: tuple[str, ...] = Field(min_length=1)
 
     def build(self, block: pyo.Block, assets: Mapping[str, ConnectedAsset]) -> None:
-        """Add variables and linear constraints to `block`. Index by an asset's `day.periods` what has a period."""
+        """Add variables and linear constraints on the connected assets to `block`.
+
+        Whatever has a value in each period must be indexed by an asset's `day.periods`.
+        """
 
 
 def add_limits(block: pyo.Block, grid: Grid, periods: pyo.Set, called_mw: Callable[[str, int], Expression]) -> None:

@@ -32,7 +32,7 @@ class Decisions:
 
 
 class BidModel:
-    """A bid's decisions as Pyomo variables and expressions, each a list by period.
+    """This gives `extend` a bid's decisions as Pyomo variables and expressions. Each is a list by period.
 
     `periods` and `period_hours` describe the day. In a bid on scenarios, an asset's values are means over them.
     """
@@ -50,16 +50,18 @@ class BidModel:
 
     @property
     def profits_eur(self) -> list[Expression]:
-        """The day's profit in each scenario. A bid without scenarios has one, at the values that it plans on."""
+        """These are the day's profits in each scenario. A bid without scenarios has one, at the values that it plans
+        on.
+        """
         return [self._x[self._decisions.profit_column(number)] for number in range(len(self._decisions.copies))]
 
     def volume(self, name: str) -> list[Expression]:
-        """A market's volume in MW, such as `dam_mw` or `reserve_up_mw`."""
+        """Return a market's volume in MW, such as `dam_mw` or `reserve_up_mw`."""
         self._decisions.read.add(name)
         return [self._x[column] for column in _named(self._decisions.volumes, name, "volume").tolist()]
 
     def power_mw(self, asset: str) -> list[Expression]:
-        """An asset's net power before calls."""
+        """Return an asset's net power before calls of reserve."""
         power = self._asset(asset).power_mw
         rows = (power.matrix[[t]] for t in self.periods)
         return [
@@ -68,7 +70,7 @@ class BidModel:
         ]
 
     def variable(self, asset: str, name: str) -> list[Expression]:
-        """A variable of an asset's block, such as `stored_mwh`, or its `reserve_up_mw` or `reserve_down_mw`."""
+        """Return a variable of an asset's block, such as `stored_mwh`, or its `reserve_up_mw` or `reserve_down_mw`."""
         one = self._asset(asset)
         return [self._mean(own) for own in _named(one.flows | one.variables, name, f"variable of '{asset}' named")]
 

@@ -1,4 +1,4 @@
-"""What gives way, and in which order, when not everything can be had. Bids and dispatch share it.
+"""When a bid or a dispatch cannot keep every constraint, these priorities say which is relaxed first.
 
 Weights are multiples of the day's largest price. They are no money, and never enter a profit.
 """
@@ -16,8 +16,8 @@ RESERVE_WEIGHT = STEP**2
 HELD_WEIGHT = 100 * RESERVE_WEIGHT
 
 
-class Relief(IntEnum):
-    """Each is tried only if those before it leave no solution, so no weight can put it first."""
+class Relaxation(IntEnum):
+    """Each kind of constraint is relaxed only if those before it leave no solution, so no weight can put it first."""
 
     GOALS = 0
     GRID = 1
@@ -26,16 +26,16 @@ class Relief(IntEnum):
     OUTAGES = 4
 
 
-def relief_of(rule: Rule) -> Relief:
+def relaxation_of(rule: Rule) -> Relaxation:
     if rule.is_goal:
-        return Relief.GOALS
+        return Relaxation.GOALS
     if rule.is_outage:
-        return Relief.OUTAGES
+        return Relaxation.OUTAGES
     if rule.is_grid:
-        return Relief.GRID
-    return Relief.BALANCES if rule.is_balance else Relief.RULES
+        return Relaxation.GRID
+    return Relaxation.BALANCES if rule.is_balance else Relaxation.RULES
 
 
-def weight_of(relief: Relief, period_hours: float) -> float:
+def weight_of(relaxation: Relaxation, period_hours: float) -> float:
     """For each unit of a row. An asset's row may be in MW or in MWh, and must outweigh the grid's either way."""
-    return (GOAL_WEIGHT, STEP**3 * period_hours, 5 * STEP**3, 25 * STEP**3, 125 * STEP**3)[relief]
+    return (GOAL_WEIGHT, STEP**3 * period_hours, 5 * STEP**3, 25 * STEP**3, 125 * STEP**3)[relaxation]

@@ -18,7 +18,7 @@ Term = tuple[Indices | int, Floats | float]
 
 @dataclass(frozen=True)
 class Rule:
-    """What a group of rows means to the user. Only rows with a rule can be blamed, or give way."""
+    """What a group of rows means to the user. Only rows with a rule can be blamed, or relaxed."""
 
     owner: str
     text: str

@@ -14,7 +14,7 @@ SolveMode = Literal["fast", "exact"]
 
 
 class Solver(Settings):
-    """How bids are solved. With `solve` unset, `bid` is exact and every other command is fast."""
+    """These settings say how bids are solved. With `solve` unset, `bid` is exact and every other command is fast."""
 
     name: str = Field("highs", min_length=1)
     solve: SolveMode | None = None

@@ -29,7 +29,7 @@ class _Suspect:
 
 @threads_released()
 def explain_no_solution(program: Program, day: Day) -> str:
-    """Let every rule give way to find the suspects, then try each suspect's remedy alone."""
+    """Relax every rule to find the suspects, then try each suspect's remedy alone."""
     rules = _by_rule(program)
     elastic = _without_profit(program)
     rows = np.concatenate([np.empty(0, dtype=np.intp), *(one.rows for one in rules)])
@@ -90,7 +90,7 @@ def _in_the_way(elastic: Program, x: Floats) -> np.ndarray:
 
 
 def _misses(program: Program, suspects: Sequence[_Suspect]) -> Floats | None:
-    """How far each of these rules must give way for a bid to exist, or None if that is not enough."""
+    """Return how far each of these rules must be relaxed for a bid to exist, or None if that is not enough."""
     trial = _without_profit(program)
     largest = trial.add_variables(len(suspects), gain=-1.0)
     for one, most in zip(suspects, largest, strict=True):
@@ -100,7 +100,7 @@ def _misses(program: Program, suspects: Sequence[_Suspect]) -> Floats | None:
 
 
 def _loosen(trial: Program, program: Program, rows: Indices) -> Indices:
-    """Let one rule give way only as a change of its setting would. Returns the columns of its misses."""
+    """Relax one rule only as a change of its setting would, and return the columns of its misses."""
     entries = program.matrix[rows].tocoo()
     is_free = program.lower < program.upper
     carried = np.flatnonzero((np.bincount(entries.col, minlength=len(is_free)) > 1) & is_free)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rvppsim.days import Day
-from rvppsim.released import RECORD_NAMES
+from rvppsim.released import RECORD_FIELDS, RECORD_NAMES
 from rvppsim.simulation.handover import ExpectedStates, Handover
 from rvppsim.simulation.paths import DayRecord, Trace
 from rvppsim.simulation.real_gate import Journal
@@ -19,7 +19,7 @@ _RECORDS: dict[str, Any] = {
     kind.__name__: kind for kind in (Bid, Curve, Day, DayRecord, Handover, ExpectedStates, Journal, Trace, WorstCase)
 }
 # JSON has only lists.
-_TUPLES = ("outlooks", "kept_promises", "missed_goals")
+_TUPLES = ("expectations", "kept_promises", "missed_goals")
 
 
 def encode(value: Any) -> Any:
@@ -43,6 +43,7 @@ def decode(value: dict[str, Any]) -> Any:
     if isinstance(value.get("$record"), str):
         kind = value.pop("$record")
         kind = RECORD_NAMES.get(kind, kind)
+        value = {RECORD_FIELDS.get(key, key): item for key, item in value.items()}
         if kind == "Bid":
             value["budgets"] = {name: tuple(periods) for name, periods in value["budgets"].items()}
         return _RECORDS[kind](**{key: tuple(item) if key in _TUPLES else item for key, item in value.items()})

@@ -86,7 +86,7 @@ def _write_parquet(table: PeriodTable | pd.DataFrame, file: IO[bytes]) -> None:
 
 
 def load_result(folder: str | Path) -> Any:
-    """The result that a command wrote to `folder`. Tables that its format did not have are empty."""
+    """Open the result that a command wrote to `folder`. Tables that its format did not have are empty."""
     folder = Path(folder)
     run = read_run(folder)
     if run["format_version"] not in range(1, RESULT_FORMAT + 1):

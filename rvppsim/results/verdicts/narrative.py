@@ -67,7 +67,7 @@ def evaluation_verdict(
     ranked = ranked_choices(summary, summary["strategy"][summary["is_yardstick"]])
     best = ranked.iloc[0]
     pairs = comparisons[(comparisons["strategy"] == best.strategy) & comparisons["other"].isin(ranked["strategy"])]
-    sentences = standing(best, pairs, currency)
+    sentences = headline_sentences(best, pairs, currency)
     if best.days * best.samples == 1:
         sentences.append(f"'{best.strategy}' promised {money(best.promised_profit_eur, currency)}.")
     else:
@@ -88,7 +88,7 @@ def sweep_verdict(summary: pd.DataFrame, comparisons: pd.DataFrame, currency: st
     leaders = ranked_choices(summary, summary["strategy"][summary["is_yardstick"]]).drop_duplicates("strategy")
     best = leaders.iloc[0]
     pairs = comparisons[(comparisons["strategy"] == best.strategy) & (comparisons["variant"] == best.variant)]
-    sentences = standing(best, pairs, currency, "variant")
+    sentences = headline_sentences(best, pairs, currency, "variant")
     if len(leaders) > 1:
         sentences.append(f"That is with the strategy '{best.strategy}', which earned most.")
         for variant, own in leaders[leaders["variant"] != best.variant].groupby("variant", sort=False):
@@ -99,7 +99,7 @@ def sweep_verdict(summary: pd.DataFrame, comparisons: pd.DataFrame, currency: st
     return sentences
 
 
-def standing(best: Any, pairs: pd.DataFrame, currency: str, rivals: str = "strategy") -> list[str]:
+def headline_sentences(best: Any, pairs: pd.DataFrame, currency: str, rivals: str = "strategy") -> list[str]:
     """The headline, and the lead behind it. `pairs` compares the best row of a summary with each of its rivals."""
     name, amount = best[rivals], money(best.profit_eur, currency)
     if best.days > 1:
