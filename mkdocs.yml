@@ -31,7 +31,7 @@ nav:
       - docs/first-backtest.md
   - Guides:
       - A Monte Carlo backtest: docs/monte-carlo.md
-      - Comparing strategies: docs/frontier.md
+      - Comparing strategies: docs/comparing.md
       - Writing an asset: docs/assets.md
   - Reference:
       - docs/glossary.md
@@ -40,7 +40,8 @@ nav:
       - docs/reserve.md
       - docs/portfolios.md
       - docs/strategies.md
-      - docs/sweeps.md
+      - docs/comparisons.md
+      - docs/sampling.md
       - docs/reading-results.md
       - docs/exporting.md
       - docs/study-file.md
