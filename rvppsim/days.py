@@ -32,14 +32,14 @@ def parse_date(value: str | dt.date) -> dt.date:
 
 
 def clock_minute(text: str) -> int | None:
-    """The minutes after midnight of a time such as "12:00", or None if it is no such time."""
+    """Return the minutes after midnight of a time such as "12:00", or None if it is no such time."""
     found = re.fullmatch(r"\s*([01]?\d|2[0-3]):([0-5]\d)\s*", text)
     return int(found[1]) * 60 + int(found[2]) if found else None
 
 
 @functools.lru_cache(maxsize=256)
 def gate_minute(text: str) -> int | None:
-    """A gate such as "D-1 12:00", in clock minutes from the start of the delivery day: here −720."""
+    """Turn a gate such as "D-1 12:00" into clock minutes from the start of the delivery day, here −720."""
     found = re.fullmatch(r"\s*D\s*([-−–]\s*1\s)?(.+)", text, re.IGNORECASE)
     minute = clock_minute(found[2]) if found else None
     return None if not found or minute is None else minute - MINUTES_PER_DAY * bool(found[1])

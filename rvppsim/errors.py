@@ -32,7 +32,7 @@ class RvppsimWarning(UserWarning):
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """The sentence that follows 'unknown name': the nearest known name, or all of them."""
+    """Return the sentence that follows 'unknown name': the nearest known name, or all of them."""
     by_lower_case = {name.lower(): name for name in known}
     nearest = difflib.get_close_matches(word.lower(), by_lower_case, n=1)
     if nearest:
@@ -41,13 +41,13 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 
 def explain_fault(error: BaseException) -> str:
-    """An exception from a user's class, with the file and line of their own code that led to it."""
+    """Describe an exception from a user's class, with the file and line of their own code that led to it."""
     text = str(error) if isinstance(error, RvppsimError) else f"{type(error).__name__}: {error}"
     return text + place_in_own_code(traceback.extract_tb(error.__traceback__))
 
 
 def place_in_own_code(frames: Iterable[traceback.FrameSummary]) -> str:
-    """The user's last function, file and line among these frames, in brackets. Empty if there is none."""
+    """Name the user's last function, file and line among these frames, in brackets, or return an empty text."""
     installed = (str(Path(__file__).parent), *(sysconfig.get_path(key) for key in ("stdlib", "purelib", "platlib")))
     # Compiled libraries name their sources, which are not on this computer.
     frames = [one for one in frames if not (one.filename.startswith("<fr") or one.filename.endswith((".pyx", ".pxi")))]

@@ -39,14 +39,14 @@ RECORD_FIELDS = {"left": "midnight", "outlooks": "expectations"}
 
 
 def setting(settings: Settings, key: str) -> Any:
-    """A setting as the package should act on it: its default, if a subclass has the key to itself."""
+    """Return a setting as the package should act on it: its default, if a subclass has the key to itself."""
     if _is_theirs(type(settings), key) and not (key == "gate" and _is_gate(getattr(settings, key))):
         return _own_class(type(settings)).model_fields[key].get_default(call_default_factory=True)
     return getattr(settings, key)
 
 
 def caveats(settings: Settings) -> list[str]:
-    """A sentence for each setting that the package leaves to a subclass."""
+    """Return a sentence for each setting that the package leaves to a subclass."""
     kind = type(settings)
     keys = [key for key in (*_SINCE_0_2, *_SINCE_0_3) if key in _own_class(kind).model_fields]
     return [
@@ -58,13 +58,16 @@ def caveats(settings: Settings) -> list[str]:
 
 
 def reads_battery_modes(kind: type[Settings]) -> bool:
-    """Whether a subclass of the battery builds on the variables of its two modes."""
+    """Say whether a subclass of the battery builds on the variables of its two modes."""
     return _overrides(kind, ("build",)) and not _MODE_VARIABLES.isdisjoint(_names_used(kind))
 
 
 @functools.lru_cache(maxsize=64)
 def payments_method(kind: type[Settings]) -> Callable[..., Any]:
-    """A market that overrides `settle` may have had a helper named `payments` before the package did."""
+    """Return a market's `payments` method.
+
+    A market that overrides `settle` may have had a helper named `payments` before the package did.
+    """
     methods = [vars(base)["payments"] for base in kind.__mro__ if "payments" in vars(base)]
     if not _overrides(kind, ("settle",)):
         return methods[0]

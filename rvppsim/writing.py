@@ -33,13 +33,13 @@ _FORMULA_START = r"^(\s*[=+\-@]|[\t\r'])"
 
 
 def scratch_file() -> IO[bytes]:
-    """It stays in memory while it is small."""
+    """Open a scratch file, which stays in memory while it is small."""
     return tempfile.SpooledTemporaryFile(_MOST_BYTES_IN_MEMORY)
 
 
 @contextlib.contextmanager
 def scratch_space() -> Iterator[None]:
-    """Explains a failure to write to a scratch file."""
+    """Explain a failure to write to a scratch file."""
     try:
         yield
     except OSError as error:
@@ -79,12 +79,12 @@ def text_columns(table: pd.DataFrame) -> list[str]:
 
 
 def csv_text(table: pd.DataFrame) -> str:
-    """CSV in which users' names stay text, and times carry their offset."""
+    """Return CSV in which users' names stay text, and times carry their offset."""
     return "".join(csv_pieces(table))
 
 
 def csv_pieces(table: pd.DataFrame) -> Iterator[str]:
-    """The text of `csv_text`, some rows at a time."""
+    """Yield the text of `csv_text`, some rows at a time."""
     texts = text_columns(table)
     for first in range(0, max(len(table), 1), _ROWS_PER_PIECE):
         piece = table.iloc[first : first + _ROWS_PER_PIECE].copy()

@@ -59,7 +59,7 @@ def walked(
     precision: float | None,
     **how: Any,
 ) -> EvaluationResult:
-    """With a `precision`, the plan's samples are the most that may be drawn."""
+    """Run a plan through its days. With a `precision`, the plan's samples are the most that may be drawn."""
     if precision is not None:
         check_precision(plan, precision)
         arguments = arguments | {"precision": float(precision)}

@@ -84,7 +84,7 @@ def bid(
 
 
 def folder_among(after: Path, study: Study, day: Date | None, gate: str | None) -> Path | None:
-    """Where a gate's results go within a folder of folders. None if `after` is a single result."""
+    """Return where a gate's results go within a folder of folders, or None if `after` is a single result."""
     date = study.default_date() if day is None else parse_date(day)
     markets = study.rules.on(date).markets
     auctions = (markets.gates[0] if gate is None else markets.gate_of(gate)).auctions

@@ -50,7 +50,7 @@ class State:
 
 @dataclass(frozen=True)
 class Opening:
-    """A state at the start of the day: what the last plan closed with, and how far reality lies below or above."""
+    """This is a state as the day starts: what the last plan closed with, and how far reality lies below or above."""
 
     planned: Expression
     shortfall: Expression
@@ -115,9 +115,7 @@ class AssetDay:
         return self._inputs[name]
 
     def opening(self, name: str) -> Opening:
-        """Return a state at the start of the day. Its `value` is the real one, and `planned` is where the last plan
-        ended.
-        """
+        """Return a state as the day starts. Its `value` is real, and `planned` is where the last plan ended."""
         if name not in self._openings:
             raise InputError(f"no state '{name}' comes from states(). {suggest(name, self._openings)}")
         return self._openings[name]
@@ -203,9 +201,7 @@ class Asset(Settings):
         return ()
 
     def reads(self) -> Sequence[str]:
-        """Name the market prices, such as `dam_price`, and the columns known in advance, such as a tariff, that it
-        uses.
-        """
+        """Name the other columns that it uses: market prices such as `dam_price`, and known ones such as a tariff."""
         return ()
 
     def states(self) -> Mapping[str, State]:

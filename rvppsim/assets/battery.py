@@ -209,7 +209,7 @@ class Battery(Asset):
 
 
 def crosses_zero(asset: Asset, has_backing_times: bool) -> bool:
-    """Whether this is a battery whose reserve may take it from charging to discharging."""
+    """Say whether this is a battery whose reserve may take it from charging to discharging."""
     if not isinstance(asset, Battery) or (asset.reserve_duration_hours is None and not has_backing_times):
         return False
     has_minimum = asset.min_charge_mw or asset.min_discharge_mw

@@ -19,7 +19,7 @@ CHARGING, DISCHARGING = MODES = ("charging", "discharging")
 
 @dataclass(frozen=True)
 class Ratings:
-    """Each is by mode."""
+    """These are a battery's power limits and efficiencies, each by mode."""
 
     least_mw: dict[str, float]
     most_mw: dict[str, float]
@@ -28,7 +28,10 @@ class Ratings:
 
 
 def add_modes(block: pyo.Block, day: AssetDay, ratings: Ratings, capacity_mw: float) -> None:
-    """`block.power` is then before calls, and reserve and calls are split by mode as it is."""
+    """Give the battery a charging and a discharging mode.
+
+    `block.power` is then before calls, and reserve and calls are split by mode as it is.
+    """
     for name in ("power", "up", "down", "called_up", "called_down"):
         block.add_component(name, pyo.Var(day.periods, MODES, bounds=(0, capacity_mw)))
         day._by_mode[name] = block.component(name)
@@ -62,7 +65,10 @@ def add_modes(block: pyo.Block, day: AssetDay, ratings: Ratings, capacity_mw: fl
 
 
 def back_all_day(block: pyo.Block, day: AssetDay, ratings: Ratings) -> None:
-    """Products with a backing time of their own need their energy on top."""
+    """Keep the energy for the whole day's reserve at once.
+
+    Products with a backing time of their own need their energy on top.
+    """
     stored, hours, per_mwh = block.stored_mwh, day.period_hours, ratings.stored_per_mwh
     empty_mwh, full_mwh = stored[0].bounds
 

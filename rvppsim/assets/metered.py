@@ -34,7 +34,7 @@ class MeteredAsset(Asset):
 
 
 def net_output_weights(assets: Sequence[Asset]) -> dict[str, float]:
-    """By series: the MW of net output that one unit of it makes. Loads count against, and prices not at all."""
+    """Return by series: the MW of net output that one unit of it makes. Loads count against, and prices not at all."""
     weights: dict[str, float] = {}
     for asset in assets:
         scale = setting(asset, "scale") if isinstance(asset, MeteredAsset) else 1.0

@@ -16,7 +16,7 @@ from rvppsim.days import Floats
 
 
 def add_wear(block: pyo.Block, day: AssetDay, eur_per_mwh: Sequence[float]) -> Expression:
-    """The day's wear, at these costs for each MWh that leaves `block.stored_mwh`."""
+    """Add the slices of the store, and return the day's wear at these costs for each MWh that leaves it."""
     empty_mwh, full_mwh = block.stored_mwh[0].bounds
     slices, bounds, last = range(len(eur_per_mwh)), (0, (full_mwh - empty_mwh) / len(eur_per_mwh)), day.periods.last()
     block.opening_slice_mwh = opening = pyo.Var(slices, bounds=bounds)
@@ -39,7 +39,7 @@ def add_wear(block: pyo.Block, day: AssetDay, eur_per_mwh: Sequence[float]) -> E
 
 
 def counted_by_rainflow(levels_mwh: Floats, usable_mwh: float, eur_per_mwh: Sequence[float]) -> float:
-    """The wear of a day's levels, taken as a loop so that every cycle closes."""
+    """Return the wear of a day's levels, taken as a loop so that every cycle closes."""
     top = int(levels_mwh.argmax())
     # The library needs a point beyond the last turn.
     loop = np.concatenate([levels_mwh[top:], levels_mwh[: top + 1], levels_mwh[[top]]])

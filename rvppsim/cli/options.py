@@ -44,7 +44,7 @@ def option(*names: str, help: str, metavar: str | None = None) -> Any:
 
 @contextmanager
 def advice_as_flags(settings: Collection[str]) -> Iterator[None]:
-    """Errors and warnings that name one of these settings also name its flag."""
+    """Make errors and warnings that name one of these settings also name its flag."""
 
     def with_flags(message: object) -> str:
         def add(setting: re.Match[str]) -> str:

@@ -52,7 +52,7 @@ def load_history(
     extras: bool = False,
     currency: str = "EUR",
 ) -> pd.DataFrame:
-    """The `history` and the `series` of a study as one table, like that of `load_table`."""
+    """Return the `history` and the `series` of a study as one table, like that of `load_table`."""
     spelling = _Spelling(wanted)
     # Several series often come from one file.
     cached = lru_cache(maxsize=2)(lambda path, options: file_columns(path, FileOptions(**json.loads(options))))
@@ -107,7 +107,7 @@ def load_table(
     extras: bool = False,
     currency: str = "EUR",
 ) -> pd.DataFrame:
-    """The wanted columns of a file or a DataFrame, on equal periods, with NaN where values are missing.
+    """Return the wanted columns of a file or a DataFrame, on equal periods, with NaN where values are missing.
 
     A wanted column that is absent is left out. `attrs["other_columns"]` names those that were not read.
     In the columns of `blanks_kept` a blank has a meaning, such as a cancelled auction, and is never filled.
@@ -132,7 +132,7 @@ def load_table(
 
 
 def source_files(settings: DataSettings, folder: Path) -> list[Path]:
-    """Every file that the settings name."""
+    """Return every file that the settings name."""
     patterns = (settings.history, settings.bands, *(source.file for source in settings.series.values()))
     return list(dict.fromkeys(path for pattern in patterns if pattern for path in find_files(pattern, folder)))
 

@@ -21,7 +21,7 @@ OPPOSITES = {"long", "short", "up", "down", "pos", "neg", "import", "export", "o
 
 
 def choose_column(columns: Sequence[Column], name: str | None, own_name: str | None = None) -> list[Column]:
-    """The column called `name`. Without one: that called `own_name`, the file's main one, or its only one."""
+    """Return the column called `name`. Without one, take that called `own_name`, or the file's main or only one."""
     source, names = columns[0].source, [column.name for column in columns]
     if name is not None:
         chosen = named(columns, name) or [c for c in columns if fold(name) and fold(c.name).startswith(fold(name))]
@@ -44,7 +44,7 @@ def choose_column(columns: Sequence[Column], name: str | None, own_name: str | N
 
 
 def named(columns: Sequence[Column], name: str) -> list[Column]:
-    """The columns that match a name most closely."""
+    """Return the columns that match a name most closely."""
     return (
         [column for column in columns if column.name == name]
         or [column for column in columns if fold(column.name) == fold(name)]
@@ -58,7 +58,7 @@ def named(columns: Sequence[Column], name: str) -> list[Column]:
 
 
 def choose_market(columns: Sequence[Column], area: str | None, auction: str | None) -> list[Column]:
-    """One area and one auction of a column, so that none are mixed."""
+    """Choose one area and one auction of a column, so that none are mixed."""
     source = columns[0].source
     areas = [column.area[0] for column in columns if column.area]
     if area is not None:
@@ -87,7 +87,7 @@ def choose_market(columns: Sequence[Column], area: str | None, auction: str | No
 
 
 def area_names(names: Sequence[str]) -> set[str]:
-    """Every spelling of an area: 'BZN|DK1', 'DK_1' and '10YDK-1--------W' have one in common."""
+    """Return every spelling of an area: 'BZN|DK1', 'DK_1' and '10YDK-1--------W' have one in common."""
     keys = {fold(name.rpartition("|")[2]) for name in names}
     keys |= {fold(code[1]) for name in names if (code := re.match(r"10Y([A-Z]{2}(-\d)?)", name))}
     return keys.union(*(same for same in SAME_AREA if same & keys))

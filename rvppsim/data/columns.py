@@ -27,5 +27,5 @@ def share_of_calls(price: str) -> str:
 
 
 def later_forecast(series: str, market: str) -> str:
-    """The column of a forecast that becomes known at a market's gate."""
+    """Return the column of a forecast that becomes known at a market's gate."""
     return f"{series}{FORECAST_SUFFIX}_{market}"

@@ -18,7 +18,7 @@ from rvppsim.errors import InputError, RvppsimWarning
 def read_extras(
     columns: Iterable[Column], wanted: Sequence[str], options: FileOptions, timezone: str
 ) -> dict[str, tuple[Intervals, list[str]]]:
-    """Each readable series with its headers. One that is unclear in any way is left out, without a word."""
+    """Return each readable series with its headers. One that is unclear in any way is left out, without a word."""
     groups: dict[str, list[Column]] = {}
     for column in columns:
         name, column = _name_and_unit(column, wanted)

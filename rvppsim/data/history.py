@@ -17,7 +17,7 @@ from rvppsim.days import MINUTES_PER_DAY, Columns, Day, Floats
 
 @dataclass(frozen=True)
 class Timing:
-    """When a day's first gate closes on the day before, and the prices that cover all of that day by then."""
+    """This says when a day's first gate closes on the day before, and the prices that cover all of that day by then."""
 
     gate_minute: int = 12 * 60
     cleared_prices: tuple[str, ...] = (DAY_AHEAD_PRICE,)
@@ -115,7 +115,10 @@ class Past:
 
 
 class History:
-    """A regular table of series in local time. Its `attrs["spans"]` tell which values cover several periods."""
+    """A history is a regular table of series in local time.
+
+    Its `attrs["spans"]` tell which values cover several periods.
+    """
 
     def __init__(self, frame: pd.DataFrame, timezone: str, period_minutes: int, timing: Timing = _NOON) -> None:
         self._timing = timing
@@ -130,12 +133,12 @@ class History:
         self._memo: dict[Hashable, Any] = {}
 
     def on(self, date: dt.date) -> Columns:
-        """Everything recorded for one day, NaN where the history has nothing."""
+        """Return everything recorded for one day, NaN where the history has nothing."""
         values = self.frame.reindex(Day(date, self.timezone, self.period_minutes).times).to_numpy(float)
         return {name: values[:, position].copy() for position, name in enumerate(self.frame.columns)}
 
     def at_step(self, period_minutes: int) -> "History":
-        """Averaged to longer periods. A period with a missing part is missing."""
+        """Return this history averaged to longer periods. A period with a missing part is missing."""
         if period_minutes == self.period_minutes:
             return self
         frame = self.frame.copy()
@@ -152,7 +155,10 @@ class History:
         return History(means, self.timezone, period_minutes, self._timing)
 
     def known_before(self, date: dt.date, timing: Timing | None = None) -> Past:
-        """`timing` is that of the day's own rules, if they differ from the usual ones."""
+        """Return what was known at a day's first gate.
+
+        `timing` is that of the day's own rules, if they differ from the usual ones.
+        """
         count = max((date - self.first_date).days + 1, 0)
         rows = {}
         for name, values in self.by_clock.items():

@@ -56,7 +56,7 @@ def read_series(
 
 
 def choose_series(files: Iterable[list[Column]], source: SeriesSource, name: str | None = None) -> list[Column]:
-    """The stretches of one series in each of the files."""
+    """Return the stretches of one series in each of the files."""
     chosen = [
         column
         for columns in files

@@ -17,7 +17,7 @@ from rvppsim.settings import Settings
 
 @cache
 def known_timezone(name: str) -> str:
-    """The time zone's proper spelling."""
+    """Return the time zone's proper spelling."""
     zones = {zone.lower(): zone for zone in available_timezones()}
     if name.strip().lower() not in zones:
         examples = "Use a name such as Europe/Madrid or UTC."
@@ -128,7 +128,7 @@ class FileOptions(Settings):
 
 
 class SeriesSource(FileOptions):
-    """Where one series comes from: a `[data.series.<name>]` table.
+    """These settings say where one series comes from. They are a `[data.series.<name>]` table.
 
     Attributes:
         file: A path or a glob, relative to the study.

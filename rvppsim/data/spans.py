@@ -12,7 +12,7 @@ ATTRIBUTE = "spans"
 
 
 def describe_spans(series: Mapping[str, Intervals], origin: int, period_minutes: int) -> dict[str, str]:
-    """For `attrs["spans"]`: the rows of each series that reach from one period into another.
+    """Return the rows of each series that reach from one period into another, for `attrs["spans"]`.
 
     Each run of equal rows is 'start minutes count'. It is text because pandas copies and compares `attrs` in
     every operation, and Parquet stores them.
@@ -29,7 +29,7 @@ def describe_spans(series: Mapping[str, Intervals], origin: int, period_minutes:
 
 
 class Spans:
-    """The spans that a table carries, in minutes since 1970 on the local clock."""
+    """These are the spans that a table carries, in minutes since 1970 on the local clock."""
 
     def __init__(self, frame: pd.DataFrame, timezone: str) -> None:
         self._edges: dict[str, tuple[Minutes, Minutes]] = {}
@@ -41,7 +41,7 @@ class Spans:
             self._edges[name] = _on_clock(starts, timezone), _on_clock(starts + lengths, timezone)
 
     def known_until(self, column: str, minute: int) -> int:
-        """Up to when a column is known at `minute`: the start of a span that is still running, or else `minute`."""
+        """Return up to when a column is known at `minute`: the start of a running span, or else `minute`."""
         if column not in self._edges:
             return minute
         starts, ends = self._edges[column]

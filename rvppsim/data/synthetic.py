@@ -40,7 +40,7 @@ def synthetic_history(
 
 
 def with_intraday_auctions(history: pd.DataFrame, seed: int = 1) -> pd.DataFrame:
-    """Adds the prices of three auctions. Each knows more of the weather, and brings forecasts that do too."""
+    """Add the prices of three auctions. Each knows more of the weather, and brings forecasts that do too."""
     noise = _Noise(seed, len(history), (history.index[1] - history.index[0]).total_seconds() / 3600)
     columns = {}
     for name, known_share, first_hour in (("ida1", 0.15, 0), ("ida2", 0.4, 0), ("ida3", 0.65, 12)):
@@ -57,7 +57,7 @@ def with_intraday_auctions(history: pd.DataFrame, seed: int = 1) -> pd.DataFrame
 
 
 def with_reserve_products(history: pd.DataFrame, seed: int = 2) -> pd.DataFrame:
-    """Adds the prices of a symmetric product `fcr`, and of a cheaper `mfrr` that is called when the system is tight."""
+    """Add the prices of a symmetric product `fcr`, and of a cheaper `mfrr` that is called when the system is tight."""
     noise = _Noise(seed, len(history), (history.index[1] - history.index[0]).total_seconds() / 3600)
     both_price = history["reserve_up_price"] + history["reserve_down_price"]
     columns = {"fcr_price": 0.7 * both_price * np.exp(0.3 * noise.smooth(24))}

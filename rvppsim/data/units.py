@@ -67,7 +67,7 @@ class Unit:
     is_sign: bool = field(default=False, compare=False)
 
     def is_in(self, label: str) -> bool:
-        """Whether it is no money, or money of the currency that a study's label names."""
+        """Say whether it is no money, or money of the currency that a study's label names."""
         code = CURRENCIES.get(label.strip().lower(), label.strip().upper())
         shared = SHARED_SIGNS.get(self.currency or "", "") if self.is_sign else ""
         return self.currency in (None, code) or code in shared.split()

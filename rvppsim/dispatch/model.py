@@ -46,7 +46,7 @@ _MODELS_KEPT = 8
 
 @dataclass(frozen=True)
 class Shape:
-    """What decides a model's columns, beside its bid.
+    """A shape is what decides a model's columns, beside its bid.
 
     `shares` names the calls that can come, and `quantities` those that payments fall on. `keeps_schedule` puts the
     planned power ahead of goals and money. With `takes_power`, a policy may state the power of any asset.
@@ -59,7 +59,9 @@ class Shape:
 
 
 class DispatchModel:
-    """Built once for a bid. Each day that it meets only changes bounds and costs.
+    """This is the program that dispatch solves, built once for a bid.
+
+    Each day that it meets only changes bounds and costs.
 
     Priorities, in order: the assets' rules, a policy's own power, reserve and its calls, goals such as the closing
     charge, money.
@@ -131,7 +133,7 @@ class DispatchModel:
         )
 
     def gains(self, values: Columns, latest_price: Floats, open_periods: Columns) -> tuple[Floats, float]:
-        """The objective at these prices, and the unit of the priorities' weights.
+        """Return the objective at these prices, and the unit of the priorities' weights.
 
         Imbalance costs its spread against each period's `latest_price` too, or a trade could be undone through
         it. Where a continuous market is open, it is made to cost more than trading there.
@@ -261,7 +263,7 @@ class DispatchModel:
 
 
 class DispatchModels:
-    """The last few models, so that paths which share a bid share its model too."""
+    """This keeps the last few models, so that paths which share a bid share its model too."""
 
     def __init__(self) -> None:
         self._models: OrderedDict[tuple, DispatchModel] = OrderedDict()

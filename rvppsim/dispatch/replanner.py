@@ -20,7 +20,7 @@ _SHORT_SEARCH = Effort(gap=1e-4, nodes=20)
 
 
 class Replanner:
-    """Holds one solver for one day, so no result depends on what was solved before that day.
+    """A replanner holds one solver for one day, so no result depends on what was solved before that day.
 
     Modes, the integers that are not commitments, are relaxed. Where the result fits neither value, the
     mode is pinned to the last plan's and the day is solved again. A pin is lifted when its period
@@ -56,7 +56,7 @@ class Replanner:
         return float(self._full_gain @ self.last_plan + self._model.program.constant)
 
     def planned(self, columns: Indices) -> Floats:
-        """The last plan's values of some columns that can be fixed."""
+        """Return the last plan's values of some columns that can be fixed."""
         return self._plan[self._space.columns.position[columns]]
 
     def fixed(self, columns: Indices) -> Floats:

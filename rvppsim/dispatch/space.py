@@ -12,7 +12,10 @@ _TOLERANCE = 1e-7
 
 
 class Space:
-    """All but `columns` come in the model's own columns. `departures` is those above the plan, and those below."""
+    """This is a dispatch program as the solver sees it. All but `columns` come in the model's own columns.
+
+    `departures` is those above the plan, and those below.
+    """
 
     def __init__(
         self,
@@ -52,7 +55,7 @@ class Space:
         return self._in_order[self._starts[first_period] : self._starts[end_period]]
 
     def breaks_a_row(self, y: Floats, move: Floats | None = None) -> np.ndarray:
-        """For each mode: whether one of its rows is broken at `y`, after that mode alone has made its `move`."""
+        """Say for each mode whether one of its rows is broken at `y`, after that mode alone has made its `move`."""
         activity = np.add.reduceat(self._row_values * y[self._row_columns], self._row_starts)
         if move is not None:
             activity += self._entry_values * move[self._entry_modes]

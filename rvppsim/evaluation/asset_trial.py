@@ -34,7 +34,7 @@ _SECONDS = 10
 
 
 class Trial:
-    """The asset alone on one day, with its series and the columns that it reads at these hourly values."""
+    """A trial runs the asset alone on one day, with its series and the columns that it reads at these hourly values."""
 
     def __init__(self, portfolio: Portfolio, hourly: Columns, day: Day = DAY) -> None:
         self.portfolio, self.hourly, self.day = portfolio, hourly, day
@@ -63,7 +63,7 @@ class Trial:
         return problem_on(self.portfolio, MARKETS, self.day, self.values, opening).solve()
 
     def energy_only(self, price_factor: float = 1.0, power_mw: Floats | None = None) -> Solution:
-        """The best day without reserve. Integers are relaxed, so that shorter periods gain nothing by them."""
+        """Return the best day without reserve. Integers are relaxed, so that shorter periods gain nothing by them."""
         program, price = self.program.copy(), self.values["dam_price"] * price_factor
         program.gain += self.model.stored_value(price.mean())
         program.gain[self.power] += price * self.day.period_hours
@@ -77,7 +77,7 @@ class Trial:
         return self.own.flows[f"{kind}_{way}_mw"]
 
     def reserve_probes(self) -> Iterator[tuple[str, float, int, float]]:
-        """Each direction with reserve: its sign, a period that can hold some, and how much."""
+        """Return each direction with reserve: its sign, a period that can hold some, and how much."""
         for way, sign in SIGNS.items():
             for t in PROBED_PERIODS:
                 if (most_mw := maximise(self.program, self.flow("reserve", way)[t], 1.0).objective) > self.tolerance_mw:
@@ -85,7 +85,7 @@ class Trial:
                     break
 
     def after(self, x: Floats, t: int, way: str, held_mw: float, called_mw: float, more_mw: float = 0.0) -> Program:
-        """The day as `x` ran it to the end of period `t`, with this reserve, call and extra power in it."""
+        """Return the day as `x` ran it to the end of period `t`, with this reserve, call and extra power in it."""
         program = self.without_goals()
         elapsed = np.flatnonzero(self.program.integer & (self.model.period_of <= t))
         kept = np.concatenate([self.power[: t + 1], elapsed, *self.own.openings.values()])
@@ -96,7 +96,7 @@ class Trial:
         return program
 
     def without_goals(self) -> Program:
-        """The day with its goals dropped and its integers relaxed."""
+        """Return the day with its goals dropped and its integers relaxed."""
         program = self.program.copy()
         program.integer[:] = False
         for group in program.rules:
@@ -109,7 +109,7 @@ class Trial:
         return bool(multiplies or self.program.matrix[:, columns].nnz or self.program.gain[columns].any())
 
     def stores(self) -> Iterator[str]:
-        """The states that accumulate: those worth money, and any other that an equation ties to its last value."""
+        """Return the states that accumulate: those worth money, and any that an equation ties to its last value."""
         balances = self.program.matrix[np.flatnonzero(self.program.row_lower == self.program.row_upper)]
         for name, state in self.asset.states().items():
             columns = self.own.variables.get(name, np.empty(0, dtype=np.intp))

@@ -40,7 +40,7 @@ _MOST_DAYS_CAUGHT_UP = 366
 
 @dataclass(frozen=True)
 class RealGate:
-    """The gate at `position` for a delivery day."""
+    """This is the gate at `position` for a delivery day."""
 
     study: Study
     date: dt.date

@@ -38,7 +38,7 @@ class Cluster:
         self._watch()
 
     def unpickle_each(self, payloads: Iterator[bytes]) -> Iterator[Any]:
-        """Starts at once, and gives the results as they finish."""
+        """Start at once, and give the results as they finish."""
         return self._finished(payloads, self._submit(payloads, 0))
 
     def _submit(self, payloads: Iterator[bytes], running: int) -> set[distributed.Future]:

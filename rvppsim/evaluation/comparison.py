@@ -26,7 +26,7 @@ Backtests = Mapping[str, EvaluationResult]
 
 @dataclasses.dataclass(frozen=True)
 class Comparison:
-    """Each variant's plan and description, by its name, and what makes a result of their backtests.
+    """This holds each variant's plan and description, by its name, and what makes a result of their backtests.
 
     A study that is not varied is the one variant, with an empty name. If its strategies `stand_alone`, a day that
     one of them fails still counts for the others.

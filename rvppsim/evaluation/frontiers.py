@@ -28,7 +28,10 @@ _RANGES = {"cvar_eur": (-np.inf, np.inf), "imbalance_mwh": (0, np.inf), "share_b
 
 
 class RungsPlan(Plan):
-    """A rung that finds a mistake in its own settings fails alone, and does not stop the run."""
+    """This is the plan of a frontier.
+
+    A rung that finds a mistake in its own settings fails alone, and does not stop the run.
+    """
 
     def setup_on(self, date: dt.date) -> Setup:
         return dataclasses.replace(super().setup_on(date), skips_failed_bids=True)
@@ -48,7 +51,7 @@ def checked_limits(limits: Mapping[str, float]) -> dict[str, float]:
 
 
 def twins_of(ladders: Sequence[Ladder]) -> dict[str, Ladder]:
-    """For each strategy, the first ladder with the same rungs. Only that one is run."""
+    """Return, for each strategy, the first ladder with the same rungs. Only that one is run."""
     return {one.name: next(other for other in ladders if other is one or other.is_like(one)) for one in ladders}
 
 

@@ -21,7 +21,10 @@ JOURNAL_PART = "journal"
 
 @dataclass(frozen=True)
 class Earlier:
-    """`run` describes the folder, and is empty for a fresh start. `journals` is by strategy."""
+    """This is what a real gate goes on from.
+
+    `run` describes the folder, and is empty for a fresh start. `journals` is by strategy.
+    """
 
     run: dict[str, Any] = field(default_factory=dict)
     journals: dict[str, Journal] = field(default_factory=dict)
@@ -29,14 +32,14 @@ class Earlier:
 
 
 def is_collection(folder: Path) -> bool:
-    """Whether a folder holds a result folder for each gate, and is none itself."""
+    """Say whether a folder holds a result folder for each gate, and is none itself."""
     if not folder.is_dir():
         raise InputError(f"{folder} is no folder. Give one that bid or backtest wrote, or make an empty one to start.")
     return not (folder / RUN_FILE).exists()
 
 
 def read_earlier(folder: Path, now: pd.Timestamp) -> Earlier:
-    """From a gate's folder, a backtest's, or the latest of those in a collection that lies before `now`."""
+    """Read what to go on from: a gate's folder, a backtest's, or a collection's latest one before `now`."""
     if is_collection(folder):
         runs = {path.parent: read_run(path.parent) for path in sorted(folder.glob(f"*/{RUN_FILE}"))}
         times = {path: _time_of(run, now) for path, run in runs.items() if run.get("complete") and _can_follow(run)}

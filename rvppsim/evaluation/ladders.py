@@ -19,7 +19,10 @@ _MAX_RUNGS = 200
 
 @dataclass(frozen=True)
 class Ladder:
-    """A strategy without a `key` of caution is its own only rung. Values that are not numbers are counted from 0."""
+    """A ladder is one strategy at several levels of caution, its rungs.
+
+    A strategy without a `key` of caution is its own only rung. Values that are not numbers are counted from 0.
+    """
 
     name: str
     key: str
@@ -35,7 +38,7 @@ class Ladder:
 
 
 def ladders_of(strategies: Sequence[Strategy], given: Mapping[str, GivenLadder]) -> list[Ladder]:
-    """Every rung is made, and so checked, before any is run. A yardstick has no ladder, since nobody can bid it."""
+    """Make, and so check, every rung before any is run. Perfect foresight has no ladder, since nobody can bid it."""
     choices = {one.name: one for one in strategies if not one.is_yardstick}
     for name in given.keys() - choices.keys():
         raise InputError(

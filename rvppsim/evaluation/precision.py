@@ -37,7 +37,7 @@ def check_precision(plan: Plan, precision: float) -> None:
 
 
 def looks(first: int, most: int) -> Iterator[int]:
-    """Numbers of samples, in whole tasks, so that each look reuses all the work of the one before."""
+    """Return the numbers of samples to look at. They are whole tasks, so each look reuses all the work before it."""
     samples = first
     while (samples := PATHS_PER_TASK * math.ceil(samples / PATHS_PER_TASK)) < most:
         yield samples
@@ -46,7 +46,7 @@ def looks(first: int, most: int) -> Iterator[int]:
 
 
 def widths_until_narrow(width_at: Callable[[int], float], precision: float, first: int, most: int) -> dict[int, float]:
-    """The width at each look that was taken."""
+    """Return the width at each look that was taken."""
     widths: dict[int, float] = {}
     for samples in looks(first, most):
         widths[samples] = width_at(samples)
@@ -70,7 +70,7 @@ class _PartsInMemory(dict[str, Any]):
 
 
 def walk_until_narrow(plan: Plan, folder: Parts | None, precision: float, **how: Any) -> tuple[Plan, Ledger, str]:
-    """The plan with as many samples as it took, their results, and a sentence on how far it got."""
+    """Return the plan with as many samples as it took, their results, and a sentence on how far it got."""
     parts = _PartsInMemory() if folder is None else folder
     latest: list[Ledger] = []
     unit = f"{plan.study.currency} a day"

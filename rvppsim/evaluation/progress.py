@@ -13,7 +13,7 @@ _LOG_EVERY_SECONDS = 15.0
 
 @contextlib.contextmanager
 def progress_bar(total: float, *, shown: bool) -> Iterator[Callable[[float, bool], None]]:
-    """Yields `advance(amount, resumed)`. Resumed work counts as done, but says nothing of the pace."""
+    """Show a bar, and yield `advance(amount, resumed)`. Resumed work counts as done, but says nothing of the pace."""
     console = Console(stderr=True)
     columns = (TextColumn("Running"), BarColumn(), TaskProgressColumn(), TextColumn("{task.description}"))
     started = logged = time.monotonic()

@@ -29,7 +29,7 @@ from rvppsim.uncertainty.sample_source import without_idle_prices
 
 @dataclass
 class Told:
-    """What the trader has said so far: `columns` by day, and `states` by the time at which they were measured."""
+    """This is what the trader has said so far: `columns` by day, and `states` by when they were measured."""
 
     columns: dict[str, Columns] = field(default_factory=dict)
     states: dict[str, Measured] = field(default_factory=dict)
@@ -43,7 +43,10 @@ class Told:
 
 
 class RealDays:
-    """The days up to a gate at `now`. With `may_clear`, offers that the trader says nothing of clear by the rules."""
+    """These are the days up to a gate at `now`.
+
+    With `may_clear`, offers that the trader says nothing of clear by the rules.
+    """
 
     def __init__(self, study: Study, told: Told, now: pd.Timestamp, table_name: str, *, may_clear: bool) -> None:
         self._study, self._told, self._now, self._table_name, self._may_clear = study, told, now, table_name, may_clear
@@ -53,7 +56,10 @@ class RealDays:
         self.skipped: set[dt.date] = set()
 
     def of(self, strategy: Strategy, dates: Sequence[dt.date]) -> list[RealDay]:
-        """An earlier day that could not have been bid is left out, as a backtest skips it."""
+        """Return the days to run for a strategy.
+
+        An earlier day that could not have been bid is left out, as a backtest skips it.
+        """
         days = []
         for date in dates:
             try:
@@ -126,7 +132,7 @@ class RealDays:
 
 
 def measured_states(portfolio: Portfolio, given: Mapping[str, float]) -> Measured:
-    """From names such as "battery.stored_mwh". An asset with one state needs only its own name."""
+    """Read states from names such as "battery.stored_mwh". An asset with one state needs only its own name."""
     known = {
         f"{asset.name}.{name}": (asset.name, name, state)
         for asset in portfolio.assets
@@ -150,7 +156,7 @@ def measured_states(portfolio: Portfolio, given: Mapping[str, float]) -> Measure
 
 
 def read_accepted(study: Study, table: Path | pd.DataFrame) -> pd.DataFrame:
-    """Accepted volumes by period. The table may hold cleared prices and later forecasts too."""
+    """Read the accepted volumes by period. The table may hold cleared prices and later forecasts too."""
     wanted = [
         *study.markets.volumes,
         *(price.name for price in study.markets.prices.values()),

@@ -40,7 +40,10 @@ def dates_between(study: Study, first: dt.date, last: dt.date) -> list[dt.date]:
 
 
 def whole_rounds(study: Study, samples: int | None) -> int | None:
-    """Scenarios are taken in turn, so any other number of samples would weigh the first ones more."""
+    """Raise the samples to a whole round of the scenarios.
+
+    Scenarios are taken in turn, so any other number of samples would weigh the first ones more.
+    """
     sampler = study.active_sampler
     if not isinstance(sampler, Scenarios) or samples is None or samples < 1 or not samples % len(sampler.days):
         return samples
@@ -135,7 +138,7 @@ def conclude(plan: Plan, ledger: Ledger, run: dict[str, Any]) -> EvaluationResul
 
 
 def with_totals(result: EvaluationResult) -> EvaluationResult:
-    """A backtest with the totals that its days support, and sentences on those and on the others."""
+    """Return a backtest with the totals that its days support, and sentences on those and on the others."""
     days, profits_of = statistics.compared_days(result.results), statistics.profits_by_strategy(result.results)
     table, sentences = totals.totals(days, profits_of, sampled=bool(result.run["arguments"]["samples"]))
     said = {"about_totals": sentences, "assumptions": [*result.assumptions, *sentences]}

@@ -33,7 +33,10 @@ Rows = list[dict[str, Any]]
 
 @dataclass(frozen=True)
 class Candidate:
-    """A way to forecast and sample. It differs from the study's own in its `kind`: its method or its sampler."""
+    """A candidate is a way to forecast and sample.
+
+    It differs from the study's own in its `kind`: its method or its sampler.
+    """
 
     name: str
     kind: str
@@ -44,7 +47,10 @@ class Candidate:
 def candidates_of(
     study: Study, methods: Mapping[str, Calibration] | None, samplers: Mapping[str, Sampler] | None
 ) -> list[Candidate]:
-    """The study's own first. Rivals that are not given are the built-in ones, and the strategies' own methods."""
+    """Return the candidates, with the study's own first.
+
+    Rivals that are not given are the built-in ones, and the strategies' own methods.
+    """
     method, sampler = study.uncertainty, study.active_sampler
     for label, given, base in (("methods", methods, Calibration), ("samplers", samplers, Sampler)):
         if given is not None and not (isinstance(given, Mapping) and all(isinstance(v, base) for v in given.values())):

@@ -14,7 +14,10 @@ from rvppsim.uncertainty.samplers import Bootstrap, PathGenerator, Scenarios
 
 
 def source_days_of(plan: Plan, days: Sequence[str]) -> SourceDays | None:
-    """For the plan's samples on these days. Real days, and draws that use no past day, have none."""
+    """Return the past days behind the plan's samples on these days.
+
+    Real days, and draws that use no past day, have none.
+    """
     sampler = plan.study.active_sampler
     if not plan.samples:
         return None

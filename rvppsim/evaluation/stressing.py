@@ -28,7 +28,7 @@ _CASE = ["strategy", "day", "sample"]
 
 
 def chosen_stresses(plan: Plan, names: Sequence[str] | str | None) -> dict[str, Stress]:
-    """The named stresses, or all of them, checked against the study before anything runs."""
+    """Return the named stresses, or all of them, checked against the study before anything runs."""
     study, names = plan.study, [names] if isinstance(names, str) else names
     if not study.stresses:
         raise InputError("The study has no stress. Add a table such as [stress.calm], with scale = { wind = 0.2 }.")

@@ -27,7 +27,7 @@ _SAMPLES_CHECKED = 5
 
 @dataclasses.dataclass(frozen=True)
 class Sweep:
-    """Each variant's plan and description, by its name."""
+    """A sweep holds each variant's plan and description, by its name."""
 
     variants: Sequence[Variant]
     plans: Mapping[str, Plan]

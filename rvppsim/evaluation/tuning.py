@@ -38,7 +38,7 @@ def check_request(objective: str, days: int) -> None:
 
 
 def candidates(study: Study, name: str | None, budget_hours: Sequence[float]) -> list[Strategy]:
-    """The strategy as it stands, then no budget, then each budget at each set of levels."""
+    """Return the strategy as it stands, then no budget, then each budget at each set of levels."""
     robust = [one for one in study.select(name) if isinstance(one, MBRO | RO)]
     if name is not None and not robust:
         raise InputError(f"Only RO and MBRO have budgets to tune, and '{name}' is neither. Choose another --strategy.")

@@ -31,7 +31,10 @@ _REMOVE: Any = object()
 
 @dataclass(frozen=True)
 class Variant:
-    """`values` lacks the keys of anything that the variant leaves out."""
+    """A variant is the study with some keys changed.
+
+    `values` lacks the keys of anything that the variant leaves out.
+    """
 
     name: str
     values: dict[str, Any]
@@ -39,7 +42,7 @@ class Variant:
 
 
 def make_variants(study: Study | str | Path, vary: Mapping[str, Iterable[Any]]) -> list[Variant]:
-    """Every variant is checked here, before any is run."""
+    """Make and check every variant, before any is run."""
     choices = {key: listed_values(key, values) for key, values in vary.items()}
     if not choices:
         raise InputError("A sweep needs a key to vary, such as --set assets.battery.energy_mwh=10,20,40.")

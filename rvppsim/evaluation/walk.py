@@ -38,7 +38,7 @@ PATHS_PER_TASK = 10
 
 @dataclass(frozen=True)
 class Plan:
-    """What to run. Without `samples`, bids are settled against `actual` or else the recorded days."""
+    """A plan says what to run. Without `samples`, bids are settled against `actual` or else the recorded days."""
 
     study: Study
     strategies: Sequence[Strategy]
@@ -50,7 +50,7 @@ class Plan:
 
     @property
     def outages(self) -> tuple[ForcedOutages, ...]:
-        """Those that are drawn, which is on sampled paths only."""
+        """These are the outages that are drawn, which is on sampled paths only."""
         return outages_of(self.study) if self.samples else ()
 
     @property
@@ -67,7 +67,7 @@ def outages_of(study: Study) -> tuple[ForcedOutages, ...]:
 
 
 class Parts(Protocol):
-    """Where finished tasks are kept, such as a result folder."""
+    """This is where finished tasks are kept, such as a result folder."""
 
     def load_part(self, name: str) -> Any: ...
 
@@ -101,7 +101,7 @@ def walk(plan: Plan, folder: Parts | None, *, jobs: int, scheduler: str | None, 
 
 
 def prepare(plan: Plan, date: dt.date, ledger: Ledger) -> PreparedDay:
-    """A day's bands for each strategy, and what its bids will meet."""
+    """Make a day's bands for each strategy, and what its bids will meet."""
     inputs = DayInputs(plan.study, date)
     sources = inputs.sources_for([strategy for strategy in plan.strategies if not strategy.is_yardstick])
     reality = None
@@ -115,7 +115,10 @@ def prepare(plan: Plan, date: dt.date, ledger: Ledger) -> PreparedDay:
 
 
 def part_name(strategy: str, first_date: dt.date, first_sample: int, *, one_day: bool) -> str:
-    """Under which a task's result is saved. It stays the same when strategies or later days are added."""
+    """Return the name under which a task's result is saved.
+
+    It stays the same when strategies or later days are added.
+    """
     digest = hashlib.sha256(strategy.encode()).hexdigest()[:16]
     return f"{'day' if one_day else 'days'}-{digest}-{first_date}-{first_sample}"
 

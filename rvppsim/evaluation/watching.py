@@ -50,7 +50,10 @@ class Event:
 
 
 def watch(plan: Plan, sample: int) -> Iterator[Event]:
-    """A day's events wait until the next day's gates, which fall among them, have been bid."""
+    """Yield a run's events in order of time.
+
+    A day's events wait until the next day's gates, which fall among them, have been bid.
+    """
     (strategy,), handover = plan.strategies, Handover.first(plan.study.portfolio.initial_states())
     waiting: list[Event] = []
     for date in plan.dates:

@@ -29,7 +29,7 @@ if hasattr(os, "register_at_fork"):
 
 @contextlib.contextmanager
 def workers(jobs: int, scheduler: str | None, most: int | None = None) -> Iterator[Runner]:
-    """Yields a function that starts named tasks at once, and gives their results as they finish.
+    """Yield a function that starts named tasks at once, and gives their results as they finish.
 
     `most` is the number of tasks if it is known, so that no idle process is started.
     """

@@ -142,7 +142,7 @@ def _cells(heading: str, values: pd.Series) -> list[str]:
 
 
 def escape(text: str) -> str:
-    """Text that LaTeX prints as it is."""
+    """Return text that LaTeX prints as it is."""
     # Two hyphens, commas or apostrophes would melt into another sign.
     parts = re.split(r"(?<=[-,'])(?=[-,'])", _printable(text))
     return "{}".join("".join(map(_escape_character, part)) for part in parts)

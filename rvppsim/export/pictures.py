@@ -17,7 +17,7 @@ _AXIS_PX = 50
 
 
 def pictures(drawings: Sequence[Drawing], kind: str, *, synthetic: bool) -> list[bytes]:
-    """Each drawing as a file of this kind, "pdf" or "svg"."""
+    """Draw each figure as a file of this kind, "pdf" or "svg"."""
     try:
         from kaleido import Kaleido
         from kaleido.errors import ChromeNotFoundError

@@ -22,7 +22,7 @@ _MAIN_SHEETS = {
 
 
 def sheets_of(result: Result) -> dict[str, pd.DataFrame]:
-    """The sheets by their titles. The first says what the others hold, and what was left out."""
+    """Return the sheets by their titles. The first says what the others hold, and what was left out."""
     found = {field.name: as_held(result, field.name) for field in dataclasses.fields(result)}
     tables = {name: table for name, table in found.items() if isinstance(table, pd.DataFrame) and len(table)}
     remarks = dict.fromkeys([*tables, "months"], "")

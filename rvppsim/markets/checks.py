@@ -24,7 +24,10 @@ _EUROPEAN = ("WET", "EET", "Portugal", "Eire", "GB", "GB-Eire", "Atlantic/Canary
 
 
 def time_zone_caveats(timezone: str) -> list[str]:
-    """The European auction's day runs on Central European time, wherever the plant stands."""
+    """Warn of a study whose clock is not the auction's.
+
+    The European auction's day runs on Central European time, wherever the plant stands.
+    """
     if not (timezone.startswith("Europe/") or timezone in _EUROPEAN):
         return []
     moments = [dt.datetime(2025, month, 15) for month in (1, 7)]

@@ -12,14 +12,14 @@ _DATING = ("first_day", "last_day", "changes", "name")
 
 
 def market_on(market: Market, date: dt.date) -> Market | None:
-    """The market with the changes that have come into force, or None if it is not open."""
+    """Return the market with the changes that have come into force, or None if it is not open."""
     if not (setting(market, "first_day") or date) <= date <= (setting(market, "last_day") or date):
         return None
     return _changed(market, date)
 
 
 def turning_days(market: Market) -> list[dt.date]:
-    """The days on which its rules differ from those of the day before. Every change is checked here."""
+    """Return the days on which its rules differ from those of the day before. Every change is checked here."""
     first, last = setting(market, "first_day"), setting(market, "last_day")
     if first and last and last < first:
         raise InputError(f"'last_day' ({last}) is before 'first_day' ({first}). Swap them.")

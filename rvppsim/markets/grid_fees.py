@@ -7,7 +7,10 @@ from rvppsim.optimization.model.connections import Grid
 
 
 class GridFees(Market):
-    """`prefix` starts the names of a connection that has only some of the assets."""
+    """This market charges fees on metered energy.
+
+    `prefix` starts the names of a connection that has only some of the assets.
+    """
 
     grid: Grid
     prefix: str = ""

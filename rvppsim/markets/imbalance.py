@@ -56,7 +56,7 @@ class ImbalanceMarket(Market):
 
 
 def for_planning(market: ImbalanceMarket, values: Columns) -> Columns:
-    """These values, with imbalance prices at which both sides lose. Even spreads stand in for a blank."""
+    """Return these values, with imbalance prices at which both sides lose. Even spreads stand in for a blank."""
     price, least = values[DAY_AHEAD_PRICE], setting(market, "min_spread_eur_per_mwh")
     pairs = zip(market.prices_on(values), market.expected_prices(price), strict=True)
     long_price, short_price = (np.where(np.isnan(own), even, own) for own, even in pairs)

@@ -14,7 +14,7 @@ _NOISE_MW = 1e-6
 
 
 class Lots:
-    """Adds integers for each block of each volume that is still open.
+    """This makes offers whole lots, with integers for each block of each volume that is still open.
 
     `remainder_mw` is the most energy that no offer can cover, such as the last part of a fixed load.
     `of_energy` has the integers of the energy markets.

@@ -31,7 +31,7 @@ _OTHER_MONEY = ("operating_cost_eur", "stored_energy_eur", "imbalance_cost_eur",
 
 @dataclass(frozen=True)
 class Gate:
-    """The auctions that close together, by name. `minute` counts from the start of the delivery day."""
+    """A gate holds the auctions that close together, by name. `minute` counts from the start of the delivery day."""
 
     minute: int
     auctions: Mapping[str, Auction]
@@ -43,7 +43,7 @@ class Gate:
 
 @dataclass(frozen=True)
 class Markets:
-    """Every market by name. There is always a `day_ahead` and an `imbalance`.
+    """This holds every market by name. There is always a `day_ahead` and an `imbalance`.
 
     `meters` has the assets behind each asset's and each connection's name.
     """
@@ -66,7 +66,7 @@ class Markets:
 
     @property
     def auctions(self) -> tuple[Auction, ...]:
-        """Every market that trades a volume, continuous ones included."""
+        """These are all the markets that trade a volume, continuous ones included."""
         return tuple(self._only(Auction))
 
     @property
@@ -75,7 +75,7 @@ class Markets:
 
     @cached_property
     def continuous(self) -> tuple[IntradayMarket, ...]:
-        """The longest lead first, which is the order in which they trade a period."""
+        """These are the continuous markets in the order in which they trade a period, the longest lead first."""
         own = (market for market in self.intraday if market.lead_minutes is not None)
         return tuple(sorted(own, key=lambda market: -(market.lead_minutes or 0)))
 
@@ -89,17 +89,17 @@ class Markets:
 
     @cached_property
     def prices(self) -> dict[str, UncertainSeries]:
-        """The price of each volume that is traded."""
+        """This has the price of each volume that is traded."""
         return {volume: price for auction in self.auctions for volume, price in auction.prices().items()}
 
     @cached_property
     def delivers(self) -> dict[str, tuple[str, ...]]:
-        """What each volume commits the portfolio to."""
+        """This says what each volume commits the portfolio to."""
         return {volume: tuple(auction.delivers(volume)) for auction in self.auctions for volume in auction.prices()}
 
     @cached_property
     def reserves(self) -> tuple[Reserve, ...]:
-        """Each direction of each capacity product, those up first."""
+        """This lists each direction of each capacity product, those up first."""
         markets = ((name, one) for name, one in self.named.items() if isinstance(one, CapacityMarket))
         found = [reserve for name, market in markets for reserve in market._reserves(name)]
         return tuple(reserve for way in SIGNS for reserve in found if reserve.way == way)
@@ -117,12 +117,12 @@ class Markets:
 
     @property
     def recorded_columns(self) -> tuple[str, ...]:
-        """The optional history columns that settlement uses."""
+        """These are the optional history columns that settlement uses."""
         imbalance = IMBALANCE_PRICES if self.imbalance.use_recorded_prices else ()
         return (*imbalance, *self.call_shares, *map(price_of_calls, self.call_shares))
 
     def gate_of(self, name: str) -> Gate:
-        """The gate at which the market of this name closes."""
+        """Return the gate at which the market of this name closes."""
         gates = {known: gate for gate in self.gates for known in gate.auctions}
         if name not in gates:
             why = "trades continuously, and has no gate" if self.named.get(name) in self.continuous else "is no gate"
@@ -158,13 +158,13 @@ class Markets:
                 )
 
     def calls_mw(self, accepted: Columns, actual: Columns) -> dict[Reserve, Floats]:
-        """What is called of each product that can be."""
+        """Return what is called of each product that can be."""
         products = {name: one for name, one in self.named.items() if isinstance(one, ReserveMarket)}
         by_way = {name: market.calls_mw(accepted, actual) for name, market in products.items()}
         return {reserve: by_way[reserve.market][reserve.way] for reserve in self.reserves if reserve.calls}
 
     def settle(self, delivery: Delivery) -> dict[str, float]:
-        """Every market's items."""
+        """Return every market's items."""
         items = dict.fromkeys(_STANDARD_ITEMS, 0.0)
         for own in self.settle_each(delivery).values():
             for name, money in own.items():
@@ -172,7 +172,10 @@ class Markets:
         return items
 
     def settle_each(self, delivery: Delivery) -> dict[str, dict[str, float]]:
-        """By market and item. A call that was not delivered loses what it would gain over imbalance."""
+        """Return the money by market and item.
+
+        A call that was not delivered loses what it would gain over imbalance.
+        """
         settled: dict[str, dict[str, float]] = {}
         for key, market in self.named.items():
             settled[key] = {}
@@ -197,7 +200,7 @@ class Markets:
         return settled
 
     def unseen_items(self, delivery: Delivery) -> list[str]:
-        """The items in which a market's own `settle` departs from the payments that bids and dispatch saw."""
+        """Return the items in which a market's own `settle` departs from the payments that bids and dispatch saw."""
         unseen = []
         for market in self.named.values():
             if type(market).settle is not Market.settle:
@@ -225,5 +228,5 @@ class Markets:
 
 
 def undelivered_calls_mw(delivery: Delivery) -> Columns:
-    """As far as the portfolio was out of balance against a call, that call was not delivered."""
+    """Return the calls that were not delivered, which is as far as the portfolio was out of balance against them."""
     return {way: np.clip(-sign * delivery.imbalance_mw, 0, delivery.called_mw[way]) for way, sign in SIGNS.items()}

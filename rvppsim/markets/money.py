@@ -47,17 +47,17 @@ class Payment:
 
 
 def renamed(volume: str, ending: str) -> str:
-    """A name that goes with a volume: `dam_mw` and "sold_mw" give `dam_sold_mw`."""
+    """Make a name that goes with a volume. `dam_mw` and "sold_mw" give `dam_sold_mw`."""
     return f"{volume.removesuffix('_mw')}_{ending}"
 
 
 def meter_of(name: str) -> str:
-    """The quantity that holds an asset's or a connection's net power."""
+    """Name the quantity that holds an asset's or a connection's net power."""
     return f"{name}_metered_mw"
 
 
 def part_of(quantity: str) -> tuple[str, int]:
-    """The signed quantity behind a name, and its side: 1 or −1, or 0 for all of it."""
+    """Return the signed quantity behind a name, and its side: 1 or −1, or 0 for all of it."""
     for ending, side in (("_sold_mw", 1), ("_bought_mw", -1)):
         if quantity.endswith(ending):
             return quantity.removesuffix(ending) + "_mw", side
@@ -127,7 +127,7 @@ class Delivery:
 
 
 class Flows(Mapping[str, Indices]):
-    """The quantities of one program, by name. As a mapping, it gives the columns of each market's volume.
+    """These are the quantities of one program, by name. As a mapping, it gives the columns of each market's volume.
 
     A quantity that the program does not have cannot change there, so payments on it are left out.
     """
@@ -156,7 +156,10 @@ class Flows(Mapping[str, Indices]):
         self._makers[name] = make
 
     def earnings(self, payments: Iterable[Payment]) -> Terms:
-        """The EUR that each column earns for each unit. Columns for the sides of a quantity are made as needed."""
+        """Return the EUR that each column earns for each unit.
+
+        Columns for the sides of a quantity are made as needed.
+        """
         hours, found = np.full(len(self._day), self._day.period_hours), []
         for payment in payments:
             whole, side = part_of(payment.quantity)

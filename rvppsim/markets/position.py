@@ -17,7 +17,7 @@ from rvppsim.optimization.programs.program import Program
 
 @dataclass(frozen=True)
 class Shortfalls:
-    """Columns by period for what the assets leave undone, and `rows` × periods that define them.
+    """These are columns by period for what the assets leave undone, and `rows` × periods that define them.
 
     `missing` is by volume: a symmetric product that fails one way fails both.
     """
@@ -43,7 +43,9 @@ def tie_to_assets(
     calls: Mapping[Reserve, Terms],
     meters: Mapping[str, Collection[str]],
 ) -> Shortfalls:
-    """`columns` is where the portfolio's own columns are. `sold` is by volume, and `calls` has those that can come.
+    """Tie the position to what the assets do.
+
+    `columns` is where the portfolio's own columns are. `sold` is by volume, and `calls` has those that can come.
 
     held + missing = sold        delivered + undelivered = called        metered − energy − called = long − short
     """
@@ -99,7 +101,7 @@ def _times(terms: Terms, factor: float) -> Terms:
 
 
 def largest_price(markets: Markets, model: CompiledPortfolio, values: Columns) -> float:
-    """In EUR/MWh: the unit of the priorities' weights, which no money in a plan on these values can outweigh."""
+    """Return the unit of the priorities' weights in EUR/MWh. No money in a plan on these values can outweigh it."""
     names = [
         *(price.name for price in markets.prices.values()),
         *(n for o in model.with_priced_inputs for n in o.columns),

@@ -84,7 +84,7 @@ def coverage(lineup: Lineup, result: EvaluationResult) -> Drawing:
 
 
 def bands(lineup: Lineup, result: BidResult) -> dict[str, Drawing]:
-    """A figure for the main prices, then for the largest other series, then for further prices."""
+    """Draw a figure for the main prices, then for the largest other series, then for further prices."""
     table = result.bands[~result.bands["strategy"].isin(result.run["yardsticks"])]
     if table.empty:
         return {}

@@ -17,12 +17,12 @@ _LONG_RUN_DAYS = 45
 
 
 def mean_by_day(profits_eur: Floats) -> Floats:
-    """Over the samples that there are. A day with none stays blank."""
+    """Return each day's mean over the samples that there are. A day with none stays blank."""
     return pd.DataFrame(profits_eur).mean(axis=1).to_numpy()
 
 
 def daily(lineup: Lineup, days: list[str], profits_eur: Mapping[str, Floats], can_open: bool) -> Drawing:
-    """A skipped day is a gap in the line."""
+    """Draw each day's profit. A skipped day is a gap in the line."""
     offsets = (pd.to_datetime(days) - pd.Timestamp(days[0])).days.to_numpy()
     is_long, traces = len(days) > _LONG_RUN_DAYS, []
     for position, look in enumerate(lineup.looks):
@@ -62,7 +62,7 @@ def daily(lineup: Lineup, days: list[str], profits_eur: Mapping[str, Floats], ca
 
 
 def worst_cases(lineup: Lineup, result: EvaluationResult) -> pd.DataFrame:
-    """The leader's worst few, then the worst of each other strategy, with the `cause` of each."""
+    """Return the leader's worst few, then the worst of each other strategy, with the `cause` of each."""
     rows, results = [], result.results
     for look, own in lineup.split(results[results["compared"]]):
         if look == lineup.leader or (look.name in lineup.featured and not look.is_yardstick):

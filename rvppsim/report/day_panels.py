@@ -23,7 +23,10 @@ _MAX_STORES = 6
 
 @dataclass(frozen=True)
 class Line:
-    """The portfolio's `column` times `sign`, or the sum of that of some `assets`. A level is drawn from its opening."""
+    """A line is the portfolio's `column` times `sign`, or the sum of that of some `assets`.
+
+    A level is drawn from its opening.
+    """
 
     trace: Spec
     column: str
@@ -32,7 +35,10 @@ class Line:
     is_level: bool = False
 
     def edges(self, day: DayValues) -> Floats:
-        """A day has one more edge than periods. A step holds to the last, and a level starts at the first."""
+        """Return the points of a line.
+
+        A day has one more edge than periods. A step holds to the last, and a level starts at the first.
+        """
         values = self._values(day, self.column)
         if self.is_level:
             return np.append(self._values(day, f"opening_{self.column}")[0], values)
@@ -52,7 +58,7 @@ class Panel:
 
 
 class Survey:
-    """What decides which lines are drawn, from one pass through the days. It leaves out columns that are blank."""
+    """A survey finds which lines to draw, in one pass through the days. It leaves out columns that are blank."""
 
     def __init__(self, run: dict[str, Any], days: Iterable[DayValues]) -> None:
         self.run = run
@@ -71,7 +77,7 @@ class Survey:
 
     @property
     def power_series(self) -> list[str]:
-        """The series in MW that have a forecast, the largest first."""
+        """These are the series in MW that have a forecast, the largest first."""
         in_mw = (name for name, unit in self.run["units"].items() if unit == "MW")
         names = [name for name in in_mw if {name, name + FORECAST_SUFFIX} <= self.portfolio.keys()]
         return sorted(names, key=lambda name: -self.portfolio[name])

@@ -32,7 +32,10 @@ _BLANK = -32_768
 
 
 class DayView:
-    """`cases` are the days and samples that can be opened: all that are stored, or else the worst of them."""
+    """This is the part of the page that opens single days.
+
+    `cases` are the days and samples that can be opened: all that are stored, or else the worst of them.
+    """
 
     def __init__(self, result: EvaluationResult, lineup: Lineup) -> None:
         self._result, self._lineup = result, lineup
@@ -58,7 +61,7 @@ class DayView:
         self._left_out = len(cases) - len(self.cases)
 
     def link(self, words: str, strategy: str, day: str, sample: int) -> Html:
-        """Opens that day, or is nothing if it is not in the page."""
+        """Return a link that opens that day, or nothing if the day is not in the page."""
         if (day, sample) not in self.cases or (strategy, day, sample) not in self._rows:
             return Html("")
         position = [look.name for look in self._lineup.looks].index(strategy)

@@ -22,7 +22,7 @@ _HOW_SHARED = (
 def by_strategy(
     title: str, table: pd.DataFrame, names: Sequence[str], shown: Callable[[pd.DataFrame], pd.DataFrame]
 ) -> list[Html]:
-    """The first strategy's rows, and each other one's folded away."""
+    """Show the first strategy's rows, and each other one's folded away."""
     rows = dict(iter(table.groupby("strategy")))
     parts = [(f"{title} of '{name}'", markup.table(shown(rows[name]))) for name in names if name in rows]
     return [text("h3", parts[0][0]), parts[0][1], *(folded(*part) for part in parts[1:])] if parts else []

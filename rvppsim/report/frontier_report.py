@@ -39,12 +39,12 @@ def drawings(result: FrontierResult) -> dict[str, Drawing]:
 
 
 def overview(result: FrontierResult) -> Html:
-    """The headline and the three frontiers, for another result's page."""
+    """Return the headline and the three frontiers, for another result's page."""
     return element("div", [text("p", result.verdict[0]), grid(_curves(result, measure) for measure in _FIGURES)])
 
 
 def sections(result: FrontierResult) -> list[Html]:
-    """The page between its headline and its assumptions."""
+    """Return the page between its headline and its assumptions."""
     colours = {name: look.colour for name, look in _looks(result).items()}
     drawn, findings = drawings(result), result.run["findings"]
     sentences = [*in_short(result.equal_risk), *(one for one in result.verdict[1:] if one not in findings.values())]

@@ -13,7 +13,10 @@ _LINES_OF_A_CROWD = 4
 
 @dataclass(frozen=True, eq=False)
 class Lineup:
-    """`summary` and `looks` run from the highest profit down, with yardsticks last."""
+    """A lineup orders the strategies for a report.
+
+    `summary` and `looks` run from the highest profit down, with yardsticks last.
+    """
 
     summary: pd.DataFrame
     looks: list[Look]
@@ -40,17 +43,17 @@ class Lineup:
 
     @property
     def hidden_note(self) -> str:
-        """For the caption of a figure that is drawn with `line`."""
+        """This sentence is for the caption of a figure that is drawn with `line`."""
         return " Click the legend to show the others." * (len(self.featured) < len(self.looks))
 
     def amount(self, axis: str) -> str:
         return amount(axis, self.currency)
 
     def line(self, look: Look, hover_template: str, shape: str = "linear") -> Spec:
-        """Among many strategies, only the featured ones start out visible."""
+        """Return a strategy's line. Among many strategies, only the featured ones start out visible."""
         return look.line(hover_template, shape) | {"visible": look.name in self.featured or "legendonly"}
 
     def split(self, table: pd.DataFrame) -> list[tuple[Look, pd.DataFrame]]:
-        """The rows of each strategy that has any."""
+        """Return the rows of each strategy that has any."""
         rows = dict(iter(table.groupby("strategy", sort=False)))
         return [(look, rows[look.name]) for look in self.looks if look.name in rows]

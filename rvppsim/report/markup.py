@@ -41,13 +41,15 @@ def folded(title: str, part: Html) -> Html:
 
 
 def section(title: str, parts: Iterable[Html]) -> Html:
-    """Nothing, if there is nothing to put in it."""
+    """Make a section of the page, or nothing if there is nothing to put in it."""
     parts = [part for part in parts if part]
     return element("section", [text("h2", title), *parts]) if parts else Html("")
 
 
 def table(frame: pd.DataFrame, colours: Mapping[str, str] | None = None, links: Sequence[Html] = ()) -> Html:
-    """Numbers are set right, and a unit in brackets goes under its heading. Names in `colours` get a swatch.
+    """Make a table.
+
+    Numbers are set right, and a unit in brackets goes under its heading. Names in `colours` get a swatch.
 
     Each of `links` that is not empty stands in for its row's first cell.
     """
@@ -88,7 +90,10 @@ def _swatch(cell: str, colours: Mapping[str, str]) -> Html:
 
 
 def figure(drawing: Drawing) -> Html:
-    """The title, caption and menu move from the drawing to the page, where they can wrap on a phone."""
+    """Put a figure into the page.
+
+    The title, caption and menu move from the drawing to the page, where they can wrap on a phone.
+    """
     layout = dict(drawing["layout"])
     heading = layout.pop("title", {})
     title, caption = unescape(heading.get("text", "")), unescape(heading.get("subtitle", {}).get("text", ""))
@@ -124,13 +129,13 @@ def _menu(buttons: list[dict[str, Any]]) -> Html:
 
 
 def grid(drawings: Iterable[Drawing]) -> Html:
-    """Figures side by side where there is room."""
+    """Put figures side by side where there is room."""
     parts = [figure(drawing) for drawing in drawings]
     return element("div", parts, "grid") if parts else Html("")
 
 
 def document(title: str, parts: Iterable[Html]) -> str:
-    """One file that needs no other. The scripts come last, so that the words show at once."""
+    """Make one file that needs no other. The scripts come last, so that the words show at once."""
     files = resources.files("rvppsim.report")
     style, *scripts = (files.joinpath(name).read_text(encoding="utf-8") for name in ("page.css", "page.js", "day.js"))
     return (

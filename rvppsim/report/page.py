@@ -45,7 +45,7 @@ def build_page(
     assumptions: Sequence[str] = (),
     synthetic: bool = False,
 ) -> str:
-    """A page in the report's look, from plain text, tables by their heading, and figures.
+    """Make a page in the report's look, from plain text, tables by their heading, and figures.
 
     A table's index is not shown. Make figures with `style.make_figure`, and their menus with `style.with_menu`.
     """
@@ -60,7 +60,10 @@ def build_page(
 
 
 def render_page(result: Result, inset: Html | None = None) -> str:
-    """The whole report of a result, as one HTML file that works offline. An `inset` follows a backtest's summary."""
+    """Return the whole report of a result, as one HTML file that works offline.
+
+    An `inset` follows a backtest's summary.
+    """
     if isinstance(result, FrontierResult):
         return _frontier_page(result)
     if isinstance(result, SweepResult):

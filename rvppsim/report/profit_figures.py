@@ -60,7 +60,7 @@ def _amounts(lineup: Lineup) -> Spec:
 
 
 def row_marks(name: str, lineup: Lineup, column: str, symbol: str = "diamond") -> Spec:
-    """One mark on each row of a figure with a row for each strategy."""
+    """Draw one mark on each row of a figure with a row for each strategy."""
     return {
         "type": "scatter",
         "mode": "markers",
@@ -109,7 +109,7 @@ def promised_and_realized(lineup: Lineup) -> Drawing:
 
 
 def paired_dot(name: str, pair: Any, row: int, colour: str, currency: str) -> Spec:
-    """A row of comparisons: hollow if it may be chance."""
+    """Draw a row of comparisons as a dot, which is hollow if the difference may be chance."""
     span = (pair.difference_low_eur, pair.difference_high_eur)
     finding = f"{span[0]:,.0f} to {span[1]:,.0f}" if np.isfinite(span[0]) else "one day"
     finding += ", beyond chance" if pair.distinguishable else ", cannot be told apart"
@@ -130,7 +130,7 @@ def paired_dot(name: str, pair: Any, row: int, colour: str, currency: str) -> Sp
 
 
 def differences(lineup: Lineup, comparisons: pd.DataFrame) -> Drawing:
-    """The leader against each other strategy that could be bid."""
+    """Draw the leader against each other strategy that could be bid."""
     pairs = comparisons[comparisons["strategy"] == lineup.leader.name].set_index("other")
     rivals = [look for look in lineup.looks if look.name in pairs.index and not look.is_yardstick]
     traces = [
@@ -150,7 +150,10 @@ def differences(lineup: Lineup, comparisons: pd.DataFrame) -> Drawing:
 
 
 def by_item(lineup: Lineup, items_eur: pd.DataFrame, unit: str) -> Drawing:
-    """`items_eur` has the lineup's rows and a column for each item's label, in which income is positive."""
+    """Draw the profit by item.
+
+    `items_eur` has the lineup's rows and a column for each item's label, in which income is positive.
+    """
     traces = [
         {
             "type": "bar",

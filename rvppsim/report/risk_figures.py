@@ -78,7 +78,7 @@ def tails(lineup: Lineup, profits_eur: Mapping[str, Floats], cases: str) -> Draw
 
 
 def frontier(lineup: Lineup, tuned: pd.DataFrame | None) -> Drawing:
-    """`tuned` is the frontier table of a tuning."""
+    """Draw profit against risk. `tuned` is the frontier table of a tuning."""
     traces: list[Spec] = [
         {
             "type": "scatter",

@@ -30,7 +30,10 @@ _READING = "%{x}: %{y:,.2f} MW"
 
 
 def schedules(lineup: Lineup, result: BidResult) -> dict[str, Drawing]:
-    """A market is drawn only if some strategy offers something there, so a single gate shows its own offers."""
+    """Draw the offers and the plans.
+
+    A market is drawn only if some strategy offers something there, so a single gate shows its own offers.
+    """
     if result.bids.empty:  # In format 1, a yardstick kept no bid.
         return {}
     products = reserve_volumes(result.run)

@@ -48,7 +48,7 @@ def tables(result: ScoreResult) -> dict[str, pd.DataFrame]:
 
 
 def details(result: ScoreResult) -> dict[str, pd.DataFrame]:
-    """The longer tables, which the page folds away."""
+    """Return the longer tables, which the page folds away."""
     coverage = result.coverage
     bands = {
         **{name.capitalize(): coverage[name] for name in ("candidate", "series", "band")},

@@ -65,17 +65,20 @@ MAIN_PRICES = {
 
 
 def escape(text: str) -> str:
-    """Text that plotly shows as it is, in a label or in a hover template."""
+    """Return text that plotly shows as it is, in a label or in a hover template."""
     return text.translate(_ESCAPES)
 
 
 def unescape(text: str) -> str:
-    """The plain words of plotly text."""
+    """Return the plain words of plotly text."""
     return html.unescape(text.replace("<br>", " "))
 
 
 def label(text: str, width: int = _LABEL_WIDTH, lines: int = 2) -> str:
-    """Escaped text on a few short lines. What does not fit is cut from the middle, since names differ at the end."""
+    """Return escaped text on a few short lines.
+
+    What does not fit is cut from the middle, since names differ at the end.
+    """
     # A long name breaks after an underscore, and not inside a word.
     spaced = text if len(text) <= width else text.replace("_", "_ ")
     wrapped = [line if spaced == text else line.replace("_ ", "_") for line in textwrap.wrap(spaced, width)]
@@ -85,17 +88,17 @@ def label(text: str, width: int = _LABEL_WIDTH, lines: int = 2) -> str:
 
 
 def hover(name: str, template: str) -> str:
-    """A hover template that opens with a name."""
+    """Return a hover template that opens with a name."""
     return f"<b>{label(name, 40, 4)}</b><br>{template}<extra></extra>"
 
 
 def amount(axis: str, currency: str) -> str:
-    """A point's money, for a hover template."""
+    """Return a point's money, for a hover template."""
     return f"%{{{axis}:,.0f}} {escape(currency)}"
 
 
 def series_name(series: str) -> str:
-    """Prices in words. Any other series is named by the user."""
+    """Return a price's name in words. Any other series is named by the user."""
     if not series.endswith("_price"):
         return series
     return MAIN_PRICES.get(series, in_words(series))
@@ -108,7 +111,7 @@ def translucent(colour: str, opacity: float) -> str:
 
 @dataclass(frozen=True)
 class Look:
-    """How one strategy is drawn, in every figure."""
+    """A look says how one strategy is drawn, in every figure."""
 
     name: str
     colour: str
@@ -122,12 +125,12 @@ class Look:
 
     @property
     def bar(self) -> Spec:
-        """The marker of a bar: hatched for a yardstick."""
+        """This is the marker of a bar, which is hatched for perfect foresight."""
         hatch = {"shape": "/", "bgcolor": "#eef0f3", "fgcolor": "#c3c9d1"}
         return {"color": self.colour} | ({"pattern": hatch} if self.is_yardstick else {})
 
     def line(self, hover_template: str, shape: str = "linear") -> Spec:
-        """A line trace that lacks only its data."""
+        """Return a line trace that lacks only its data."""
         return {
             "type": "scatter",
             "mode": "lines",
@@ -139,7 +142,7 @@ class Look:
 
 
 def strategy_looks(names: Sequence[str], yardsticks: Collection[str] = ()) -> dict[str, Look]:
-    """Colours go by the order of `names`. Yardsticks are grey and dotted, and take no colour."""
+    """Give colours in the order of `names`. Perfect foresight is grey and dotted, and takes no colour."""
     looks = {name: Look(name, GREY, "diamond-open", "dot", True) for name in names if name in yardsticks}
     for position, name in enumerate(name for name in names if name not in yardsticks):
         colour, symbol = STRATEGY_COLOURS[position % len(STRATEGY_COLOURS)], _SYMBOLS[position % len(_SYMBOLS)]
@@ -152,7 +155,7 @@ def value_axis(title: str, **more: Any) -> Spec:
 
 
 def row_axis(names: Sequence[str]) -> Spec:
-    """Names from the top down, at y = 0, 1, …, so that two which are cut to the same label stay two rows."""
+    """Make an axis of names from the top down, at y = 0, 1, …, so that two with the same cut label stay two rows."""
     return {
         "tickvals": list(range(len(names))),
         "ticktext": [label(name) for name in names],
@@ -169,14 +172,17 @@ def rows_height_px(rows: int) -> int:
 
 
 def clock_labels(times: pd.Series) -> list[str]:
-    """The local clock time of each period of a day. The hour that comes twice carries its offset."""
+    """Return the local clock time of each period of a day. The hour that comes twice carries its offset."""
     clock = [f"{hour:02}:{minute:02}" for hour, minute in zip(times.dt.hour, times.dt.minute, strict=True)]
     counts = Counter(clock)
     return [label if counts[label] == 1 else f"{times.iloc[t]:%H:%M (UTC%z)}" for t, label in enumerate(clock)]
 
 
 def clock_axis(times: pd.Series) -> Spec:
-    """The start of each of a day's periods, and its end. A trace gives labels, or the first one as `x0`."""
+    """Make an axis with the start of each of a day's periods, and its end.
+
+    A trace gives labels, or the first one as `x0`.
+    """
     labels = [*clock_labels(times), "24:00"]
     return value_axis(
         f"Local time ({times.dt.tz})",
@@ -190,7 +196,7 @@ def clock_axis(times: pd.Series) -> Spec:
 
 
 def held(values: Any) -> np.ndarray:
-    """For a line of the shape "hv", whose steps start with their periods: the last value again, to end its step."""
+    """Repeat the last value, to end the last step of a line of the shape "hv"."""
     values = np.asarray(values, float)
     return np.r_[values, values[-1:]]
 
@@ -207,7 +213,7 @@ def day_axis(days: Sequence[str]) -> Spec:
 def make_figure(
     title: str, caption: str, traces: Sequence[Spec], xaxis: Spec, yaxis: Spec, height_px: int = 320, **layout: Any
 ) -> Drawing:
-    """A figure in the shared look. `caption` says how to read it, and both it and `title` are plain text."""
+    """Make a figure in the shared look. `caption` says how to read it, and both it and `title` are plain text."""
     lines = "<br>".join(map(escape, textwrap.wrap(caption, 110, break_on_hyphens=False, break_long_words=False)))
     shared = {
         "template": TEMPLATE,
@@ -221,7 +227,7 @@ def make_figure(
 
 
 def with_menu(choices: Mapping[str, Sequence[Spec]]) -> tuple[list[Spec], list[Spec]]:
-    """Traces, and the `updatemenus` that show one choice of them at a time, beginning with the first."""
+    """Return traces, and the `updatemenus` that show one choice of them at a time, beginning with the first."""
     owners = [name for name, own in choices.items() for _ in own]
     traces = [{**trace, "visible": name == owners[0]} for name, own in choices.items() for trace in own]
     buttons = [

@@ -35,7 +35,7 @@ def bid_summary(lineup: Lineup) -> pd.DataFrame:
 
 
 def evaluation_summary(lineup: Lineup) -> pd.DataFrame:
-    """One outcome has no interval and no tail."""
+    """Make the summary table. One outcome has no interval and no tail."""
     summary, currency = lineup.summary, lineup.currency
     columns = {
         "Strategy": [look.title for look in lineup.looks],
@@ -126,7 +126,7 @@ def worst_days(worst: pd.DataFrame, currency: str, *, sampled: bool) -> pd.DataF
 
 
 def variants(result: SweepResult) -> pd.DataFrame:
-    """With `strategy`, to split it by."""
+    """Make the table of variants, with a column `strategy` to split it by."""
     rows, currency = gains_over_first(result.summary, result.comparisons), currency_of(result.run)
     columns = {
         "strategy": rows["strategy"],

@@ -19,7 +19,7 @@ _WEEK_DAYS = totals.SPAN_DAYS["week"]
 
 
 def span_table(result: EvaluationResult, names: list[str]) -> pd.DataFrame:
-    """The totals of these strategies, in their order within each span."""
+    """Return the totals of these strategies, in their order within each span."""
     rows = result.totals[result.totals["strategy"].isin(names)]
     rows = rows.assign(place=rows["strategy"].map(names.index)).sort_values(["days", "place"])
     levels = {f"P{level} ({currency_of(result.run)})": rows[f"p{level}_eur"].round() for level in (90, 50, 10)}
@@ -27,7 +27,7 @@ def span_table(result: EvaluationResult, names: list[str]) -> pd.DataFrame:
 
 
 def month_table(lineup: Lineup, result: EvaluationResult) -> pd.DataFrame:
-    """What each calendar month's days added up to, as a mean over the paths."""
+    """Return what each calendar month's days added up to, as a mean over the paths."""
     days, profits_eur = compared_days(result.results), profits_by_strategy(result.results)
     months = pd.Index([day[:7] for day in days])
     counts = months.value_counts(sort=False)
@@ -44,7 +44,10 @@ def month_table(lineup: Lineup, result: EvaluationResult) -> pd.DataFrame:
 
 
 def fan(lineup: Lineup, days: list[str], profits_eur: Mapping[str, Floats]) -> dict[str, Drawing]:
-    """Over the paths if there are enough, or else over the days on which a span could begin. Or no fan at all."""
+    """Draw the totals' range over the paths if there are enough, or else over the days on which a span could begin.
+
+    With too few of both, there is no figure.
+    """
     over_paths = profits_eur[lineup.leader.name].shape[1] >= totals.LEAST_PATHS
     longest = len(days) if over_paths else len(days) // totals.LEAST_SPANS
     if not over_paths and longest < _WEEK_DAYS:

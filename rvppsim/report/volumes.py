@@ -8,7 +8,7 @@ _STANDARD = {"reserve": [("reserve_up_mw", 1), ("reserve_down_mw", -1)]}
 
 
 def reserve_volumes(run: dict[str, Any]) -> dict[str, list[tuple[str, int]]]:
-    """By market: each volume with the sign that it is drawn with. A symmetric one is there twice."""
+    """Return each market's volumes, with the sign that each is drawn with. A symmetric one is there twice."""
     found = {
         market["name"]: [
             (volume, int(SIGNS[way]))

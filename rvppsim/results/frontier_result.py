@@ -9,8 +9,9 @@ from rvppsim.results.results import Result
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FrontierResult(Result):
-    """`frontier` returns this. It has each strategy's profit and risk at each level of caution, and compares the
-    strategies at equal risk.
+    """`frontier` returns this. It compares the strategies at equal risk.
+
+    Its table `frontier` has each strategy's profit and risk at each level of caution.
 
     `equal_risk` has, for each measure of risk, the caution that each strategy was given on the earlier days and what
     it did on the later ones. `comparisons` pairs those. `summary`, `results` and `skipped` are a backtest's tables,

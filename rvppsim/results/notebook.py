@@ -15,7 +15,7 @@ _MAIN_COLUMNS = (
 
 
 def result_html(run: dict[str, Any], summary: pd.DataFrame) -> str:
-    """HTML without scripts or colours, which suits any notebook and theme. Users' names stay text."""
+    """Return HTML without scripts or colours, which suits any notebook and theme. Users' names stay text."""
     main = [name for name in _MAIN_COLUMNS if name in summary and summary[name].notna().any()]
     shown = summary[main or summary.columns].copy()
     for name in shown.select_dtypes("float"):

@@ -16,7 +16,7 @@ def _empty(columns: str) -> Callable[[], pd.DataFrame]:
 
 
 def currency_of(run: dict[str, Any]) -> str:
-    """What labels money. Columns end in `_eur` whatever it is."""
+    """Return what labels money. Columns end in `_eur` whatever it is."""
     return run["settings"].get("currency", "EUR")
 
 
@@ -48,21 +48,19 @@ R = TypeVar("R", bound=Result)
 
 
 def as_held(result: Result, name: str) -> Any:
-    """One of a result's tables. A table by period that nobody has used yet stays on disk."""
+    """Return one of a result's tables. A table by period that nobody has used yet stays on disk."""
     table = vars(result)[name]
     return table.frame if isinstance(table, PeriodTable) and "frame" in vars(table) else table
 
 
 def amended(result: R, **changes: Any) -> R:
-    """Like `dataclasses.replace`, which would load the tables by period."""
+    """Do as `dataclasses.replace` does, but without loading the tables by period."""
     return type(result)(**vars(result) | changes)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BidResult(Result):
-    """`bid` returns this. It has the day's bids, the schedules behind them, and the bands and worst cases that shaped
-    them.
-    """
+    """`bid` returns this. It has the day's bids and schedules, and the bands and worst cases that shaped them."""
 
     bids: pd.DataFrame
     schedule: pd.DataFrame

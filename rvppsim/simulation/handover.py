@@ -13,8 +13,7 @@ _DECIMALS = 6
 
 @dataclass(frozen=True)
 class ExpectedStates:
-    """These are the states at midnight as they looked at an earlier `minute`: as last `planned`, and as really
-    `expected`.
+    """These are the states at midnight as seen at an earlier `minute`: as last `planned`, and as `expected`.
 
     `available` has, by column, the share of each derated asset that was last measured then.
     """

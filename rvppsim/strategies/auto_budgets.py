@@ -35,7 +35,10 @@ _CAUTION_RANGE = (-0.5, 4.0)
 def bid_with_confidence(
     problem: BidProblem, confidence: float, shares: Mapping[str, Sequence[float]], fixed: Budgets
 ) -> Bid:
-    """`shares` splits each series' budget between its bands. Series in `fixed` keep theirs."""
+    """Bid with automatic budgets.
+
+    `shares` splits each series' budget between its bands. Series in `fixed` keep theirs.
+    """
     prices = {series.name for series in problem.source.series if series.unit.startswith("EUR")}
 
     def budgets(hours: float) -> dict[str, Sequence[int]]:
@@ -142,6 +145,6 @@ def _safe_profit(profits: Floats, confidence: float, caution: float) -> tuple[fl
 
 
 def split_hours(hours: float, shares: Sequence[float]) -> list[float]:
-    """Hours by band. Once the day is full, more hours push the budget outwards."""
+    """Split hours between the bands. Once the day is full, more hours push the budget outwards."""
     from_outside = np.minimum(np.cumsum(shares[::-1]) / sum(shares) * hours, 24.0)
     return list(np.diff(from_outside, prepend=0.0)[::-1])

@@ -13,7 +13,7 @@ from rvppsim.uncertainty.worst_case import WorstCase
 
 @dataclass(frozen=True)
 class Curve:
-    """A rising step curve, as steps × periods: each volume holds from its price up to the next step's.
+    """This is a rising step curve, as steps × periods: each volume holds from its price up to the next step's.
 
     The first step starts at −∞. A step that a period does not need starts at +∞.
     """
@@ -27,7 +27,10 @@ class Curve:
 
 @dataclass(frozen=True)
 class Request:
-    """What a strategy asked of a solve. Offer prices and curves are made afterwards, and keep to it too."""
+    """A request is what a strategy asked of a solve.
+
+    Offer prices and curves are made afterwards, and keep to it too.
+    """
 
     values: Columns = field(default_factory=dict)
     volumes: Columns = field(default_factory=dict)

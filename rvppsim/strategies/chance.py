@@ -12,8 +12,7 @@ from rvppsim.strategies.problem import BidProblem
 
 
 class ChanceConstrained(Strategy):
-    """This strategy sells, in each period, only the energy and reserve that are there with the probability
-    `confidence`.
+    """This strategy sells only the energy and reserve that are there in a period with the probability `confidence`.
 
     With N_t the outputs less the loads in period t, and n_t what the bid counts on for energy and up reserve:
 

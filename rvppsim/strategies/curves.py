@@ -30,7 +30,7 @@ _TRIED_ONLY = (
 
 
 def with_curve(problem: BidProblem, bid: Bid, steps: int) -> Bid:
-    """The curve that earns most over price scenarios, paying imbalance for what the assets cannot follow.
+    """Return the curve that earns most over price scenarios, paying imbalance for what the assets cannot follow.
 
     The bid keeps its commitments, its reserve, the output that it plans on, its own rules, and its promise.
     """
@@ -106,7 +106,7 @@ def _hold_at_any_prices(program: Program, rows: Indices, reached: Indices, steps
 
 
 def step_prices(prices: Floats, best_mw: Floats, steps: int) -> Floats:
-    """Where one period's steps start: each split, in turn, is the one that best tells high volumes from low."""
+    """Return where one period's steps start: each split, in turn, is the one that best tells high volumes from low."""
     order = np.argsort(prices, kind="stable")
     prices, totals = prices[order], np.concatenate([[0.0], np.cumsum(best_mw[order])])
     cuts = np.array([0, len(prices)])

@@ -20,8 +20,9 @@ _TIE_WEIGHT = 1e-4
 
 
 class DRO(Strategy):
-    """This strategy seeks the best mean profit under the worst weights of its scenarios, within `radius` of equal
-    weights.
+    """This strategy seeks the best mean profit under the worst weights of its scenarios.
+
+    The weights lie within `radius` of equal ones.
 
     An adversary moves weight from scenario i to j at the cost d_ij, and may spend ε = `radius` (a Wasserstein
     distance). With π_j(x) the profit of the bid x in scenario j, the dual of its problem joins the bid:

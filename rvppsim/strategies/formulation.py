@@ -42,7 +42,7 @@ _CONTINUOUS = "its continuous trades are made by dispatch, whatever it states fo
 
 @dataclass(frozen=True)
 class Operating:
-    """One copy of the portfolio in a program, on one day's `values`. `own_gain` is by its own columns.
+    """This is one copy of the portfolio in a program, on one day's `values`. `own_gain` is by its own columns.
 
     `stated` is what the values were completed from, and `costs` what it loses outside its own columns.
     """
@@ -56,7 +56,10 @@ class Operating:
 
 
 class Formulation:
-    """Each day of `days` gets a copy of the portfolio, all equally likely. `given` volumes are not chosen."""
+    """A formulation builds the program of one bid.
+
+    Each day of `days` gets a copy of the portfolio, all equally likely. `given` volumes are not chosen.
+    """
 
     def __init__(self, problem: Situation, days: Sequence[Columns], given: Columns | None = None) -> None:
         self.problem, self.day, self.markets = problem, problem.day, problem.markets
@@ -82,7 +85,7 @@ class Formulation:
             self._look_ahead(copy)
 
     def expecting(self, values: Columns) -> Columns:
-        """The values of the series, with all else that the bid expects at them."""
+        """Return the values of the series, with all else that the bid expects at them."""
         values = for_planning(self.markets.imbalance, self.problem.source.completed(values))
         if self.context.expects_calls:
             return values
@@ -143,7 +146,7 @@ class Formulation:
         return term
 
     def trade(self, request: Request, *, pays_imbalance: bool) -> Flows:
-        """For a program of one copy: serve the volumes, with the markets' money and rules, and the strategy's."""
+        """Serve the volumes in a program of one copy, with the markets' money and rules, and the strategy's."""
         flows = self.serve(self.copies[0], pays_imbalance=pays_imbalance)
         self.markets.add_to_bid(self.program, flows, self.copies[0].values, self.day)
         self.extend(request, [(self.copies[0], flows)])
@@ -156,22 +159,22 @@ class Formulation:
 
     @property
     def bars_imbalance(self) -> bool:
-        """Whether this is a first bid whose volumes must be exactly what the assets plan to do."""
+        """This is true of a first bid whose volumes must be exactly what the assets plan to do."""
         columns = [own for short in self._barred for own in (short.long, short.short)]
         return bool(columns) and not self.context.gate and not self.program.upper[np.concatenate(columns)].any()
 
     def untradable(self) -> np.ndarray:
-        """By period: whether no auction that is still open takes any volume of energy."""
+        """Say for each period whether no auction that is still open takes any volume of energy."""
         upper = [self.program.upper[self.volumes[name]] for name in self.markets.volumes_of("energy")]
         return np.isinf(upper).sum(axis=0) == 0
 
     def revenue(self) -> tuple[Indices, Floats]:
-        """The volumes' columns, and what each earns in the objective as it now stands."""
+        """Return the volumes' columns, and what each earns in the objective as it now stands."""
         columns = np.concatenate(list(self.volumes.values()))
         return columns, self.program.gain[columns]
 
     def search(self, hints: Hints) -> Solution:
-        """A solution, in which as little as possible has given way, or an error that says why there is none."""
+        """Return a solution that relaxes as little as possible, or raise an error that says why there is none."""
         # The first copy's integers stand for those of all copies.
         hours = self.model.period_of * self.day.period_minutes // 60
         hints = replace(hints, revenue=hints.revenue or self.revenue(), hours=hours, fleet=self.model.fleet)
@@ -196,11 +199,14 @@ class Formulation:
         return bool(groups)
 
     def penalty_eur(self, x: Floats) -> float:
-        """What the priorities took from the objective. It is no money."""
+        """Return what the priorities took from the objective. It is no money."""
         return float(sum(np.sum(weight * x[columns]) for columns, weight in self._penalties))
 
     def read_bid(self, found: Solution, profit_eur: float, robust_cost_eur: float, request: Request) -> Bid:
-        """The integers are shared, so the mean of the copies' schedules is itself a schedule."""
+        """Return the bid that a solution describes.
+
+        The integers are shared, so the mean of the copies' schedules is itself a schedule.
+        """
         x = found.x
         assert x is not None
         plan = np.mean([x[copy.columns] for copy in self.copies], axis=0)

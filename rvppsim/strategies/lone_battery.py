@@ -20,7 +20,7 @@ from rvppsim.optimization.programs.risk import Loss
 def tie_calls_to_modes(
     program: Program, model: CompiledPortfolio, columns: Indices, shares: Mapping[Reserve, Floats]
 ) -> None:
-    """Each mode serves the called share of the reserve that it holds itself. No reserve may be missing."""
+    """Make each mode serve the called share of the reserve that it holds itself. No reserve may be missing."""
     battery = _lone([one for one in model.assets if one.held], model)
     for way in SIGNS if battery else ():
         assert battery is not None
@@ -35,7 +35,7 @@ def tie_calls_to_modes(
 def loss_across_modes(
     program: Program, model: CompiledPortfolio, markets: Markets, volumes: Mapping[str, Indices], sides: Sequence[Loss]
 ) -> list[Loss]:
-    """What is lost if the price is high for what the battery charges, and low for what it discharges.
+    """Return what is lost if the price is high for what the battery charges, and low for what it discharges.
 
     `sides` has the losses at a low price and at a high one. The list is empty unless the volumes are the battery's own.
     """

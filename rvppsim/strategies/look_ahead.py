@@ -35,7 +35,7 @@ _CLOSE_SHARE = 1e-3
 
 
 def midnight_values(today: Situation) -> MidnightValues:
-    """From the forecasts in the source's `days_ahead`."""
+    """Return what each state is worth at midnight, from the forecasts in the source's `days_ahead`."""
     values: MidnightValues = {}
     planned = today.standing.planned or today.opening
     # A state such as being on is that of a unit at rest, until it is itself the one that is varied.

@@ -19,7 +19,7 @@ _DRAWS_FROM_BANDS = 99
 
 
 def with_offer_prices(problem: BidProblem, bid: Bid) -> Bid:
-    """Each offer asks the price that gains most, on average, over what its capacity would earn elsewhere.
+    """Give each offer the price that gains most, on average, over what its capacity would earn elsewhere.
 
     The promise then counts that price where the offer is accepted, and the other earnings where it is not.
     """
@@ -72,14 +72,14 @@ def _draws(problem: BidProblem, names: list[str]) -> Columns:
 
 
 def planned_values(problem: BidProblem, bid: Bid) -> Columns:
-    """The references, with the strategy's own values and the output that this bid plans on."""
+    """Return the references, with the strategy's own values and the output that this bid plans on."""
     outputs = {series.name for series in problem.portfolio.series} & set(bid.worst_cases)
     stated = problem.source.references() | (bid._request or Request()).values
     return stated | {name: bid.worst_cases[name].values for name in outputs}
 
 
 def best_offers(marginal: Floats, cost: Floats) -> tuple[Floats, Floats]:
-    """By period: the price p with the largest P(marginal ≥ p) × (p − cost), and that chance.
+    """Return, by period, the price p with the largest P(marginal ≥ p) × (p − cost), and that chance.
 
     `marginal` has a row for each scenario. A scenario does not count towards its own price, or one spike in
     the window would become the offer.

@@ -69,9 +69,7 @@ class RobustStrategy(Strategy):
         )
 
     def at_rung(self, key: str, value: Any) -> Strategy:
-        """Return this strategy at one level of caution. A new budget replaces the stated one, in whichever way that was
-        given.
-        """
+        """Return this strategy at one level of caution. A new budget replaces the stated one, however given."""
         if key not in (*self._budget_keys, "preset"):
             return super().at_rung(key, value)
         kept = self.model_fields_set - {*self._budget_keys, "preset", "confidence"}

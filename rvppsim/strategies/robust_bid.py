@@ -76,7 +76,7 @@ def robust_bid(
 def worst_outputs(
     outputs: Sequence[UncertainSeries], bands: Mapping[str, Bands], budgets: Mapping[str, Sequence[int]]
 ) -> dict[str, WorstCase]:
-    """The periods in which each output or demand deviates. That does not depend on the bid."""
+    """Return the periods in which each output or demand deviates. That does not depend on the bid."""
     dam_price = bands[DAY_AHEAD_PRICE].reference
     return {one.name: worst_energy(bands[one.name], one, budgets.get(one.name, ()), dam_price) for one in outputs}
 
@@ -100,7 +100,7 @@ def _keep_reserve_from_adding_imbalance(bid: Formulation, flows: Flows, request:
 
 
 def price_losses(bid: Formulation, flows: Flows, name: str, bands: Bands, budgets: Sequence[int]) -> list[list[Loss]]:
-    """For each band and side: what moving this price there takes from the markets' money and the assets' costs."""
+    """Return what moving this price to each band and side takes from the markets' money and the assets' costs."""
     stated, values = bid.copies[0].stated, bid.copies[0].values
 
     def earnings(moved: Columns) -> dict[int, tuple[Indices, Floats]]:

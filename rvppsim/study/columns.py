@@ -24,7 +24,10 @@ _FORECAST_WORDS = re.compile(r"fc|f?cst|fcast|fore?c|pred|progn|previs|expect|es
 
 @dataclass(frozen=True)
 class StudyColumns:
-    """Those of one day's rules, or with the `eras` of a study whose rules change, those of all its days."""
+    """These are the columns that one day's rules need.
+
+    With the `eras` of changing rules, they are those of all days.
+    """
 
     markets: Markets
     portfolio: Portfolio
@@ -42,7 +45,7 @@ class StudyColumns:
 
     @cached_property
     def known(self) -> tuple[UncertainSeries, ...]:
-        """The columns that assets and markets read and that are known in advance."""
+        """These are the columns that assets and markets read and that are known in advance."""
         prices = {price.name for price in self.markets.prices.values()}
         read = [
             *self.portfolio.reads,
@@ -57,14 +60,17 @@ class StudyColumns:
 
     @cached_property
     def later_forecasts(self) -> dict[str, str]:
-        """Each column that a later gate may bring, and the series that it forecasts, in the order of the gates."""
+        """This has each column that a later gate may bring, and the series that it forecasts, gate by gate."""
         markets = [name for gate in self.markets.gates[1:] for name in gate.auctions]
         markets += [market.name for market in self.markets.continuous]
         return {later_forecast(one.name, name): one.name for name in markets for one in self.series}
 
     @cached_property
     def of_later_gates(self) -> list[str]:
-        """These may be blank, and the first gate's forecasts must not learn from them."""
+        """These columns come at later gates.
+
+        They may be blank, and the first gate's forecasts must not learn from them.
+        """
         prices = self.intraday_prices
         return [*prices, *(name + FORECAST_SUFFIX for name in prices), *self.later_forecasts]
 
@@ -90,7 +96,7 @@ class StudyColumns:
         return Timing(MINUTES_PER_DAY + first, tuple(prices[name].name for gate in closed for name in gate.volumes))
 
     def complete_day(self, values: Columns, day: Day) -> Columns:
-        """The wanted columns of a recorded day that can be settled."""
+        """Return the wanted columns of a recorded day that can be settled."""
         wanted = {name: column for name, column in values.items() if name in self.wanted}
         may_be_blank = {name: wanted.pop(name) for name in self.of_later_gates if name in wanted}
         return complete_day(wanted, day) | may_be_blank
@@ -117,7 +123,7 @@ class StudyColumns:
                 )
 
     def warn_of_near_misses(self, frame: pd.DataFrame, source: str) -> None:
-        """A misspelled forecast column would be passed over in silence, and a worse forecast used."""
+        """Warn of a misspelled forecast column, which would be passed over in silence for a worse forecast."""
         others = [name for name in (*frame, *frame.attrs.get("other_columns", ())) if name not in self.wanted]
         # The built-in forecaster learns from any forecast, so one that names no series of the study has its use.
         for name in (name for name in others if name.startswith("imbalance") and _FORECAST_WORDS.search(name[9:])):

@@ -19,7 +19,7 @@ def _text(name: str) -> str:
 
 
 def study_text(market: str | None = None) -> str:
-    """The example, or its assets under a market's rules. Its many gates leave time for fewer strategies."""
+    """Return the example, or its assets under a market's rules. Its many gates leave time for fewer strategies."""
     text = _text("example.toml")
     if market is None:
         return text

@@ -79,7 +79,7 @@ def name_of(table: Path | pd.DataFrame, otherwise: str) -> str:
 
 
 def complete_day(values: Columns, day: Day) -> Columns:
-    """A recorded day that can be settled. Forecasts may have holes, and so may the price of no activation."""
+    """Return a recorded day that can be settled. Forecasts may have holes, and so may the price of no activation."""
     values = without_idle_prices(values)
     holes = {name: np.isnan(one) for name, one in values.items() if not name.endswith(FORECAST_SUFFIX)}
     lacking = [name for name, hole in holes.items() if hole.any()]

@@ -13,7 +13,10 @@ from rvppsim.study.columns import StudyColumns
 
 
 class Rules:
-    """`arrange` turns the markets that are open on a day into that day's columns, markets and portfolio."""
+    """This gives each day its own rules.
+
+    `arrange` turns the markets that are open on a day into that day's columns, markets and portfolio.
+    """
 
     def __init__(self, named: Mapping[str, Market], arrange: Callable[[dict[str, Market]], StudyColumns]) -> None:
         days: set[dt.date] = set()

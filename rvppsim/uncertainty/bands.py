@@ -97,14 +97,14 @@ class Bands:
 
 
 def band_columns(series: Sequence[UncertainSeries]) -> list[str]:
-    """Every column that a bands file may hold for these series."""
+    """Return every column that a bands file may hold for these series."""
     numbers = range(1, MAX_BANDS + 2)
     levels = [f"{one.name}_{side}_{k}" for one in series for side in ("low", "high") for k in numbers]
     return [one.name for one in series] + levels
 
 
 def bands_from_table(table: pd.DataFrame, series: UncertainSeries, day: Day, source: str) -> Bands:
-    """One series of a user's bands file, refused unless it is complete, nested and within its limits."""
+    """Read one series of a user's bands file. It is refused unless it is complete, nested and within its limits."""
     name = series.name
     names = {side: _level_columns(table, name, side, source) for side in ("low", "high")}
     for other in table.attrs.get("other_columns", ()):

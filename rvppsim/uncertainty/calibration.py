@@ -22,7 +22,7 @@ from rvppsim.uncertainty.bands import Bands, UncertainSeries
 
 
 def percentiles_by_period(days: Floats, percents: Sequence[float]) -> Floats:
-    """`np.nanpercentile` down each column, without its Python loop over columns."""
+    """Do `np.nanpercentile` down each column, without its Python loop over columns."""
     ordered = np.sort(days, axis=0)
     last = np.maximum(np.isfinite(days).sum(axis=0) - 1, 0)
     position = np.asarray(percents, dtype=float)[:, None] / 100 * last

@@ -10,7 +10,7 @@ from rvppsim.uncertainty.sample_source import SampleSource
 
 
 def centred_on(source: SampleSource, days: list[Columns], window: Sequence[Columns]) -> list[Columns]:
-    """The days, moved in place so that each series has the whole window's mean."""
+    """Move the days in place so that each series has the whole window's mean, and return them."""
     for series in source.series if len(days) > 1 else ():
         shift = mean_of(window, series.name) - mean_of(days, series.name)
         for values in days:

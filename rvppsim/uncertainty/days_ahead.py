@@ -16,7 +16,9 @@ _GAP_HALVES_DAYS = 0.5
 
 
 def forecasts_ahead(past: Past, series: Sequence[UncertainSeries], today: Columns, count: int) -> list[Columns]:
-    """The last week's mean, each weekday's usual distance from it, and what is left of today's departure.
+    """Forecast the days after the delivery day.
+
+    Each is the last week's mean, that weekday's usual distance from it, and what is left of today's departure.
 
     The first day starts where today's forecast ends, but for the usual step at midnight.
     """

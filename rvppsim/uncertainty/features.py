@@ -12,7 +12,7 @@ _SATURDAY, _SUNDAY, _MONDAY = 5, 6, 0
 
 
 def features(past: Past, name: str, target: Floats, weights: Floats, *, supply_curve: bool) -> Floats:
-    """Days × times × features, where a day's row holds only what was known at that day's gate.
+    """Return days × times × features, where a day's row holds only what was known at that day's gate.
 
     The last row is `past.day`. Features that it lacks are dropped, and holes in other rows take the mean.
     """
@@ -44,7 +44,7 @@ def features(past: Past, name: str, target: Floats, weights: Floats, *, supply_c
 
 
 def fit_curve(values: Floats, target: Floats, weights: Floats) -> Floats:
-    """A piecewise-linear function of `values`, fitted to the target wherever that has weight."""
+    """Return a piecewise-linear function of `values`, fitted to the target wherever that has weight."""
     knots = np.percentile(values[weights > 0], np.linspace(0, 100, _KNOTS + 2)[1:-1])
     return _fit(np.concatenate([values[..., None], np.maximum(values[..., None] - knots, 0)], axis=-1), target, weights)
 

@@ -61,7 +61,7 @@ class Forecaster(Settings):
 
 
 class RegressionForecaster(Forecaster):
-    """A regression on the series' own past, the weekday and the study's forecast columns, refitted daily.
+    """This forecaster regresses a series on its own past, the weekday and the study's forecast columns, daily.
 
     By default it is a ridge regression for each hour, which borrows from its neighbours and favours
     recent days. `regressor` replaces that with anything that has scikit-learn's `fit` and `predict`.

@@ -13,7 +13,10 @@ _REACH = 5.0
 
 
 def expected_spreads(past: Past, dam_price: Floats, window_days: int, *, learn: bool) -> tuple[Columns, Columns]:
-    """By imbalance price: its distance from `dam_price`, and its published forecast. Both are NaN where unknown."""
+    """Return each imbalance price's distance from `dam_price`, and its published forecast.
+
+    Both are NaN where unknown.
+    """
     spreads, forecasts = {}, {}
     for name in IMBALANCE_PRICES:
         published = past.forecast(name)

@@ -14,7 +14,10 @@ _TRIMMED_PERCENT = 1
 
 
 def recent_difference(past: Past, name: str) -> Floats:
-    """By time of day, without the pull of a few spikes. Zero where the market has no history."""
+    """Return a price's recent distance from the day-ahead one, by time of day and without the pull of a few spikes.
+
+    It is zero where the market has no history.
+    """
     differences = past.days(name, _RECENT_DAYS) - past.days(DAY_AHEAD_PRICE, _RECENT_DAYS)
     known = differences[np.isfinite(differences)]
     if len(known):
@@ -23,7 +26,7 @@ def recent_difference(past: Past, name: str) -> Floats:
 
 
 def intraday_bands(past: Past, series: UncertainSeries, dam_price: Floats, levels: Floats, window_days: int) -> Bands:
-    """Bands for the time when the day-ahead price has cleared, around the reference that `dam_price` gives."""
+    """Return bands for the time when the day-ahead price has cleared, around the reference that `dam_price` gives."""
     name, published, difference = series.name, past.forecast(series.name), recent_difference(past, series.name)
     prices = past.days(name, window_days)
     errors = prices - past.days(DAY_AHEAD_PRICE, window_days) - difference

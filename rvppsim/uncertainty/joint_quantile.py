@@ -11,7 +11,10 @@ from rvppsim.uncertainty.sample_source import SampleSource, with_error
 
 
 def joint_quantile(source: SampleSource, weights: Mapping[str, float], shares: Floats) -> Columns:
-    """By period, the sum's error at its quantile. Each series takes its part of that by how it moves with the sum."""
+    """Return, by period, the sum's error at its quantile.
+
+    Each series takes its part of that by how it moves with the sum.
+    """
     source.require_days()
     references, series = source.references(), [one for one in source.series if one.name in weights]
     errors = np.array(
@@ -33,7 +36,7 @@ def joint_quantile(source: SampleSource, weights: Mapping[str, float], shares: F
 
 
 def with_drawn_errors(source: SampleSource, days: Sequence[Columns]) -> SampleSource:
-    """For a study that has bands and no history: draws stand in for past days."""
+    """Let draws stand in for past days, for a study that has bands and no history."""
     errors = {
         name: np.array([day[name] for day in days]) - reference for name, reference in source.references().items()
     }

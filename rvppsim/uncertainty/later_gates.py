@@ -11,7 +11,7 @@ from rvppsim.uncertainty.sample_source import SampleSource
 
 
 def at_later_gate(source: SampleSource, cleared: Columns, forecasts: Columns, elapsed_periods: int) -> SampleSource:
-    """The first gate's source, brought up to date. `forecasts` is by column, oldest first. NaN tells nothing.
+    """Return the first gate's source, brought up to date. `forecasts` is by column, oldest first. NaN tells nothing.
 
     Bands move to a newer forecast, and narrow by as much as its past errors were smaller.
     """

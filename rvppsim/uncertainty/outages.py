@@ -14,7 +14,7 @@ _LEAST_STRETCH_PERIODS = 512
 
 @dataclass(frozen=True)
 class ForcedOutages:
-    """An asset that is down for `share` of the time, and for `repair_hours` on average each time.
+    """This describes an asset that is down for `share` of the time, and for `repair_hours` on average each time.
 
     It is a Markov chain of two states. Now and then the state is drawn anew, and it holds until the next
     such time. A day can therefore be read off without running the days before it.
@@ -25,7 +25,7 @@ class ForcedOutages:
     repair_hours: float
 
     def down(self, day: Day, seed: int, number: int) -> np.ndarray:
-        """Whether the asset is down in each period of the day, on path `number`."""
+        """Say whether the asset is down in each period of the day, on path `number`."""
         # An outage ends when the state is drawn anew and comes out as working.
         redraw_chance = day.period_hours / max(self.repair_hours * (1 - self.share), day.period_hours)
         periods = round(day.times[0].timestamp()) // (60 * day.period_minutes) + np.arange(len(day))
@@ -41,11 +41,11 @@ class ForcedOutages:
         return states[np.searchsorted(times, periods, side="right") - 1]
 
     def failures_in(self, hours: float) -> float:
-        """How many outages a path of this length meets on average, one that has already begun included."""
+        """Return how many outages a path of this length meets on average, one that has already begun included."""
         return self.share * (1 + hours / self.repair_hours)
 
 
 def derated(values: Columns, down: Columns) -> Columns:
-    """The values, with each asset of `down` unavailable in the periods that it marks."""
+    """Return the values, with each asset of `down` unavailable in the periods that it marks."""
     columns = {asset + AVAILABLE_SUFFIX: periods for asset, periods in down.items()}
     return values | {name: np.where(periods, 0.0, values.get(name, 1.0)) for name, periods in columns.items()}

@@ -32,7 +32,7 @@ _LOWEST_FIT = 0.75
 
 
 class Persistence:
-    """The traits of a window's `dates` that carry over to the next day, for drawing `date`."""
+    """These are the traits of a window's `dates` that carry over to the next day, for drawing `date`."""
 
     def __init__(self, date: dt.date, dates: Sequence[dt.date], errors: Columns) -> None:
         self._ordinal, self._days = date.toordinal(), len(dates)
@@ -59,14 +59,14 @@ class Persistence:
         return bool(self._traits)
 
     def position(self, seed: int, number: int) -> int:
-        """The window's day that path `number` takes. Each is as likely as any other."""
+        """Return the window's day that path `number` takes. Each is as likely as any other."""
         group, place = divmod(number, _GROUP_PATHS)
         if (seed, group) not in self._known_days:
             self._known_days = {(seed, group): self._share_out(seed, group)}
         return int(self._known_days[seed, group][place])
 
     def steered(self, mix: Floats, seed: int, number: int) -> Floats:
-        """Standard normal weights of the window's days, turned to follow the path. They stay standard normal."""
+        """Return standard normal weights of the window's days, turned to follow the path. They stay standard normal."""
         group, place = divmod(number, _GROUP_PATHS)
         if (seed, group) not in self._known_leanings:
             self._known_leanings = {(seed, group): self._leanings(seed, group, self._correlations)}
@@ -117,7 +117,7 @@ _of_sources: dict[int, Persistence] = {}
 
 
 def persistence_of(source: SampleSource) -> Persistence:
-    """Measured once, and kept for as long as the source is."""
+    """Measure a source's persistence once, and keep it for as long as the source lives."""
     if id(source) not in _of_sources:
         _of_sources[id(source)] = Persistence(source.day.date, source.dates, source.errors)
         weakref.finalize(source, _of_sources.pop, id(source))

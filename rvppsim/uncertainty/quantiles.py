@@ -49,7 +49,7 @@ class Quantiles(ForecastErrors):
 
 
 def quantile_tables(past: Past, name: str, days: int) -> tuple[Floats, Floats]:
-    """The normal score of each quantile column, and quantiles × days × periods, ending with `past.day`."""
+    """Return the normal score of each quantile column, and quantiles × days × periods, ending with `past.day`."""
     pattern, columns = re.compile(re.escape(name + FORECAST_SUFFIX) + r"_[qp](\d+(?:\.\d+)?)", re.IGNORECASE), {}
     for column in past.columns:
         if found := pattern.fullmatch(column):
@@ -64,7 +64,7 @@ def quantile_tables(past: Past, name: str, days: int) -> tuple[Floats, Floats]:
 
 
 def median_forecast(past: Past, name: str) -> Floats:
-    """The median of today's quantile columns, NaN where there are none."""
+    """Return the median of today's quantile columns, NaN where there are none."""
     scores, tables = quantile_tables(past, name, 1)
     return _at(scores, tables[:, 0], np.zeros(len(past.day))) if len(scores) > 1 else np.full(len(past.day), np.nan)
 

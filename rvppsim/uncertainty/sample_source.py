@@ -116,7 +116,7 @@ def _is_spread(column: str) -> bool:
 
 
 def usual_calls(past: Past, columns: Sequence[str], window_days: int) -> Columns:
-    """By time of day: each call's mean share, and its price less the day-ahead one, weighted by share."""
+    """Return, by time of day, each call's mean share, and its price less the day-ahead one, weighted by share."""
     usual = {}
     for share in (name for name in columns if is_call_share(name) and name in past.columns):
         shares, price = past.days(share, window_days), price_of_calls(share)
@@ -129,13 +129,16 @@ def usual_calls(past: Past, columns: Sequence[str], window_days: int) -> Columns
 
 
 def weighted_mean(rows: Floats, weights: Floats) -> Floats:
-    """Down each column, without its gaps. Zero where nothing has weight."""
+    """Return the mean down each column, without its gaps. It is zero where nothing has weight."""
     weights = np.where(np.isnan(rows * weights), 0.0, weights)
     return (np.nan_to_num(rows) * weights).sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-12)
 
 
 def without_blanks(errors: Floats) -> Floats:
-    """A day on which a market did not trade borrows the errors of the others in turn, so samples keep it."""
+    """Fill the blank days of a market's price.
+
+    A day on which a market did not trade borrows the errors of the others in turn, so samples keep it.
+    """
     known = np.isfinite(errors)
     in_order = np.take_along_axis(errors, np.argsort(~known, axis=0, kind="stable"), axis=0)
     turns = np.arange(len(errors))[:, None] % np.maximum(known.sum(axis=0), 1)
@@ -143,7 +146,7 @@ def without_blanks(errors: Floats) -> Floats:
 
 
 def without_idle_prices(values: Columns) -> Columns:
-    """An activation price is blank where nothing was activated. No money depends on what stands in."""
+    """Fill an activation price that is blank because nothing was activated. No money depends on what stands in."""
     filled = dict(values)
     for price in filter(is_call_price, values):
         idle = np.isnan(values[price]) & (values.get(share_of_calls(price), 0) == 0)
@@ -160,7 +163,7 @@ def source_from_past(
     later_forecasts: Mapping[str, str],
     young: Collection[str] = (),
 ) -> SampleSource:
-    """The window's complete days. `past` may have shorter periods than the bands.
+    """Return the window's complete days. `past` may have shorter periods than the bands.
 
     The `young` columns are those of a market that opened within the window. Their blanks cost no day.
     """

@@ -20,7 +20,10 @@ from rvppsim.uncertainty.sample_source import SampleSource, without_idle_prices
 
 
 class PathGenerator(np.random.Generator):
-    """The random numbers of one day of one path. It also carries the seed, which ties the path's days together."""
+    """This gives the random numbers of one day of one path.
+
+    It also carries the seed, which ties the path's days together.
+    """
 
     def __init__(self, seed: int, date: dt.date, number: int) -> None:
         super().__init__(np.random.PCG64([seed, date.toordinal(), number]))

@@ -15,19 +15,19 @@ _TIE_SHARE = 1e-11
 
 @dataclass(frozen=True)
 class WorstCase:
-    """For each period, the band that it deviates to (0 for none) and the value that results."""
+    """This has, for each period, the band that it deviates to (0 for none) and the value that results."""
 
     band: Indices
     values: Floats
 
 
 def deviations(bands: Bands, series: UncertainSeries) -> Floats:
-    """How far each band of an output or a demand reaches in the direction that hurts."""
+    """Return how far each band of an output or a demand reaches in the direction that hurts."""
     return np.abs(bands.levels(series.sides[0]) - bands.reference)
 
 
 def worst_energy(bands: Bands, series: UncertainSeries, budgets: Sequence[int], dam_price: Floats) -> WorstCase:
-    """The periods that take most energy. Ties go to the higher price, then to the earlier period."""
+    """Return the periods that take most energy. Ties go to the higher price, then to the earlier period."""
     harm = deviations(bands, series)
     band = _assign(harm, budgets, len(dam_price))
     if any(budgets):
@@ -36,7 +36,7 @@ def worst_energy(bands: Bands, series: UncertainSeries, budgets: Sequence[int], 
 
 
 def worst_price(bands: Bands, budgets: Sequence[int], losses_eur: Floats) -> tuple[WorstCase, float]:
-    """The periods that cost most, and what they cost. `losses_eur` is by band, side (low, high) and period."""
+    """Return the periods that cost most, and what they cost. `losses_eur` is by band, side (low, high) and period."""
     if not any(budgets):
         return WorstCase(np.zeros(len(bands.reference), dtype=np.intp), bands.reference), 0.0
     rises = (losses_eur[:, 1] > losses_eur[:, 0]) | (not len(bands.low))

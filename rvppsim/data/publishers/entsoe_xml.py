@@ -49,7 +49,10 @@ AREA_TAGS = (
 
 
 def read(document: Element, source: str, *, lenient: bool = False) -> list[Column]:
-    """If `lenient`, two values at one position make a blank and not an error."""
+    """Read the series of an ENTSO-E document.
+
+    If `lenient`, two values at one position make a blank and not an error.
+    """
     columns: list[Column] = []
     periods = 0
     for number, series in enumerate(document.iterfind("TimeSeries"), 1):

@@ -41,7 +41,7 @@ LOGGERS = (
 
 @dataclass(frozen=True)
 class Query:
-    """A method of entsoe-py's raw client, with its arguments other than the zone and the times."""
+    """A query is a method of entsoe-py's raw client, with its arguments other than the zone and the times."""
 
     method: str
     arguments: Mapping[str, Any] = field(default_factory=dict)
@@ -49,7 +49,7 @@ class Query:
 
 
 def find_zone(name: str) -> Any:
-    """entsoe-py's `Area` for a name such as ES, DK1 or DE-LU, or for an EIC code."""
+    """Return entsoe-py's `Area` for a name such as ES, DK1 or DE-LU, or for an EIC code."""
     try:
         from entsoe import Area
     except ImportError:
@@ -67,7 +67,7 @@ def find_zone(name: str) -> Any:
 
 
 def fetch(query: Query, zone: Any, start: pd.Timestamp, end: pd.Timestamp, cache: Path, say: Say) -> list[bytes]:
-    """The XML documents that answer a query, or none if the platform has no such data."""
+    """Return the XML documents that answer a query, or none if the platform has no such data."""
     path = cache / zone.name / f"{query.method.removeprefix('query_')}_{start:%Y%m%d}_{end:%Y%m%d}.zip"
     if path.exists():
         try:

@@ -24,7 +24,7 @@ SETTLED_AFTER, FRESH_FOR = pd.Timedelta(days=15), pd.Timedelta(hours=1)
 
 @dataclass(frozen=True)
 class DataSet:
-    """What one kind of request gives.
+    """This describes what one kind of request gives.
 
     Attributes:
         name: What it holds, for messages and for the cache.
@@ -41,7 +41,7 @@ class DataSet:
 
 
 def load(data: DataSet, wanted: Wanted, timezone: str, folder: Path, step: str) -> pd.DataFrame:
-    """The whole months that hold the wanted days. `attrs["licence"]` is what the answers said of one."""
+    """Return the whole months that hold the wanted days. `attrs["licence"]` is what the answers said of one."""
 
     def start_of(month: pd.Period) -> pd.Timestamp:
         return local_midnight(month.start_time.date(), timezone)

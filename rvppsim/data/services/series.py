@@ -19,7 +19,7 @@ LATE_FORECASTS = "The day-ahead forecasts may be issued after the noon gate, whi
 
 @dataclass(frozen=True)
 class Wanted:
-    """A download's arguments, once checked. `say` shows a line of progress."""
+    """These are a download's arguments, once checked. `say` shows a line of progress."""
 
     zone: str
     first_day: dt.date
@@ -35,7 +35,7 @@ class Wanted:
 
 
 def on_periods(values: pd.Series | None, times: pd.DatetimeIndex, weights: pd.Series | None = None) -> Floats:
-    """The mean of a series over each period. Its own step may change, as that of prices did to 15 minutes."""
+    """Return the mean of a series over each period. Its own step may change, as that of prices did to 15 minutes."""
     rows, minutes = _intervals(values), pd.Timedelta(times.freq).seconds // 60
     if rows is None:
         return np.full(len(times), np.nan)
@@ -60,7 +60,7 @@ def first_known(choices: Sequence[Floats]) -> Floats:
 
 
 def total_wind(name: str, onshore: Floats, offshore: Floats, times: pd.DatetimeIndex) -> Floats:
-    """Before a zone's first offshore farm reports, its wind is all onshore."""
+    """Add up onshore and offshore wind. Before a zone's first offshore farm reports, its wind is all onshore."""
     if np.isnan(onshore).all() or np.isnan(offshore).all():
         return first_known([onshore, offshore])
     first = int(np.isnan(offshore).argmin())

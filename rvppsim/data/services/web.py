@@ -28,7 +28,7 @@ class RefusedQueryError(InputError):
 
 
 class PassingError(RvppsimError):
-    """A failure that may be over after a wait."""
+    """This is a failure that may be over after a wait."""
 
     def __init__(self, message: str, wait_seconds: int = 0) -> None:
         super().__init__(message)
@@ -36,7 +36,10 @@ class PassingError(RvppsimError):
 
 
 def patiently(attempt: Callable[[], Any], say: Say) -> Any:
-    """The first answer. An attempt returns its error, which is raised here with no link to what caused it."""
+    """Try until there is an answer, and return it.
+
+    An attempt returns its error, which is raised here with no link to what caused it.
+    """
     for number in range(1, ATTEMPTS + 1):
         outcome = attempt()
         if not isinstance(outcome, PassingError):
@@ -71,7 +74,7 @@ def _named_wait(response: requests.Response) -> int:
 
 
 def get_json(service: str, url: str, query: Mapping[str, Any], say: Say) -> dict[str, Any]:
-    """The service's answer, which is empty if it has no such data."""
+    """Return the service's answer, which is empty if it has no such data."""
     return patiently(partial(_attempt, service, url, query), say)
 
 

@@ -49,7 +49,7 @@ PART_HOUR_ZONES = {
 
 @dataclass(frozen=True)
 class Times:
-    """When each row of a file holds.
+    """This says when each row of a file holds.
 
     Attributes:
         stamps: Zone-aware times, with NaT for a local time that the spring clock change skips.
@@ -67,7 +67,7 @@ class Times:
 
 
 def zone_in_header(header: str) -> str | None:
-    """The zone that a header such as 'MTU (CET/CEST)', 'HourUTC' or 'Time (UTC+1)' names."""
+    """Return the zone that a header such as 'MTU (CET/CEST)', 'HourUTC' or 'Time (UTC+1)' names."""
     for place in re.findall(r"[A-Z][a-z]+/[A-Z][A-Za-z_]+", header):
         with contextlib.suppress(InputError):
             return known_timezone(place)
@@ -98,7 +98,7 @@ def _passes(wall: pd.DatetimeIndex, zone: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 def localize_ends(wall: pd.DatetimeIndex, summer: Floats, zone: str, lines: pd.Index, where: str) -> np.ndarray:
-    """Like `localize`, for the ends of periods.
+    """Do as `localize` does, for the ends of periods.
 
     A period that ends as the clocks change has its end written in the old time by some, and in the new by others.
     """
@@ -117,7 +117,7 @@ def localize_ends(wall: pd.DatetimeIndex, summer: Floats, zone: str, lines: pd.I
 
 
 def localize(wall: pd.DatetimeIndex, summer: Floats, zone: str, lines: pd.Index, where: str) -> np.ndarray:
-    """Wall-clock times in UTC. Unless marked, the repeated autumn hour is told apart by the rows' order."""
+    """Return wall-clock times in UTC. Unless marked, the repeated autumn hour is told apart by the rows' order."""
     early, late = _passes(wall, zone)
     # Beside an unmarked 02:00, '2A' is the second for some and the first for others, so the order decides.
     lone = (summer == 1) & (early < late)
@@ -159,7 +159,7 @@ def _settle(early: np.ndarray, late: np.ndarray, unsettled: NDArray[np.bool_]) -
 
 
 def elapsed_minutes(starts: pd.DatetimeIndex, wall_minutes: Floats) -> Floats:
-    """How long periods last, given how far their ends are from their starts on the wall clock.
+    """Return how long periods last, given how far their ends are from their starts on the wall clock.
 
     At a clock change, some publishers write the end in the old time and some in the new.
     """
@@ -178,11 +178,11 @@ def elapsed_minutes(starts: pd.DatetimeIndex, wall_minutes: Floats) -> Floats:
 
 
 def midnights(days: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
-    """When each day starts, also where the clocks change at midnight."""
+    """Return when each day starts, also where the clocks change at midnight."""
     return days.tz_localize(zone, ambiguous=np.ones(len(days), bool), nonexistent="shift_forward")
 
 
 def numbered_periods(days: pd.DatetimeIndex, numbers: Minutes, minutes: Minutes, zone: str) -> Times:
-    """Periods that count on from 1 at local midnight. One past the end of its day is NaT."""
+    """Return the times of periods that count on from 1 at local midnight. One past the end of its day is NaT."""
     starts = midnights(days, zone) + pd.to_timedelta((numbers - 1) * minutes, "min")
     return Times(starts.where(starts.tz_localize(None).normalize() == days), minutes)

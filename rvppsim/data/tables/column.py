@@ -23,7 +23,7 @@ from rvppsim.errors import InputError
 
 @dataclass(frozen=True)
 class Column:
-    """One series of a file, or one stretch of it.
+    """A column is one series of a file, or one stretch of it.
 
     Attributes:
         format: What kind of file it is from.
@@ -68,7 +68,7 @@ class Column:
     def read(
         self, options: FileOptions, unit: str | None = None, scale: float = 1.0, currency: str = "EUR"
     ) -> Intervals:
-        """The values in the product's units. `options` and `unit` override what the file states."""
+        """Return the values in the product's units. `options` and `unit` override what the file states."""
         rows = self._intervals(self._numbers(options))
         conversion = self.conversion(unit)
         if conversion is None and self.unclear_unit:
@@ -184,7 +184,7 @@ class Column:
         return rows, conversion or parse_unit("MWh")
 
     def conversion(self, unit: str | None) -> Unit | None:
-        """How the values get to the product's units, if the user or the file states theirs."""
+        """Return how the values get to the product's units, if the user or the file states theirs."""
         if not (stated := unit or self.unit):
             return None
         try:
@@ -204,5 +204,5 @@ class Column:
 
 
 def side_by_side(columns: Sequence[Column]) -> bool:
-    """Whether some of these are different columns of one table, and not stretches of one series."""
+    """Say whether some of these are different columns of one table, and not stretches of one series."""
     return len({(c.where, c.name, c.position) for c in columns}) > len({column.where for column in columns})

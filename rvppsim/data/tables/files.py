@@ -30,7 +30,7 @@ OMIE_VERSION = re.compile(r"(.*marginalpdbc\w*_\d{8})\.(\d+)", re.IGNORECASE)
 
 
 def find_files(pattern: str, folder: Path) -> list[Path]:
-    """The files that a path or a glob names, relative to `folder`."""
+    """Return the files that a path or a glob names, relative to `folder`."""
     pattern = re.sub(r"^~(?=/)", lambda _: Path.home().as_posix(), pattern.strip().replace("\\", "/"))
     path = folder / pattern
     try:
@@ -72,7 +72,7 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES, remedy: str = SPLIT_IT) 
 
 
 def unzip(content: bytes, source: str) -> dict[str, bytes]:
-    """The files in an archive, which may not unpack to more than one file may hold."""
+    """Return the files in an archive, which may not unpack to more than one file may hold."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             members = [member for member in archive.infolist() if not member.is_dir()]
@@ -85,7 +85,7 @@ def unzip(content: bytes, source: str) -> dict[str, bytes]:
 
 
 def decompress(content: bytes, source: str) -> bytes:
-    """The content of a gz, bz2 or xz file. Any other is returned as it is."""
+    """Return the content of a gz, bz2 or xz file. Any other is returned as it is."""
     for mark, compression in COMPRESSIONS.items():
         if re.match(mark, content):
             try:
@@ -99,7 +99,7 @@ def decompress(content: bytes, source: str) -> bytes:
 
 
 def decode(content: bytes, source: str, encoding: str | None = None) -> str:
-    """Text with plain line ends, and without a byte-order mark or a code fence around it."""
+    """Return text with plain line ends, and without a byte-order mark or a code fence around it."""
     encoding = _stated_encoding(content) or encoding
     try:
         text = content.decode(encoding or "utf-8")

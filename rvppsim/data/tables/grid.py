@@ -26,7 +26,7 @@ Row = tuple[int, Sequence[object]]
 
 @dataclass(frozen=True)
 class Grid:
-    """The rows of a file that are not blank.
+    """A grid holds the rows of a file that are not blank.
 
     Attributes:
         source: The file, as messages name it.
@@ -46,7 +46,7 @@ class Grid:
 
     @property
     def where(self) -> str:
-        """What precedes a line's number in a message."""
+        """This is what precedes a line's number in a message."""
         return f"{self.source}, {'column' if self.turned else 'line' if self.separator else 'row'}"
 
 

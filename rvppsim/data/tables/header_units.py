@@ -28,7 +28,7 @@ MULTIPLIER = (
 
 @dataclass(frozen=True)
 class Header:
-    """A header without its unit, the unit, and else the part of it that may be a unit."""
+    """This holds a header without its unit, and the unit or else the part of the header that may be one."""
 
     name: str
     unit: str | None = None
@@ -37,7 +37,7 @@ class Header:
 
 @lru_cache(maxsize=1024)
 def read_header(header: str) -> Header:
-    """As in 'Wind (kW)', 'wind_kw_net', 'Preis in ct/kWh', 'price_eur_per_kwh' or 'MWh'."""
+    """Find the unit in a header such as 'Wind (kW)', 'wind_kw_net', 'Preis in ct/kWh', 'price_eur_per_kwh' or 'MWh'."""
     # Tools that tidy names turn kWh into 'k_wh'.
     text = re.sub(
         r"(?i)(?<![^\W\d_])([kmg])[ _](?=wh\b|wh_|(?<=k.)w(?![^\W_]))", r"\1", unicodedata.normalize("NFKC", header)

@@ -74,7 +74,7 @@ def mentions_period(header: str) -> bool:
 
 
 def only_about_time(header: str) -> bool:
-    """True of 'Settlement period' and 'time_utc', and false of 'Price per hour'."""
+    """Say whether a header names only a time, as 'time_utc' does and 'Price per hour' does not."""
     known = PERIOD | DATE | MINUTE | START | END | SHORT_END | LOCAL | FILLERS
     bare = re.sub(r"\(.*\)|\[.*\]", "", header)
     return known.issuperset(word for word in words(bare) if not word.isdigit()) or bool(
@@ -83,13 +83,13 @@ def only_about_time(header: str) -> bool:
 
 
 def names_part(header: str, part: frozenset[str]) -> bool:
-    """Whether a header is a word of `part`, such as YEAR, and little else."""
+    """Say whether a header is a word of `part`, such as YEAR, and little else."""
     parts = [word for word in words(header) if word not in FILLERS | LOCAL]
     return len(parts) == 1 and parts[0] in part
 
 
 def stated_minutes(header: str, zone: str) -> int | None:
-    """The length of numbered periods, if their header gives it."""
+    """Return the length of numbered periods, if their header gives it."""
     name = fold(header)
     if length := re.search(r"(?<!\d)(5|10|15|30|60)min", name):
         return int(length[1])

@@ -18,7 +18,7 @@ STEP_CHANGE_MINUTES = 22 * 60
 
 @dataclass(frozen=True)
 class Intervals:
-    """Values, each from its start (in minutes since 1970, UTC) for its minutes, and where each was read."""
+    """These are values, each with its start (in minutes since 1970, UTC), its length, and where it was read."""
 
     starts: Minutes
     minutes: Minutes
@@ -46,7 +46,7 @@ def to_times(minutes: Minutes, timezone: str) -> pd.DatetimeIndex:
 
 
 def calendar_spans(stamps: pd.DatetimeIndex, marks_end: bool) -> tuple[Minutes, Minutes] | None:
-    """The starts and lengths of days, weeks or months, if every time is a midnight."""
+    """Return the starts and lengths of days, weeks or months, if every time is a midnight."""
     if stamps[:50].hour.any() or stamps.nunique() < 2:
         return None
     days = stamps.tz_localize(None)
@@ -71,7 +71,7 @@ def calendar_spans(stamps: pd.DatetimeIndex, marks_end: bool) -> tuple[Minutes, 
 
 
 def infer_minutes(starts: Minutes, lines: np.ndarray, where: str) -> Minutes:
-    """The length of each row's period, from the starts alone. A row before a gap is not stretched over it."""
+    """Return the length of each row's period, from the starts alone. A row before a gap is not stretched over it."""
     distinct, first_rows, rows = np.unique(starts, return_index=True, return_inverse=True)
     gaps = np.diff(distinct)
     if not len(gaps):
@@ -147,7 +147,7 @@ def _join(*pieces: Intervals) -> Intervals:
 
 
 def period_starts(series: Sequence[Intervals], period_minutes: int, timezone: str) -> Minutes:
-    """Equal periods on the local clock that cover all the series."""
+    """Return equal periods on the local clock that cover all the series."""
     first, last = min(series, key=lambda rows: rows.starts[0]), max(series, key=lambda rows: rows.ends[-1])
     begin, end = to_times(np.array([first.starts[0], last.ends[-1]]), timezone)
     origin = int(first.starts[0]) - (begin.hour * 60 + begin.minute) % period_minutes
@@ -161,7 +161,7 @@ def period_starts(series: Sequence[Intervals], period_minutes: int, timezone: st
 
 
 def align(rows: Intervals, periods: Minutes, period_minutes: int) -> Floats:
-    """The mean over each period, or NaN if any part of it has no value."""
+    """Return the mean over each period, or NaN if any part of it has no value."""
     rows = rows[~np.isnan(rows.values)]
     first = np.maximum((rows.starts - periods[0]) // period_minutes, 0)
     last = np.minimum((rows.ends - 1 - periods[0]) // period_minutes, len(periods) - 1)
@@ -176,7 +176,7 @@ def align(rows: Intervals, periods: Minutes, period_minutes: int) -> Floats:
 
 
 def align_weighted(prices: Intervals, shares: Intervals | None, periods: Minutes, period_minutes: int) -> Floats:
-    """The mean of an activation price over each period, weighted by the share activated.
+    """Return the mean of an activation price over each period, weighted by the share activated.
 
     The price may be blank where nothing was activated. Without shares to weigh by, the mean is a plain one.
     """

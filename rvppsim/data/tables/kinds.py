@@ -32,7 +32,7 @@ def holds_times(cells: pd.Series) -> bool:
 
 
 def holds_unix_times(cells: pd.Series) -> bool:
-    """A meter's total may be as large, so the header must agree, or there must be none."""
+    """Say whether a column holds Unix times. A meter's total may be as large, so any header must agree."""
     name, text = str(cells.name), as_text(cells.head(SAMPLE_ROWS))
     is_named = re.search(r"(?i)unix|epoch|^(column \d+|x|t)$", name) or only_about_time(name)
     return bool(is_named and matches(text, r"1\d{9}(\d{3}){0,3}(\.0)?").mean() > 0.5)
@@ -45,6 +45,6 @@ def holds_clocks(cells: pd.Series) -> bool:
 
 
 def sample(cells: pd.Series) -> pd.Series:
-    """The first rows, and others from all over: many stacked rows may share the first time."""
+    """Return the first rows, and others from all over: many stacked rows may share the first time."""
     spread = np.linspace(0, len(cells) - 1, min(len(cells), SAMPLE_ROWS), dtype=int)
     return cells.iloc[np.union1d(np.arange(len(spread)), spread)]

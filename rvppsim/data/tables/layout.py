@@ -25,7 +25,7 @@ AREA_NAME = r"area|zone|biddingzone|pricearea"
 
 @dataclass(frozen=True)
 class Layout:
-    """What the columns of a table mean. Those that it does not name hold series.
+    """A layout says what the columns of a table mean. Those that it does not name hold series.
 
     Attributes:
         format: The name of the layout.
@@ -59,7 +59,7 @@ class Layout:
 
 
 def find_layout(table: Table, options: FileOptions) -> tuple[Table, Layout]:
-    """The layout, and the table with its dates in one column and in a spelling that is understood."""
+    """Return the layout, and the table with its dates in one column and in a spelling that is understood."""
     table, stated = _join_date_parts(table, options)
     time = _time_column(table, stated, options.time_format is not None)
     if options.time_format:

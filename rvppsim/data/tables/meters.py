@@ -15,7 +15,7 @@ TOTAL_TO_RISE = 200
 
 
 def counts_up(rows: Intervals) -> bool:
-    """Whether sorted values rise, and fall only to start again: once a day at most, and to nearly nothing."""
+    """Say whether sorted values rise, and fall only to start again: once a day at most, and to nearly nothing."""
     values = rows.values[~np.isnan(rows.values)]
     changes = np.diff(values)
     falls = changes < 0
@@ -28,7 +28,7 @@ def counts_up(rows: Intervals) -> bool:
 
 
 def suspicion(rows: Intervals, name: str, is_energy: bool) -> str:
-    """'sure' if the values are a meter's totals, 'maybe' if they could be, and empty if not."""
+    """Return 'sure' if the values are a meter's totals, 'maybe' if they could be, and empty if not."""
     if len(rows.values) < 3 or not counts_up(rows):
         return ""
     values = rows.values[~np.isnan(rows.values)]
@@ -46,7 +46,7 @@ def suspicion(rows: Intervals, name: str, is_energy: bool) -> str:
 
 
 def differences(rows: Intervals, read_at_end: bool) -> tuple[Intervals, np.ndarray]:
-    """The energy between each reading and the next, and the rows in which the meter fell, which are blank.
+    """Return the energy between each reading and the next, and the rows in which the meter fell, which are blank.
 
     So is a period next to a missing reading, unless the meter stood still.
     """

@@ -8,13 +8,13 @@ MOST_LISTED = 25
 
 
 def fold(name: object) -> str:
-    """A name without its case, accents, spaces and punctuation, for comparing."""
+    """Return a name without its case, accents, spaces and punctuation, for comparing."""
     letters = unicodedata.normalize("NFKD", str(name).replace("€", "eur")).casefold()
     return "".join(letter for letter in letters if letter.isalnum())
 
 
 def words(name: str) -> list[str]:
-    """The folded words and numbers of a name, also in CamelCase."""
+    """Return the folded words and numbers of a name, also in CamelCase."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", name)
     return [fold(word) for word in re.findall(r"[^\W\d_]+|\d+", spaced)]
 
@@ -24,7 +24,7 @@ def vocabulary(text: str) -> frozenset[str]:
 
 
 def tidy(name: object) -> str:
-    """A name with single plain spaces, and none around it."""
+    """Return a name with single plain spaces, and none around it."""
     return " ".join(unicodedata.normalize("NFC", str(name)).split())
 
 
@@ -34,6 +34,6 @@ def listing(names: Iterable[str]) -> str:
 
 
 def excerpt(cell: object) -> str:
-    """A cell as a message quotes it: short, with control characters made visible."""
+    """Return a cell as a message quotes it: short, with control characters made visible."""
     text = str(cell)
     return repr(text if len(text) <= 60 else f"{text[:57]}...")

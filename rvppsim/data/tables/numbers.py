@@ -28,7 +28,7 @@ _POINT_PROOF = r"-?(\d+\.(\d{0,2}|\d{4,})|(0|\d{4,})\.\d+)"
 
 
 def as_text(cells: pd.Series) -> pd.Series:
-    """Cells as trimmed lower-case text, with full-width digits and typographic spaces made plain."""
+    """Return cells as trimmed lower-case text, with full-width digits and typographic spaces made plain."""
     text = pa.array(cells.astype(TEXT).fillna(""))
     if not pc.all(pc.string_is_ascii(text)).as_py():
         text = pc.replace_substring(pc.utf8_normalize(text, "NFKC"), "−", "-")
@@ -44,7 +44,7 @@ def holds_numbers(cells: pd.Series) -> bool:
 
 
 def shown_decimal(cells: Iterable[object]) -> str | None:
-    """The decimal mark that these cells prove, if they prove exactly one."""
+    """Return the decimal mark that these cells prove, if they prove exactly one."""
     text = _bare(as_text(pd.Series([cell for cell in cells if isinstance(cell, str)], dtype=TEXT)))
     point, comma = matches(text, SPELLINGS["."]), matches(text, SPELLINGS[","])
     proven = [mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()]
@@ -52,7 +52,7 @@ def shown_decimal(cells: Iterable[object]) -> str | None:
 
 
 def parse_numbers(cells: pd.Series, where: str, decimal: str | None, usual_decimal: str | None) -> Floats:
-    """A column's numbers, with NaN for a blank.
+    """Return a column's numbers, with NaN for a blank.
 
     Args:
         cells: Text or numbers, named after the column and indexed by line.

@@ -31,7 +31,7 @@ def is_clock(label: str) -> bool:
 
 
 def as_clocks(labels: pd.Series) -> pd.Series | None:
-    """Lower-case labels as times of day or ranges of them. None if they number the periods."""
+    """Return lower-case labels as times of day or ranges of them, or None if they number the periods."""
     codes, texts = pd.factorize(labels)
     if np.mean([is_clock(text) for text in texts]) > 0.5:
         clocks = [_as_range(text) or text for text in texts]
@@ -62,7 +62,7 @@ def _as_range(label: str) -> str | None:
 
 @dataclass(frozen=True)
 class Numbered:
-    """Rows whose periods are numbered within their days.
+    """These are rows whose periods are numbered within their days.
 
     Attributes:
         days: The date of each row.
@@ -79,7 +79,7 @@ class Numbered:
     by_clock: bool = False
 
     def times(self, options: FileOptions, parts: pd.Series | None = None) -> Times:
-        """`parts` numbers the quarters, or other parts, of each hour."""
+        """Return when each row holds. `parts` numbers the quarters, or other parts, of each hour."""
         numbers, summer, quarters = self._parse(self.labels)
         if parts is not None:
             quarters = self._parse(as_text(parts).rename(parts.name))[0]

@@ -52,7 +52,7 @@ def _loosely(value: str) -> str:
 
 
 def explain_repeats(table: Table, rows: np.ndarray, keys: Collection[str], value: str | None, are_dates: bool) -> str:
-    """Why the times in the columns `keys` repeat, and the setting that helps. Empty if only stray rows do."""
+    """Say why the times in the columns `keys` repeat, and which setting helps. Say nothing if only stray rows do."""
     cells = table.cells.iloc[rows].loc[:, ~table.cells.columns.duplicated()]
     groups = cells.groupby(list(keys), sort=False, dropna=False).ngroup().to_numpy()
     sizes = np.bincount(groups)

@@ -50,7 +50,7 @@ PASS_MARKS = {"a": 1.0, "b": 0.0}
 
 @dataclass(frozen=True)
 class Stamps:
-    """Times as written: the wall clock, and what each says about its zone."""
+    """These are times as written: the wall clock, and what each says about its zone."""
 
     wall: pd.DatetimeIndex
     offset_minutes: Floats
@@ -68,7 +68,7 @@ def looks_like_time(cells: pd.Series) -> np.ndarray:
 
 
 def in_iso(cells: pd.Series, time_format: str, where: str) -> pd.Series:
-    """Times in the user's `time_format`, rewritten as ISO 8601."""
+    """Return times in the user's `time_format`, rewritten as ISO 8601."""
     if cells.dtype.kind == "M":
         return cells
     codes, texts = pd.factorize(cells.astype(TEXT).fillna("").str.strip())
@@ -204,7 +204,7 @@ def _clock(text: str, timezone: str | None) -> tuple[float, float, float, str | 
 
 
 def extract(text: pd.Series, pattern: str) -> pd.DataFrame:
-    """Like `Series.str.extract`, at Arrow's speed."""
+    """Do what `Series.str.extract` does, at Arrow's speed."""
     groups = pc.extract_regex(pa.array(text), pattern)
     fields = {field.name: pd.array(pc.struct_field(groups, field.name), dtype=TEXT) for field in groups.type}
     return pd.DataFrame(fields, index=text.index)

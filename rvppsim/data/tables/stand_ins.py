@@ -15,7 +15,7 @@ FAR = 5
 
 
 def find_stand_ins(values: Floats) -> tuple[list[float], list[float]]:
-    """The values that are stand-ins, and those that may be but are also the price limits of some market."""
+    """Return the values that are stand-ins, and those that may be but are also the price limits of some market."""
     large = np.unique(values[np.abs(values) >= SMALLEST])
     whole = np.floor(np.abs(large))
     shaped = (

@@ -36,7 +36,7 @@ class StatedUnits:
             self._assign(holder, numeric, several=len(holders) > 1)
 
     def stretches(self, position: int, rows: np.ndarray) -> Iterator[tuple[str | None, np.ndarray | None]]:
-        """Each unit of a column, and which of `rows` are in it, if not all."""
+        """Return each unit of a column, and which of `rows` are in it, if not all."""
         own = self._own(position)
         if position not in self._from_column:
             yield own, None
@@ -47,7 +47,7 @@ class StatedUnits:
             yield unit or own, codes == code
 
     def unclear(self, position: int) -> str:
-        """Why a column without a unit may have one after all."""
+        """Say why a column without a unit may have one after all."""
         if read_header(self._names[position]).unclear:
             return "its header seems to hold a unit that is not understood"
         if position in self._doubts:
@@ -66,7 +66,7 @@ class StatedUnits:
         return ""
 
     def bare_cells(self, position: int) -> pd.Series:
-        """A column without the unit that a spreadsheet's format puts in each cell."""
+        """Return a column without the unit that a spreadsheet's format puts in each cell."""
         cells, unit = self._table.cells.iloc[:, position], self._in_cells(position)
         if unit is None:
             return cells

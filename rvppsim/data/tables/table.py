@@ -27,7 +27,7 @@ SAMPLE_ROWS = 500
 
 @dataclass(frozen=True)
 class Table:
-    """Named columns of unread cells.
+    """A table has named columns of unread cells.
 
     Attributes:
         source: The file, as messages name it.
@@ -50,11 +50,11 @@ class Table:
     picked: tuple[str, ...] = ()
 
     def find(self, pattern: str | re.Pattern[str]) -> str | None:
-        """The first column whose folded name matches."""
+        """Return the first column whose folded name matches."""
         return next((name for name in self.cells.columns if re.fullmatch(pattern, fold(name))), None)
 
     def named(self, stated: str, setting: str) -> str:
-        """The column that a setting names."""
+        """Return the column that a setting names."""
         names = list(self.cells.columns)
         for name in (*(name for name in names if name == stated), *names):
             if fold(name) == fold(stated):
@@ -68,7 +68,7 @@ class Table:
 
 
 def frame_table(frame: pd.DataFrame, source: str, format: str) -> Table:
-    """A table from Parquet, JSON or Python, whose index may hold its times."""
+    """Make a table from Parquet, JSON or Python, whose index may hold its times."""
     frame = frame.set_axis([tidy(name) for name in frame.columns], axis="columns")
     if isinstance(frame.index, pd.PeriodIndex):
         frame = frame.to_timestamp()

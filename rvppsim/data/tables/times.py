@@ -99,7 +99,7 @@ def _split_intervals(cells: pd.Series) -> tuple[pd.Series, pd.Series | None]:
 
 
 def from_numbers(cells: pd.Series) -> pd.Series:
-    """Excel's day counts and Unix times as datetimes. Other cells stay as they are."""
+    """Turn Excel's day counts and Unix times into datetimes. Other cells stay as they are."""
     if cells.dtype.kind == "M" or not matches(as_text(cells.head(3)), r"\d+([.,]\d+)?").any():
         return cells
     numbers = pd.to_numeric(as_text(cells).str.replace(",", "."), errors="coerce").astype(float)

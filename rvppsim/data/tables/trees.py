@@ -17,7 +17,7 @@ DEEPEST, MOST_SERIES = 6, 500
 
 
 def json_frame(document: Any, source: str, sheet: str | None) -> tuple[pd.DataFrame, str]:
-    """The table, and the text beside it. It is a list of records or of rows, or lists side by side.
+    """Return the table, and the text beside it. It is a list of records or of rows, or lists side by side.
 
     Several tables count as sheets, named by their keys.
     """
@@ -43,7 +43,7 @@ def json_frame(document: Any, source: str, sheet: str | None) -> tuple[pd.DataFr
 
 
 def parse_xml(text: str, source: str) -> Element:
-    """The document, without the namespaces of its tags."""
+    """Return the document, without the namespaces of its tags."""
     try:
         document = fromstring(text.lstrip(), forbid_dtd=True)
     except DefusedXmlException:
@@ -58,7 +58,7 @@ def parse_xml(text: str, source: str) -> Element:
 
 
 def xml_frame(document: Element, source: str) -> tuple[pd.DataFrame, str]:
-    """A row for each of the most frequent kind of record, with what the elements around it state, and the notes."""
+    """Return a row for each record of the commonest kind, with what the elements around it state, and the notes."""
     kinds: dict[str, list[dict[str, str]]] = {}
     for tag, record in _records(document, {}, 0):
         kinds.setdefault(tag, []).append(record)

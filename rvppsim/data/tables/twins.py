@@ -20,7 +20,7 @@ from rvppsim.errors import InputError, RvppsimWarning
 
 
 def beside_its_twin(table: Table, time: str, options: FileOptions, may_change: bool) -> tuple[str, str | None]:
-    """The column to read and its zone, where another column gives the same times on another clock."""
+    """Return the column to read and its zone, where another column gives the same times on another clock."""
     for name, cells in table.cells.items():
         if name == time or headers.marks_end(name) < headers.marks_end(time) or _is_of_issue(name):
             continue

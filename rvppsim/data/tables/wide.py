@@ -21,7 +21,7 @@ VALUE = "value"
 
 
 def period_headers(headers: Sequence[str], any_word: bool = False) -> dict[int, str]:
-    """By position, the headers that are the periods of a day, as lower-case labels.
+    """Return by position, the headers that are the periods of a day, as lower-case labels.
 
     'Hour 7' is one and 'Turbine 7' is not, unless `any_word`.
     """
@@ -48,7 +48,7 @@ def period_headers(headers: Sequence[str], any_word: bool = False) -> dict[int, 
 
 
 def one_period_per_row(cells: pd.DataFrame, labels: dict[int, str], period: str) -> pd.DataFrame:
-    """The other columns, `period` and VALUE. The blanks in the columns of the repeated hour are left out."""
+    """Return the other columns, `period` and VALUE. The blanks in the columns of the repeated hour are left out."""
     values = cells.iloc[:, list(labels)].to_numpy(dtype=object).ravel()
     rows = np.repeat(np.arange(len(cells)), len(labels))
     others = [position for position, name in enumerate(cells.columns) if position not in labels and name != VALUE]
@@ -59,7 +59,7 @@ def one_period_per_row(cells: pd.DataFrame, labels: dict[int, str], period: str)
 
 
 def one_day_per_row(grid: Grid) -> Grid:
-    """The grid turned on its side, if it has dates along a row and the periods of a day down its first column."""
+    """Turn the grid on its side, if it has dates along a row and the periods of a day down its first column."""
     if grid.cells.shape[1] < 3 or not FEWEST_NUMBERS < len(grid.cells) < 300 + HEAD_ROWS:
         return grid
     labels = period_headers([tidy(cell) for cell in grid.cells[0].fillna("")])

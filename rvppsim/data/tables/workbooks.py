@@ -22,7 +22,7 @@ Sheets = Mapping[str, Callable[[], Iterable[Sequence[object]]]]
 
 
 def xlsx_grid(content: bytes, source: str, sheet: str | None) -> Grid:
-    """One sheet of an xlsx file. Numbers stay numbers, and dates become text."""
+    """Return one sheet of an xlsx file. Numbers stay numbers, and dates become text."""
     import openpyxl  # Slow to import, and seldom needed.
 
     try:
@@ -69,7 +69,7 @@ def xls_grid(content: bytes, source: str, sheet: str | None) -> Grid:
 
 
 def markup_grid(text: str, source: str, sheet: str | None) -> Grid:
-    """A table of a web page or of Excel's XML. The tables of a page count as sheets '1', '2' and so on."""
+    """Return a table of a web page or of Excel's XML. The tables of a page count as sheets '1', '2' and so on."""
     parser = _Tables(source)
     parser.feed(text)
     parser.close()

@@ -35,7 +35,10 @@ LINKING = vocabulary(
 
 
 def zone_columns(table: Table, time: str) -> tuple[Table, list[str]]:
-    """The columns that hold only zones, whatever their headers, with names of their own. That of `time` is first."""
+    """Return the columns that hold only zones, whatever their headers, with names of their own.
+
+    That of `time` is first.
+    """
     names, found = list(table.cells.columns), []
     for at, (name, cells) in enumerate(table.cells.items()):
         if re.fullmatch(ZONE_HEADER, fold(name)):
@@ -56,7 +59,7 @@ def zone_columns(table: Table, time: str) -> tuple[Table, list[str]]:
 
 
 def zone_in_notes(notes: str, timezone: str | None) -> str | None:
-    """The zone of a line such as 'All times are in UTC'. Any other mention of one is only a hint."""
+    """Return the zone of a line such as 'All times are in UTC'. Any other mention of one is only a hint."""
     zones = set()
     for sentence in re.split(r"[\n;]|\. ", notes[:5000]):
         rest = set(words(re.sub(rf"(?i)\b(?:{ZONE})(?!\w)", "", sentence)))
@@ -69,7 +72,7 @@ def zone_in_notes(notes: str, timezone: str | None) -> str | None:
 
 
 def row_zones(cells: pd.Series, source: str) -> tuple[str | None, pd.Series | None]:
-    """The one zone that a column names, and the text to put after each time if it differs from row to row."""
+    """Return the one zone that a column names, and the text to put after each time if it differs from row to row."""
     text = as_text(cells).str.strip("()[]")
     stated = [zone for zone in text.unique() if zone]
     if all(zone in OFFSET_NAMES or OFFSET.fullmatch(zone) for zone in stated) and stated:
@@ -88,7 +91,7 @@ def row_zones(cells: pd.Series, source: str) -> tuple[str | None, pd.Series | No
 
 
 def warn_of_other_zone(stamps: pd.DatetimeIndex, header: str, notes: str, source: str) -> None:
-    """EST may be a fixed offset, New York's clock or Sydney's, and a note may be about something else."""
+    """Warn that a zone is in doubt. EST may be a fixed offset, New York's clock or Sydney's, and a note may mislead."""
     # The zone of a time of export says nothing about the table's.
     remarks = " ".join(line for line in notes.split("\n") if not re.search(r"\d:\d\d", line))
     known = stamps.dropna()

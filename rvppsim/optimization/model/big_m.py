@@ -24,7 +24,10 @@ def choose_in_solve(
     budgets: Sequence[int],
     worst_values: Floats,
 ) -> None:
-    """`worst_values` are those that the program's inputs were made from."""
+    """Let the solver choose the worst periods, as the paper does.
+
+    `worst_values` are those that the program's inputs were made from.
+    """
     columns, harm = _input_columns(model, series), deviations(bands, series)
     if not np.allclose(program.lower[columns], worst_values):
         raise InputError(

@@ -19,7 +19,7 @@ from rvppsim.optimization.solvers.fleet_start import NO_ASSET, Fleet
 
 @dataclass(frozen=True)
 class Linear:
-    """Some linear expressions of the portfolio's columns."""
+    """These are some linear expressions of the portfolio's columns."""
 
     matrix: sparse.csr_array
     constant: Floats
@@ -28,7 +28,7 @@ class Linear:
         return self.matrix @ x[: self.matrix.shape[1]] + self.constant
 
     def reach(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-        """The least and the most that each can be within these bounds, without its constant."""
+        """Return the least and the most that each can be within these bounds, without its constant."""
         entries, count = self.matrix.tocoo(), len(self.constant)
         ends = np.sort([entries.data * side[entries.col] for side in (lower, upper)], axis=0)
         return np.bincount(entries.row, ends[0], count), np.bincount(entries.row, ends[1], count)
@@ -36,7 +36,7 @@ class Linear:
 
 @dataclass(frozen=True)
 class Products:
-    """Columns that stand for an input × a variable. Once the input is a number, each is a linear row."""
+    """These columns stand for an input × a variable. Once the input is a number, each is a linear row."""
 
     results: Indices
     inputs: Indices
@@ -50,7 +50,7 @@ class Products:
 
 @dataclass(frozen=True)
 class CompiledAsset:
-    """Where one asset's variables are. `openings` holds the planned, shortfall and surplus columns."""
+    """This says where one asset's variables are. `openings` holds the planned, shortfall and surplus columns."""
 
     asset: Asset
     flows: dict[str, Indices]
@@ -81,7 +81,7 @@ class CompiledAsset:
 
     @property
     def ignores_backing_times(self) -> bool:
-        """Whether it is a store that backs its reserve by a rule of its own, though a product states one."""
+        """This is true of a store that backs its reserve by a rule of its own, though a product states one."""
         has_level = any(not state.follows_plan for state in self.states.values())
         return has_level and not self.backed and any(reserve.backing_hours for reserve in self.held)
 
@@ -113,7 +113,7 @@ class CompiledAsset:
         return inputs
 
     def valued_states(self, mean_price: float) -> Iterator[tuple[str, float]]:
-        """Each state that is worth money, and its value for each unit."""
+        """Return each state that is worth money, and its value for each unit."""
         for name, state in self.states.items():
             if state.value_eur_per_unit is not None:
                 yield name, state.value_eur_per_unit
@@ -130,7 +130,10 @@ class CompiledAsset:
 
 @dataclass(frozen=True)
 class CompiledPortfolio:
-    """The program's gain is minus the operating cost. `period_of` gives each column's period, if any."""
+    """This is the portfolio's model of one day, as arrays.
+
+    The program's gain is minus the operating cost. `period_of` gives each column's period, if any.
+    """
 
     program: Program
     totals: dict[str, Indices]
@@ -140,7 +143,10 @@ class CompiledPortfolio:
     reserves: tuple[Reserve, ...]
 
     def on_day(self, series: Columns, opening: States, day: Day, planned: States | None = None) -> Program:
-        """A copy with these inputs and openings. `planned` is what the last plan closed with, if that differs."""
+        """Return a copy with these inputs and openings.
+
+        `planned` is what the last plan closed with, if that differs.
+        """
         program = self.program.copy()
         for one in self.assets:
             own = opening[one.asset.name]
@@ -156,14 +162,14 @@ class CompiledPortfolio:
         return program
 
     def forbid_calls(self, program: Program, called: Collection[Reserve], columns: Indices) -> None:
-        """Only the products that are `called` may be. `columns` is where the portfolio's own columns are."""
+        """Forbid calls of all products but the `called` ones. `columns` is where the portfolio's own columns are."""
         for way in SIGNS.keys() - {reserve.way for reserve in called}:
             program.fix(columns[self._idle_without_calls[way]], 0.0)
         for own in (own for one in self.assets for reserve, own in one.called.items() if reserve not in called):
             program.fix(columns[own], 0.0)
 
     def held(self, reserve: Reserve) -> list[Indices]:
-        """The columns that add up to what the portfolio holds of a product."""
+        """Return the columns that add up to what the portfolio holds of a product."""
         if sum(other.way == reserve.way for other in self.reserves) == 1:
             return [self.totals[f"reserve_{reserve.way}_mw"]]
         return [one.held[reserve] for one in self.assets if reserve in one.held]
@@ -194,7 +200,7 @@ class CompiledPortfolio:
         return -self.program.value(x[: len(self.program.gain)])
 
     def stored_value(self, mean_price: float, without: Mapping[str, Collection[str]] | None = None) -> Floats:
-        """The coefficients of the day's change in the value of what is stored, but for some states by asset."""
+        """Return the coefficients of the day's change in the value of what is stored, but for some states by asset."""
         gain = np.zeros(len(self.program.gain))
         for one in self.assets:
             for name, value in one.valued_states(mean_price):
@@ -205,7 +211,7 @@ class CompiledPortfolio:
         return gain
 
     def stores(self) -> Iterator[tuple[CompiledAsset, str]]:
-        """Each store of energy: its asset, and the name of its state."""
+        """Return each store of energy, as its asset and the name of its state."""
         return ((one, name) for one in self.assets for name, state in one.states.items() if state.stored_energy)
 
     def closing_states(self, x: Floats, opening: States, day: Day) -> States:
@@ -218,7 +224,7 @@ class CompiledPortfolio:
 
     @cached_property
     def fleet(self) -> Fleet | None:
-        """In each class of asset, the one of middle size stands for all. None if no class has several."""
+        """This lets the asset of middle size in each class stand for all. It is None if no class has several."""
         owners, weights = np.full(len(self.period_of), NO_ASSET), np.zeros(len(self.assets))
         classes: dict[type, list[int]] = {}
         for number, one in enumerate(self.assets):
@@ -234,19 +240,19 @@ class CompiledPortfolio:
 
     @cached_property
     def physical_inputs(self) -> np.ndarray:
-        """For each column: whether it, or a product that it is the input of, stands in a constraint."""
+        """This says of each column whether it, or a product that it is the input of, stands in a constraint."""
         in_rows = np.diff(self.program.matrix.tocsc().indptr) > 0
         in_rows[self.products.inputs[in_rows[self.products.results]]] = True
         return in_rows
 
     @cached_property
     def with_priced_inputs(self) -> tuple[CompiledAsset, ...]:
-        """The assets whose cost depends on an input."""
+        """These are the assets whose cost depends on an input."""
         priced = self.program.gain != 0
         priced[self.products.inputs[priced[self.products.results]]] = True
         return tuple(one for one in self.assets if any(priced[columns].any() for columns in one.inputs.values()))
 
 
 def off_plan(real: float, planned: float) -> Floats:
-    """The values of a state's three opening columns."""
+    """Return the values of a state's three opening columns."""
     return np.array([planned, max(planned - real, 0.0), max(real - planned, 0.0)])

@@ -50,7 +50,7 @@ class Connection(Grid):
 
 
 def add_limits(block: pyo.Block, grid: Grid, periods: pyo.Set, called_mw: Callable[[str, int], Expression]) -> None:
-    """`called_mw(way, t)` is the net power under a full call "up" or "down"."""
+    """Add a connection's limits to its block. `called_mw(way, t)` is the net power under a full call "up" or "down"."""
     export_mw, import_mw = grid.export_limit_mw, grid.import_limit_mw
     if export_mw is not None:
         doc = f"exports at most {export_mw:g} MW"

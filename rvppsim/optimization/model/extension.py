@@ -18,7 +18,7 @@ from rvppsim.optimization.programs.program import Program, Rule
 
 @dataclass(frozen=True)
 class Decisions:
-    """Where a bid's decisions are. Each of `copies` has the portfolio's columns in one scenario.
+    """This says where a bid's decisions are. Each of `copies` has the portfolio's columns in one scenario.
 
     `profit_column` makes the column of a copy's profit. `read` notes the names of the volumes and assets asked for.
     """
@@ -50,8 +50,9 @@ class BidModel:
 
     @property
     def profits_eur(self) -> list[Expression]:
-        """These are the day's profits in each scenario. A bid without scenarios has one, at the values that it plans
-        on.
+        """These are the day's profits in each scenario.
+
+        A bid without scenarios has one, at the values that it plans on.
         """
         return [self._x[self._decisions.profit_column(number)] for number in range(len(self._decisions.copies))]
 
@@ -101,7 +102,7 @@ Extend = Callable[[pyo.Block, BidModel], Expression | None]
 
 @dataclass(frozen=True)
 class Objective:
-    """A strategy's own term in the objective."""
+    """This is a strategy's own term in the objective."""
 
     columns: Indices
     eur: Floats

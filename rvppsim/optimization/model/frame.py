@@ -15,7 +15,7 @@ from rvppsim.released import setting
 
 @dataclass(frozen=True)
 class BuiltAsset:
-    """`held_mw` and `called_mw` have the products that the asset may hold."""
+    """This is one asset in the Pyomo model. `held_mw` and `called_mw` have the products that the asset may hold."""
 
     block: pyo.Block
     day: AssetDay
@@ -32,7 +32,7 @@ def qualified(asset: Asset, reserves: Sequence[Reserve]) -> list[Reserve]:
 
 
 def reserve_limits_mw(asset: Asset, reserves: Sequence[Reserve]) -> tuple[float, float]:
-    """The most that the asset can hold of these products together, up and down."""
+    """Return the most that the asset can hold of these products together, up and down."""
     up_mw, down_mw = (max((_limit_mw(asset, one) for one in reserves if one.way == way), default=0.0) for way in SIGNS)
     return up_mw, down_mw
 
@@ -40,7 +40,7 @@ def reserve_limits_mw(asset: Asset, reserves: Sequence[Reserve]) -> tuple[float,
 def build_asset(
     asset: Asset, frame: pyo.Block, periods: pyo.Set, day: Day, reserves: Sequence[Reserve], available: str | None
 ) -> BuiltAsset:
-    """`available` names the input that derates the asset, if any does."""
+    """Add one asset to the Pyomo model. `available` names the input that derates the asset, if any does."""
     own = qualified(asset, reserves)
     limits_mw = reserve_limits_mw(asset, own)
     held_mw: dict[Reserve, pyo.Var] = {}

@@ -13,7 +13,7 @@ MidnightValues = dict[str, dict[str, Floats]]
 
 
 def chained_states(model: CompiledPortfolio, day: Day) -> Iterator[tuple[CompiledAsset, str, float, float]]:
-    """The states that pass on as the last value of a bounded variable, each with its bounds."""
+    """Return the states that pass on as the last value of a bounded variable, each with its bounds."""
     highest = np.where(np.isfinite(model.program.upper), model.program.upper, 0.0)
     openings = {one.asset.name: {name: state.initial for name, state in one.states.items()} for one in model.assets}
     closing = model.closing_states(highest, openings, day)
@@ -27,7 +27,10 @@ def chained_states(model: CompiledPortfolio, day: Day) -> Iterator[tuple[Compile
 def add_midnight_values(
     program: Program, model: CompiledPortfolio, columns: Indices, values: MidnightValues
 ) -> list[tuple[Indices, Floats]]:
-    """Columns for the stretches of each state's range, and what a unit of each earns. The best fills first."""
+    """Add columns for the stretches of each state's range, and return what a unit of each earns.
+
+    The best fills first.
+    """
     stretches = []
     for one in model.assets:
         for name, (levels, eur) in values.get(one.asset.name, {}).items():
@@ -39,7 +42,9 @@ def add_midnight_values(
 
 
 def drop_closing_goals(program: Program, model: CompiledPortfolio, values: MidnightValues) -> None:
-    """They move to the horizon's end. A goal that involves anything else, such as a daily amount, holds each day.
+    """Drop the closing levels, which move to the horizon's end.
+
+    A goal that involves anything else, such as a daily amount, holds each day.
 
     `program` starts with the portfolio's own rows.
     """

@@ -26,7 +26,7 @@ States = dict[str, dict[str, float | None]]
 
 
 class Portfolio:
-    """Assets, their grid connection, and the `reserves` that the markets buy from them.
+    """A portfolio holds assets, their grid connection, and the `reserves` that the markets buy from them.
 
     `series` are the assets' own uncertain series. `reads` are the market prices and the columns known in
     advance that they use. A series that is named as one of the `prices` is that price. `derated` names the
@@ -59,7 +59,10 @@ class Portfolio:
         self.key = uuid.uuid4().hex
 
     def caveats_of(self, asset: Asset) -> Sequence[str]:
-        """An asset speaks of its own backing rule, which holds only for products that state none."""
+        """Return an asset's warnings.
+
+        An asset speaks of its own backing rule, which holds only for products that state none.
+        """
         own = qualified(asset, self.reserves)
         if isinstance(asset, Battery) and own and all(one.backing_hours for one in own):
             asset = asset.model_copy(update={"reserve_duration_hours": asset.reserve_duration_hours or 1.0})
@@ -74,7 +77,7 @@ class Portfolio:
         return {asset.name: {name: initial(state) for name, state in asset.states().items()} for asset in self.assets}
 
     def build(self, day: Day) -> tuple[pyo.ConcreteModel, dict[str, BuiltAsset]]:
-        """The model of one day. Series, states and calls are variables whose bounds are set for each solve."""
+        """Build the model of one day. Series, states and calls are variables whose bounds are set for each solve."""
         model = pyo.ConcreteModel()
         model.periods = pyo.RangeSet(0, len(day) - 1)
         model.assets = pyo.Block(range(len(self.assets)))
@@ -130,7 +133,7 @@ def _connect(frame: pyo.Block, connection: Connection, built: Mapping[str, Built
 
 
 def columns_of(asset: Asset) -> list[str]:
-    """Every column that reaches an asset's `inputs`."""
+    """Return every column that reaches an asset's `inputs`."""
     if isinstance(asset.reads(), str):
         raise InputError(f"Asset '{asset.name}': reads() must return a list of names, such as ['{asset.reads()}'].")
     return [*(series.name for series in asset.series()), *asset.reads()]

@@ -37,5 +37,8 @@ def relaxation_of(rule: Rule) -> Relaxation:
 
 
 def weight_of(relaxation: Relaxation, period_hours: float) -> float:
-    """For each unit of a row. An asset's row may be in MW or in MWh, and must outweigh the grid's either way."""
+    """Return the weight of relaxing a row by one unit.
+
+    An asset's row may be in MW or in MWh, and must outweigh the grid's either way.
+    """
     return (GOAL_WEIGHT, STEP**3 * period_hours, 5 * STEP**3, 25 * STEP**3, 125 * STEP**3)[relaxation]

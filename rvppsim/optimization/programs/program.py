@@ -18,7 +18,7 @@ Term = tuple[Indices | int, Floats | float]
 
 @dataclass(frozen=True)
 class Rule:
-    """What a group of rows means to the user. Only rows with a rule can be blamed, or relaxed."""
+    """A rule says what a group of rows means to the user. Only rows with a rule can be blamed, or relaxed."""
 
     owner: str
     text: str
@@ -37,7 +37,7 @@ class RuleRows:
 
 
 class Program:
-    """Maximise gain · x + constant, with row_lower ≤ matrix x ≤ row_upper and lower ≤ x ≤ upper."""
+    """A program maximises gain · x + constant, with row_lower ≤ matrix x ≤ row_upper and lower ≤ x ≤ upper."""
 
     def __init__(self) -> None:
         self.gain, self.lower, self.upper = np.empty(0), np.empty(0), np.empty(0)
@@ -118,7 +118,7 @@ class Program:
         self._matrix = None
 
     def include(self, other: "Program", weight: float = 1.0) -> Indices:
-        """Append another program, with its objective times `weight`. Returns where its columns went."""
+        """Append another program, with its objective times `weight`, and return where its columns went."""
         columns = self.add_variables(
             len(other.gain),
             lower=other.lower,

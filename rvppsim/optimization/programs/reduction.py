@@ -20,7 +20,7 @@ _LEAST_RATIO = 1e-4
 
 @dataclass(frozen=True)
 class Reduction:
-    """A smaller program with the same optimum. `position` maps a full column to its new one, or -1.
+    """This is a smaller program with the same optimum. `position` maps a full column to its new one, or -1.
 
     `kept` gives a full column for each new one. A full column is its new one times its entry in `factors`.
     """
@@ -35,7 +35,7 @@ class Reduction:
         return np.where(self.position >= 0, np.append(x, 0.0)[self.position] * self.factors, self.removed_values)
 
     def then(self, further: "Reduction") -> "Reduction":
-        """This one, followed by a reduction of its own program."""
+        """Return this reduction, followed by one of its own program."""
         position = np.append(further.position, -1)[self.position]
         factors = np.append(np.broadcast_to(further.factors, len(self.kept)), 0.0)[self.position] * self.factors
         return Reduction(

@@ -13,7 +13,9 @@ _SOUND = 0.1, 10.0
 
 
 class Remainder:
-    """A row with no column left goes, and a row with one becomes that column's bounds.
+    """This is what remains of a program once some columns are constants.
+
+    A row with no column left goes, and a row with one becomes that column's bounds.
 
     `parts` is the positive and the negative parts of some variables, which count as one column. Raising
     both together must never gain. The last `changing_rows` rows may get other coefficients, so they all stay.
@@ -49,7 +51,7 @@ class Remainder:
 
     @cached_property
     def inside(self) -> Program:
-        """With the program's own bounds, which no constant has moved yet."""
+        """This is the remaining program with the original's bounds, which no constant has moved yet."""
         inside, whole, columns, rows = Program(), self.program, self.columns, self.rows
         inside.add_variables(len(columns), lower=whole.lower[columns], upper=whole.upper[columns])
         matrix = whole.matrix[rows][:, columns]
@@ -57,7 +59,7 @@ class Remainder:
         return inside
 
     def without(self, leaving: np.ndarray) -> "Remainder":
-        """`leaving` marks those of its `columns` that become constants too."""
+        """Return the remainder in which the `leaving` ones of its `columns` are constants too."""
         if (key := leaving.tobytes()) not in self._smaller:
             is_constant = self._is_constant.copy()
             is_constant[self.columns[leaving]] = True
@@ -65,7 +67,7 @@ class Remainder:
         return self._smaller[key]
 
     def floors(self, constants: Floats) -> tuple[Floats, Floats, float]:
-        """Those of its rows, those that other rows put on its columns, and how far a row of constants is broken."""
+        """Return its rows' lower bounds, those put on its columns, and how far a row of constants is broken."""
         x = np.zeros(len(self._is_constant))
         x[self.constants] = constants
         shift = self.program.matrix @ x

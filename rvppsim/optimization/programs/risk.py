@@ -11,7 +11,7 @@ from rvppsim.optimization.programs.program import Program
 
 @dataclass(frozen=True)
 class Loss:
-    """What each period loses if a price moves to one level: `eur` × x[`columns`] by `periods`, plus `fixed_eur`."""
+    """This is what each period loses at one level of a price: `eur` × x[`columns`] by `periods`, plus `fixed_eur`."""
 
     periods: Indices
     columns: Indices
@@ -22,13 +22,13 @@ class Loss:
         return np.bincount(self.periods, self.eur * x[self.columns], len(self.fixed_eur)) + self.fixed_eur
 
     def can_occur(self, program: Program) -> np.ndarray:
-        """By period: whether the bounds of the columns leave room for a loss."""
+        """Say for each period whether the bounds of the columns leave room for a loss."""
         harmful = np.where(self.eur > 0, program.upper[self.columns] > 0, program.lower[self.columns] < 0)
         return (np.bincount(self.periods, harmful & (self.eur != 0), len(self.fixed_eur)) > 0) | (self.fixed_eur > 0)
 
 
 def add_budgeted_risk(program: Program, losses: Sequence[Sequence[Loss]], budgets: Sequence[int]) -> Indices:
-    """Subtract Σ Γ_k φ_k + Σ ζ_t, the most that one price can take within its budgets. Returns the φ.
+    """Subtract Σ Γ_k φ_k + Σ ζ_t, the most that one price can take within its budgets, and return the φ.
 
     `losses` has an entry for each band, with a loss for each side.
     """

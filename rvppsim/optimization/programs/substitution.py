@@ -23,7 +23,7 @@ _HUGE = 1e30
 
 @dataclass(frozen=True)
 class Substitution:
-    """A smaller program, whose columns y give the full one's as `matrix` y + `offset`.
+    """This is a smaller program, whose columns y give the full one's as `matrix` y + `offset`.
 
     `kept` gives the full column that each of its own is, and `position` the reverse, or -1. It has no gains:
     `gains` moves any onto it.
@@ -49,7 +49,10 @@ class Substitution:
 
 
 def substitute(reduction: Reduction, keep: Indices, period_of: Indices) -> Substitution:
-    """Only equations within one period are used, so that fixing a period's columns still fixes all of it."""
+    """Substitute away the columns that equations define.
+
+    Only equations within one period are used, so that fixing a period's columns still fixes all of it.
+    """
     found = Substitution.of(reduction)
     is_kept = np.zeros(len(period_of), dtype=bool)
     is_kept[keep] = True

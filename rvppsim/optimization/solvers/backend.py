@@ -18,7 +18,7 @@ class Status(Enum):
 
 @dataclass(frozen=True)
 class Effort:
-    """When a search stops. Unlike a time limit, a node limit gives the same answer on every run.
+    """This says when a search stops. Unlike a time limit, a node limit gives the same answer on every run.
 
     A linear program may be given up, as if it had no solution, once it cannot beat the objective `to_beat`.
     """
@@ -31,7 +31,7 @@ class Effort:
 
 @dataclass(frozen=True)
 class Solution:
-    """`x` is None if no feasible point was found. `bound` is never below the optimum.
+    """This is what a solve found. `x` is None if no feasible point was found. `bound` is never below the optimum.
 
     `may_be_far_off` marks a fast bid that may lose 1 % of its revenue or more against the optimum.
     """
@@ -45,7 +45,7 @@ class Solution:
 
 
 class Session(Protocol):
-    """One program, solved again and again with some of its columns fixed."""
+    """A session holds one program, solved again and again with some of its columns fixed."""
 
     program: Program
 

@@ -22,7 +22,10 @@ _MOST_SIMPLEX_ROWS = 45_000
 
 @dataclass(frozen=True)
 class Fleet:
-    """`owners` has each column's asset. An asset's weight is the multiple of itself that it stands for, or else 0."""
+    """A fleet says which assets stand for others of their kind.
+
+    `owners` has each column's asset. An asset's weight is the multiple of itself that it stands for, or else 0.
+    """
 
     owners: Indices
     weights: Floats

@@ -33,7 +33,10 @@ _MIP_OPTIONS: dict[str, bool | int | float | str] = {
 
 @contextlib.contextmanager
 def threads_released() -> Iterator[None]:
-    """HiGHS keeps the thread count of its last solve, and would refuse the user's own solve with another."""
+    """Reset HiGHS's threads afterwards.
+
+    HiGHS keeps the thread count of its last solve, and would refuse the user's own solve with another.
+    """
     try:
         yield
     finally:
@@ -41,7 +44,7 @@ def threads_released() -> Iterator[None]:
 
 
 class Highs:
-    """One HiGHS instance holding a program, which keeps its basis between solves."""
+    """This is one HiGHS instance with a program. It keeps its basis between solves."""
 
     def __init__(self, program: Program, *, relax: bool, threads: int = 1) -> None:
         numbers = (program.gain, program.matrix.data)
@@ -93,12 +96,12 @@ class Highs:
             _require_accepted(self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), lower, upper))
 
     def remove(self, rows: Indices, columns: Indices) -> None:
-        """What is left of the basis is repaired at the next solve."""
+        """Remove rows and columns. What is left of the basis is repaired at the next solve."""
         _require_accepted(self._highs.deleteCols(len(columns), columns.astype(np.int32)))
         _require_accepted(self._highs.deleteRows(len(rows), rows.astype(np.int32)))
 
     def resolve(self) -> Floats | None:
-        """The optimum of a linear program, without the limits and figures that a re-solve has no use for."""
+        """Return the optimum of a linear program, without the limits and figures that a re-solve has no use for."""
         if self._run() == _Model.kOptimal:
             return _floats(self._highs.allVariableValues())
         return self.solve(Effort()).x
@@ -159,7 +162,7 @@ class Highs:
 
 
 def joined_basis(first: Basis, second: Basis, rows: np.ndarray, columns: np.ndarray) -> Basis:
-    """The basis of a program, from those of its two parts. `rows` and `columns` mark the first part."""
+    """Return the basis of a program, from those of its two parts. `rows` and `columns` mark the first part."""
     basis = highspy.HighsBasis()
     for name, is_first in (("row_status", rows), ("col_status", columns)):
         parts = iter(getattr(second, name)), iter(getattr(first, name))
@@ -183,7 +186,7 @@ def _require_accepted(status: highspy.HighsStatus) -> None:
 
 
 class HighsSession:
-    """Relaxations share one instance, so each starts from the basis of the last."""
+    """This session solves with HiGHS. Relaxations share one instance, so each starts from the basis of the last."""
 
     def __init__(self, program: Program, threads: int) -> None:
         self.program = program

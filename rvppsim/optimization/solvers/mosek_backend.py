@@ -23,7 +23,7 @@ def _mosek() -> Any:
 
 
 def build_task(program: Program, effort: Effort, threads: int) -> Any:
-    """The problem and its options as a MOSEK task. This needs no licence."""
+    """Return the problem and its options as a MOSEK task. This needs no licence."""
     mosek = _mosek()
     rows, columns = program.matrix.shape
 

@@ -21,7 +21,10 @@ _OPTIONS: dict[str, bool | int | float | str] = {
 
 
 class ShrinkingLp:
-    """The solver never sees the constants: they move the bounds of its rows. Columns are always the program's own."""
+    """This linear program gets smaller as its columns become constants.
+
+    The solver never sees the constants: they move the bounds of its rows. Columns are always the program's own.
+    """
 
     def __init__(self, start: Remainder, basis: Basis = None) -> None:
         self._rest, self._highs = start, Highs(start.inside, relax=True)
@@ -38,7 +41,9 @@ class ShrinkingLp:
         return self._highs.basis
 
     def solve(self, fixed: Floats, gain: Floats) -> Floats | None:
-        """`fixed` has the value of each constant and each column that is held, and NaN for the others.
+        """Return the optimum.
+
+        `fixed` has the value of each constant and each column that is held, and NaN for the others.
 
         Other gains must come as another array.
         """
@@ -59,12 +64,12 @@ class ShrinkingLp:
         return x
 
     def set_coefficients(self, rows: Indices, columns: Indices, values: Floats) -> None:
-        """Only in the rows that may change, and of columns that never become constants."""
+        """Change coefficients. They must be in the rows that may change, and of columns that never become constants."""
         rest = self._rest
         self._highs.set_coefficients(np.searchsorted(rest.rows, rows), np.searchsorted(rest.columns, columns), values)
 
     def make_constant(self, is_final: np.ndarray) -> None:
-        """These columns will keep their fixed values from now on."""
+        """Keep these columns at their fixed values from now on."""
         before = self._rest
         leaving = is_final[before.columns]
         if not max(_WORTH_REMOVING * len(leaving), 200) <= np.count_nonzero(leaving) < len(leaving):

@@ -12,7 +12,10 @@ from rvppsim.optimization.solvers.backend import Solution, Status
 
 
 class Resolve(Protocol):
-    """The relaxation's optimum with these columns fixed. There may be none if it would not beat `to_beat`."""
+    """Such a function gives the relaxation's optimum with these columns fixed.
+
+    There may be none if it would not beat `to_beat`.
+    """
 
     def __call__(self, columns: Indices, values: Floats, to_beat: float = -np.inf) -> Solution: ...
 

@@ -37,7 +37,7 @@ _NOTHING = Solution(Status.INFEASIBLE)
 
 @dataclass(frozen=True)
 class Hints:
-    """What the search should know about a program's columns, and a guess at its integers.
+    """Hints say what the search should know about a program's columns, and a guess at its integers.
 
     `revenue` is columns and what each earns. A loss is measured against it, or else against the profit.
     A fast search returns a guess that has a bid as it is, unless `keeps_guess` is off.
@@ -59,7 +59,7 @@ class Hints:
 
 @threads_released()
 def search(program: Program, solver: Solver, hints: Hints) -> Solution:
-    """The best feasible point found, and a bound that is never below the optimum."""
+    """Return the best feasible point found, and a bound that is never below the optimum."""
     has_last = program.integer[hints.last].any()
     found = _in_two_steps(program, solver, hints) if has_last else _Search(program, solver, hints).run()
     if found.x is None:
@@ -71,7 +71,10 @@ def search(program: Program, solver: Solver, hints: Hints) -> Solution:
 
 
 def revenue_eur(x: Floats, objective: float, hints: Hints) -> float:
-    """What a bid's sales bring, or what its purchases cost if that is more. Their difference can be next to nothing."""
+    """Return what a bid's sales bring, or what its purchases cost if that is more.
+
+    Their difference can be next to nothing.
+    """
     if hints.revenue is None:
         return max(abs(objective), 1.0)
     columns, earnings = hints.revenue

@@ -11,7 +11,7 @@ _PIECE_BYTES = 1 << 20
 
 
 def checksum_of(content: bytes | IO[bytes]) -> str:
-    """Version control on Windows changes the ends of lines, which is no edit."""
+    """Return a file's checksum, whatever its line ends. Version control on Windows changes those, which is no edit."""
     file, digest, held_back = io.BytesIO(content) if isinstance(content, bytes) else content, hashlib.sha256(), b""
     file.seek(0)
     while piece := file.read(_PIECE_BYTES):

@@ -46,7 +46,7 @@ def read_run(folder: Path) -> dict[str, Any]:
 def claimed(
     path: Path, run: dict[str, Any], *, overwrite: bool, extends: Extends | None = None
 ) -> Iterator["ResultFolder"]:
-    """The folder, for this run alone. A run that fails before it has saved anything leaves no trace."""
+    """Hold the folder for this run alone. A run that fails before it has saved anything leaves no trace."""
     with locked(path):
         folder = ResultFolder(path, run, overwrite=overwrite, extends=extends)
         try:
@@ -57,7 +57,9 @@ def claimed(
 
 
 class ResultFolder:
-    """Refuses a folder that holds anything from another run, unless this one `extends` or overwrites it.
+    """This is a run's folder.
+
+    One that holds anything from another run is refused, unless this one `extends` or overwrites it.
 
     Work in progress stays in a folder of its own, so finished results are whole until `publish` replaces them.
     """
@@ -100,13 +102,13 @@ class ResultFolder:
         write_atomically(self._parts / _CLAIM_FILE, json.dumps(claim))
 
     def section(self, name: str) -> "ResultFolder":
-        """The same folder with parts of its own, for one of several walks."""
+        """Return the same folder with parts of its own, for one of several walks."""
         section = copy.copy(self)
         section._prefix = f"{self._prefix}{name}-"
         return section
 
     def load_part(self, name: str) -> Any:
-        """A finished task's result, or None if it has to be run."""
+        """Return a finished task's result, or None if it has to be run."""
         self._used.add(name)
         try:
             return json.loads(self._part_text(name) or "null", object_hook=decode)
@@ -114,7 +116,7 @@ class ResultFolder:
             return None
 
     def write_archive(self, file: IO[bytes]) -> None:
-        """Every part that this run asked for, in one file."""
+        """Write every part that this run asked for, in one file."""
         write_archive(((name, text) for name in sorted(self._used) if (text := self._part_text(name))), file)
 
     def _part_text(self, name: str) -> str | None:

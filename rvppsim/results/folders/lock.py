@@ -26,7 +26,7 @@ else:
 
 @contextlib.contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Makes the folder if there is none, and takes it away again if nothing was put in it."""
+    """Lock a folder. If there is none, make it, and take it away again if nothing was put in it."""
     path, is_new = folder / _LOCK_FILE, not folder.exists()
     try:
         folder.mkdir(parents=True, exist_ok=True)

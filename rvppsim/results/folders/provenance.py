@@ -34,7 +34,7 @@ _PACKAGES = ("pyomo", "highspy", "numpy", "scipy", "pandas", "joblib")
 def describe_run(
     command: str, study: Study, strategies: Sequence[Strategy], solver: Solver, arguments: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """The number of workers is left out, because results do not depend on it."""
+    """Describe a run for run.json. The number of workers is left out, because results do not depend on it."""
     values = {key: getattr(study, key) for key in Study.model_fields if key not in ("folder", "history", "bands")}
     settings = _plain(values | {"strategies": strategies, "solver": solver, "sampler": study.active_sampler})
     if study.has_bands:
@@ -74,7 +74,10 @@ def describe_run(
 
 
 def difference_from(earlier: dict[str, Any], run: dict[str, Any], study: Study) -> str:
-    """What keeps `run` from using the earlier one's work. Nothing, if it only adds strategies or later days."""
+    """Say what keeps `run` from using the earlier one's work.
+
+    Nothing does, if it only adds strategies or later days.
+    """
 
     def without(values: dict[str, Any], key: str) -> dict[str, Any]:
         return {name: value for name, value in values.items() if name != key}
@@ -103,7 +106,10 @@ def _data_until(study: Study, last_day: str, inputs: Mapping[str, str]) -> str:
 
 
 def describe_sweep(runs: Mapping[str, dict[str, Any]], values: Mapping[str, Mapping[str, str]]) -> dict[str, Any]:
-    """From each variant's run and its changed keys. The settings that are kept are those of the first."""
+    """Describe a sweep from each variant's run and its changed keys.
+
+    The settings that are kept are those of the first.
+    """
     first = next(iter(runs.values()))
     fingerprints = {name: run["fingerprint"] for name, run in runs.items()}
     return first | {

@@ -43,7 +43,7 @@ _KINDS = {
 
 
 def result_files(result: Result, archive: Callable[[IO[bytes]], None] | None = None) -> Iterator[tuple[str, Content]]:
-    """Each file's name and content, which lasts until the next is asked for. run.json holds the checksums."""
+    """Yield each file's name and content, which lasts until the next is asked for. run.json holds the checksums."""
     tables = {field.name: as_held(result, field.name) for field in dataclasses.fields(result) if field.name != "run"}
     names = [name for name, table in tables.items() if len(table) or name == "skipped"]
     writers: dict[str, Callable[[IO[bytes]], None]] = {

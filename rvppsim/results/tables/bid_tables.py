@@ -38,13 +38,13 @@ def summary_table(bids: Mapping[str, Bid]) -> pd.DataFrame:
 
 
 def offers_table(offers: Sequence[tuple[str, Day, Columns]]) -> pd.DataFrame:
-    """From each strategy's name, a day, and its offers."""
+    """Make the table of offers from each strategy's name, a day, and its offers."""
     parts = [(day, {"strategy": name}, columns) for name, day, columns in offers]
     return stack(parts, " ".join(["strategy", "time", *STANDARD_VOLUMES]))
 
 
 def steps_table(curves: Sequence[tuple[str, Day, Curve | None]]) -> pd.DataFrame:
-    """A row for each step that a period uses. The first has no lowest price."""
+    """Return a row for each step that a period uses. The first has no lowest price."""
     parts = [
         (day, {"strategy": name, "step": step + 1}, {"price_from_eur_per_mwh": curve.price_from[step], "dam_mw": mw})
         for name, day, curve in curves
@@ -69,7 +69,7 @@ def schedule_table(bids: Mapping[str, Bid]) -> pd.DataFrame:
 
 
 def worst_case_table(bids: Mapping[str, Bid], sources: Mapping[str, SampleSource]) -> pd.DataFrame:
-    """`band` is 0 in a period that keeps its reference."""
+    """Make the table of worst cases. `band` is 0 in a period that keeps its reference."""
     parts = (
         {
             "strategy": name,
@@ -86,7 +86,7 @@ def worst_case_table(bids: Mapping[str, Bid], sources: Mapping[str, SampleSource
 
 
 def bands_table(sources: Mapping[str, SampleSource], happened: Columns) -> pd.DataFrame:
-    """Each strategy's bands, with `low_<k>` and `high_<k>` for the sides that have them."""
+    """Return each strategy's bands, with `low_<k>` and `high_<k>` for the sides that have them."""
     parts = (
         {
             "strategy": name,
@@ -104,7 +104,7 @@ def bands_table(sources: Mapping[str, SampleSource], happened: Columns) -> pd.Da
 
 
 def coverage_rows(source: SampleSource, happened: Columns) -> Iterator[tuple[str, int, float]]:
-    """By series and band: the share of the day's periods that stayed inside each band, on the sides that it has."""
+    """Return, by series and band, the share of the day's periods that stayed inside it on the sides that it has."""
     for series, bands in _at_their_own_gates(source, happened).items():
         values = happened.get(series)
         is_intraday = series in source.follows_day_ahead

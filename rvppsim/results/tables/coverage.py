@@ -16,7 +16,7 @@ _BUILT_IN_FITS = (Percentiles.fit, ForecastErrors.fit, Quantiles.fit)
 
 
 def with_targets(coverage: pd.DataFrame, study: Study, strategies: Sequence[Strategy]) -> pd.DataFrame:
-    """Adds `target_share`. It is blank for given bands and for a user's own method, which state none."""
+    """Add the column `target_share`. It is blank for given bands and for a user's own method, which state none."""
     targets = {
         (strategy.name, series.name, band): percent / 100
         for strategy in (() if study.has_bands else strategies)

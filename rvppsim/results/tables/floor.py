@@ -18,7 +18,7 @@ _CENT = 0.01
 
 
 def floors_eur(results: pd.DataFrame) -> Floats:
-    """For each row of the results. It is NaN until the strategy has a record."""
+    """Return the floor for each row of the results. It is NaN until the strategy has a record."""
     floors = np.full(len(results), np.nan)
     days = pd.to_datetime(results["day"]).to_numpy("datetime64[D]").astype(int)
     for rows in results.groupby("strategy", sort=False).indices.values():
@@ -31,7 +31,10 @@ def floors_eur(results: pd.DataFrame) -> Floats:
 
 
 def margins(misses: Floats) -> Floats:
-    """Days × paths: what to add to the promise. At a day's gate, the day before it has not been settled."""
+    """Return what to add to the planned profit, by day and path.
+
+    At a day's gate, the day before it has not been settled.
+    """
     found, level = np.full(misses.shape, np.nan), np.full(misses.shape[1], MISS_SHARE)
     for day in range(2, len(misses)):
         judged = np.isfinite(misses[day - 2] + found[day - 2])

@@ -28,7 +28,9 @@ TRACED_PATHS = 3
 
 
 class Ledger:
-    """`twins` gives the samples that each one that is run stands for.
+    """A ledger gathers the days of a run into tables.
+
+    `twins` gives the samples that each one that is run stands for.
 
     With `stands_alone`, a day that one strategy cannot run still counts for the others.
     """
@@ -56,14 +58,14 @@ class Ledger:
 
     @property
     def caveats(self) -> Counter[tuple[str, str]]:
-        """On how many days each strategy had each caveat."""
+        """This says on how many days each strategy had each caveat."""
         return Counter(
             key[:2] for key in {(name, text, r.day.date) for name, r in self._in_order() for text in r.caveats}
         )
 
     @property
     def time_limit_gaps_eur(self) -> list[float]:
-        """How far below its optimum each bid that hit the time limit may be."""
+        """This says how far below its optimum each bid that hit the time limit may be."""
         return [gap for record in self._records.values() for gap in record.time_limit_gaps_eur]
 
     def skip(self, day: str, strategy: str | None, reason: str) -> None:

@@ -18,7 +18,7 @@ _DAYS_PER_BATCH = 200
 
 
 class Labels(NamedTuple):
-    """`asset` is None in the portfolio's table."""
+    """These label one day's rows. `asset` is None in the portfolio's table."""
 
     strategy: str
     sample: int
@@ -27,7 +27,7 @@ class Labels(NamedTuple):
 
 
 class Rows(Protocol):
-    """The periods of one day."""
+    """These are the periods of one day."""
 
     @property
     def times(self) -> pd.DatetimeIndex: ...
@@ -49,13 +49,13 @@ class StoredDay:
 
 
 def stored(trace: Trace, day: Day, spool: Spool) -> dict[str | None, StoredDay]:
-    """By asset, and under None the portfolio."""
+    """Put a day's tables on disk, and return them by asset. The portfolio's is under None."""
     tables: list[tuple[str | None, Columns]] = [*trace.assets.items(), (None, trace.portfolio)]
     return {asset: StoredDay(day, spool.add(columns)) for asset, columns in tables}
 
 
 class PeriodTable:
-    """Stands in for a DataFrame, which `frame` makes on first use. A copy or a pickle of it is that DataFrame."""
+    """This stands in for a DataFrame, which `frame` makes on first use. A copy or a pickle of it is that DataFrame."""
 
     def __init__(self, days: Sequence[tuple[Labels, StoredDay]], if_empty: str) -> None:
         self.days, self._if_empty = days, if_empty
@@ -71,7 +71,7 @@ class PeriodTable:
         return pd.DataFrame, (self.frame,)
 
     def batches(self) -> Iterator[pd.DataFrame]:
-        """The table's rows, a few hundred days at a time."""
+        """Yield the table's rows, a few hundred days at a time."""
         names = dict.fromkeys(itertools.chain.from_iterable(dict.fromkeys(one.values.names for _, one in self.days)))
         for first in range(0, len(self.days), _DAYS_PER_BATCH):
             days = self.days[first : first + _DAYS_PER_BATCH]
@@ -81,7 +81,10 @@ class PeriodTable:
 
 
 def period_tables(traces: Sequence[tuple[str, int, dict[str | None, StoredDay]]]) -> dict[str, PeriodTable]:
-    """From each strategy's name, a sample and a day of it. Rows go by strategy, sample, asset and time."""
+    """Make both tables from each strategy's name, a sample and a day of it.
+
+    Rows go by strategy, sample, asset and time.
+    """
     ranks = {name: rank for rank, name in enumerate(dict.fromkeys(name for name, *_ in traces))}
     entries = [
         ((ranks[name], sample, position, one.day.date), Labels(name, sample, asset, one.day.date.isoformat()), one)
@@ -98,7 +101,7 @@ def period_tables(traces: Sequence[tuple[str, int, dict[str | None, StoredDay]]]
 
 
 def by_day(table: PeriodTable | pd.DataFrame) -> Sequence[tuple[Labels, Rows]]:
-    """Either kind of table, a day at a time."""
+    """Return either kind of table, a day at a time."""
     if isinstance(table, PeriodTable):
         return table.days
     if table.empty:

@@ -13,7 +13,7 @@ from rvppsim.writing import scratch_file, scratch_space
 
 
 class Spool:
-    """Its file has no name, and goes when nothing refers to it any more."""
+    """A spool keeps columns on disk. Its file has no name, and goes when nothing refers to it any more."""
 
     def __init__(self) -> None:
         self._file, self._lock = scratch_file(), threading.Lock()
@@ -35,7 +35,7 @@ class Spool:
 
 @dataclass(frozen=True, slots=True)
 class Spooled:
-    """Where some columns of equal length are."""
+    """This says where some columns of equal length are."""
 
     spool: Spool
     start: int

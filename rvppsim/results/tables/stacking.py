@@ -9,7 +9,10 @@ from rvppsim.days import Columns, Day
 
 
 def stack(parts: Sequence[tuple[Day, Mapping[str, object], Columns]], if_empty: str) -> pd.DataFrame:
-    """Each part is a day, its labels and its values by period. A column that a part lacks is blank there."""
+    """Stack days into one long table.
+
+    Each part is a day, its labels and its values by period. A column that a part lacks is blank there.
+    """
     if not parts:
         return pd.DataFrame(columns=if_empty.split())
     times = {day: day.times for day in {day for day, _, _ in parts}}

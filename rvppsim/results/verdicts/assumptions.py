@@ -23,7 +23,7 @@ Origins = Mapping[str, Mapping[str, Counter[str]]]
 
 
 def forecasts_used(origins: Origins) -> dict[str, dict[str, str]]:
-    """By strategy and series: where its reference came from."""
+    """Say, by strategy and series, which forecast was used."""
 
     def described(days: Counter[str]) -> str:
         if len(days) == 1:

@@ -26,7 +26,7 @@ def item_label(column: str) -> str:
 
 
 def in_words(name: str) -> str:
-    """A column's name as a label, with the markets' abbreviations written as the trade writes them."""
+    """Return a column's name as a label, with the markets' abbreviations written as the trade writes them."""
     words = name.replace("_", " ").capitalize()
     return _ABBREVIATIONS.sub(lambda found: found[0].upper().replace("AFRR", "aFRR").replace("MFRR", "mFRR"), words)
 
@@ -36,7 +36,7 @@ def labelled(items_eur: pd.DataFrame) -> pd.DataFrame:
 
 
 def profit_parts(table: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
-    """The parts of the profit in each row of a summary, or of the results themselves, under their labels.
+    """Return the parts of the profit in each row of a summary, or of the results themselves, under their labels.
 
     Gross imbalance payments make a long strategy look as if it gained. So that energy counts at the day-ahead
     price, with the rest of the energy, and imbalance as what it cost against that price.
@@ -54,13 +54,13 @@ def profit_parts(table: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
 
 
 def against_usual(own: pd.DataFrame) -> pd.DataFrame:
-    """For one strategy's results: how far each part of each row's profit is from that part's mean."""
+    """Return how far each part of each row's profit is from that part's mean, for one strategy's results."""
     parts = profit_parts(own, own)
     return parts - parts.mean()
 
 
 def main_cause(gaps_eur: Mapping[str, float], currency: str) -> str:
-    """From a row of `against_usual`: the part that fell furthest, and the next if it is nearly as large."""
+    """Name the part that fell furthest in a row of `against_usual`, and the next if it is nearly as large."""
     worst = sorted(gaps_eur.items(), key=lambda part: part[1])[:2]
     named = [(part, gap) for part, gap in worst if gap <= min(worst[0][1] / 2, -0.5)]
     return " and ".join(f"{part.lower()} {-gap:,.0f} {currency} worse" for part, gap in named) + " than usual" * bool(
@@ -69,7 +69,7 @@ def main_cause(gaps_eur: Mapping[str, float], currency: str) -> str:
 
 
 def profit_by_asset(assets: pd.DataFrame, own: pd.DataFrame) -> pd.DataFrame:
-    """A column for each asset, beside the rows of one strategy's results."""
+    """Return a column for each asset, beside the rows of one strategy's results."""
     rows = assets[assets["strategy"] == own["strategy"].iloc[0]]
     wide = rows.set_index(["day", "sample", "asset"])["profit_eur"].unstack().rename(columns=str)
     cases = pd.MultiIndex.from_frame(own[["day", "sample"]])
@@ -77,7 +77,7 @@ def profit_by_asset(assets: pd.DataFrame, own: pd.DataFrame) -> pd.DataFrame:
 
 
 def summarize_assets(assets: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
-    """A row for each strategy and asset, over the compared days. Money, energy and cycles are means per day."""
+    """Return a row for each strategy and asset, over the compared days. Money, energy and cycles are means per day."""
     compared = assets[assets["day"].isin(results["day"][results["compared"]].unique())]
     columns = ["profit_eur", "capacity_mw", "produced_mwh", "consumed_mwh", "produced_value_eur", "curtailed_mwh"]
     means = compared.reindex(
@@ -97,12 +97,15 @@ def summarize_assets(assets: pd.DataFrame, results: pd.DataFrame) -> pd.DataFram
 
 
 def market_columns(assets: pd.DataFrame) -> dict[str, str]:
-    """The columns of an asset table that hold one market's money, each with that market's name."""
+    """Return the columns of an asset table that hold one market's money, each with that market's name."""
     return {name: name.removeprefix(FROM).removesuffix("_eur") for name in assets if name.startswith(FROM)}
 
 
 def assets_by_month(assets: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
-    """What each asset earned from each market in each month's compared days. Over sampled paths, it is their mean."""
+    """Return what each asset earned from each market in each month's compared days.
+
+    Over sampled paths, it is their mean.
+    """
     compared = assets[assets["day"].isin(results["day"][results["compared"]].unique())]
     by_day = (
         compared.groupby(["strategy", "asset", "day"], sort=False, observed=True)[
@@ -118,7 +121,7 @@ def assets_by_month(assets: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame
 
 
 def by_market(summary: pd.DataFrame, markets: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
-    """Volume and money a day, as settled, for each strategy in each market that run.json lists, and in imbalance.
+    """Return each strategy's settled volume and money a day, in each market of run.json and in imbalance.
 
     An item that several markets share, such as a fee, has a row of its own.
     """

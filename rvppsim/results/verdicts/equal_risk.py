@@ -24,7 +24,7 @@ _SAME_RISK = 1e-9
 
 @dataclass(frozen=True)
 class Outcomes:
-    """What a strategy's rungs realized, by rung, day and sample. A case that a rung failed is blank."""
+    """This is what a strategy's rungs realized, by rung, day and sample. A case that a rung failed is blank."""
 
     cautions: Floats
     profits_eur: Floats
@@ -37,7 +37,7 @@ class Outcomes:
         )
 
     def risks(self, measure: str) -> Floats:
-        """Each case's part in the risk. A rung's mean is its measure, with the sign that makes more worse."""
+        """Return each case's part in the risk. A rung's mean is its measure, with the sign that makes more worse."""
         profits = self.profits_eur
         if measure == "imbalance_mwh":
             return self.imbalance_mwh
@@ -48,7 +48,7 @@ class Outcomes:
         return np.maximum(edge - profits, 0) / statistics.TAIL_SHARE - edge
 
     def curve(self, measure: str) -> tuple[Floats, Floats]:
-        """Each rung's risk, and its mean profit."""
+        """Return each rung's risk, and its mean profit."""
         return np.nanmean(self.risks(measure), axis=(1, 2)), np.nanmean(self.profits_eur, axis=(1, 2))
 
 
@@ -78,7 +78,10 @@ def compare_at_equal_risk(
     limits: Mapping[str, float],
     sources: SourceDays | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Each strategy's choice by measure, and the pairs of those that are safe enough. `sources` are the later days'."""
+    """Return each strategy's choice by measure, and the pairs of those that are safe enough.
+
+    `sources` are the later days'.
+    """
     choices: list[dict[str, Any]] = []
     pairs: list[dict[str, Any]] = []
     # Any pair under any measure could name a winner by chance. Chance also decides which of them are compared.

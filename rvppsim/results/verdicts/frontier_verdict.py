@@ -18,7 +18,7 @@ def risk_text(measure: str, risk: float, currency: str) -> str:
 
 
 def risk_phrase(measure: str, risk: float, currency: str, *, is_limit: bool = False) -> str:
-    """To follow the word "with"."""
+    """Describe a risk, in words that follow "with"."""
     phrase, bound = {
         "cvar_eur": (f"the worst {TAIL_SHARE * 100:.0f} % of days averaging {{}}", "at least "),
         "imbalance_mwh": ("{} of imbalance a day", "at most "),
@@ -28,7 +28,7 @@ def risk_phrase(measure: str, risk: float, currency: str, *, is_limit: bool = Fa
 
 
 def setting_text(frontier: pd.DataFrame, strategy: str, caution: float) -> str:
-    """The rung at this caution, or the value between two. A rung is named `strategy (key = value)`."""
+    """Name the rung at this caution, or the value between two. A rung is named `strategy (key = value)`."""
     rungs = frontier[frontier["strategy"] == strategy]
     settings = dict(zip(rungs["caution"], (name[len(strategy) + 2 : -1] for name in rungs["rung"]), strict=True))
     if caution in settings:
@@ -51,7 +51,7 @@ def headline(choices: pd.DataFrame) -> str:
 
 
 def in_short(choices: pd.DataFrame) -> list[str]:
-    """For each measure, the strategies that may be the best."""
+    """Name, for each measure, the strategies that may be the best."""
     return [
         f"For {MEASURE_NAMES[measure]}, the best {'may be' if len(own) > 1 else 'is'} "
         f"{listed(list(own['strategy']), 'or', _ALL)}."
@@ -60,7 +60,7 @@ def in_short(choices: pd.DataFrame) -> list[str]:
 
 
 def findings(frontier: pd.DataFrame, choices: pd.DataFrame, pairs: pd.DataFrame, currency: str) -> dict[str, str]:
-    """A paragraph for each measure."""
+    """Write a paragraph for each measure."""
     return {
         measure: _paragraph(frontier, own, pairs[pairs["measure"] == measure], currency)
         for measure, own in choices.groupby("measure", sort=False)

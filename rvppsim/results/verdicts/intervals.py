@@ -25,7 +25,9 @@ _MORE_DAYS = np.geomspace(1, MOST_DAYS, 200).round()
 
 @dataclass(frozen=True, eq=False)
 class SourceDays:
-    """The days that samples were made from. However many samples there are, they know no more than those did.
+    """These are the days that samples were made from.
+
+    However many samples there are, they know no more than those did.
 
     `origins` numbers the source of each day and sample, in the order of time unless the sources are
     `independent`. Samples that mix many days have no origins, but a `count` of days and their autocorrelation.
@@ -38,7 +40,7 @@ class SourceDays:
 
 
 def mean_interval(values: Floats, sources: SourceDays | None = None, pairs: int = 1) -> tuple[float, float, float]:
-    """The mean of a table with a row for each day and a column for each sample, and its interval.
+    """Return the mean of a table with a row for each day and a column for each sample, and its interval.
 
     Blanks are cases that were not run. The days, and the sources of the samples, each bring their own doubt.
     If the mean is the difference of one of several `pairs`, all their intervals hold at once (Bonferroni's bound).
@@ -61,7 +63,7 @@ def mean_interval(values: Floats, sources: SourceDays | None = None, pairs: int 
 
 
 def days_to_settle(lead: float, margin: float, days: float, pairs: int = 1) -> float:
-    """How many more days would probably show a lead of this size beyond chance. Infinite past `MOST_DAYS`."""
+    """Return how many more days would probably show a lead of this size beyond chance, or infinity past `MOST_DAYS`."""
     if not np.isfinite(margin) or days < 2:
         return np.nan
     enough = lead >= margin * _leads_shown(days, pairs)
@@ -77,7 +79,7 @@ def _leads_shown(days: float, pairs: int) -> Floats:
 
 
 def lag_one(values: Floats) -> float:
-    """The correlation of each value with the one before."""
+    """Return the correlation of each value with the one before."""
     centred = values - values.mean()
     if np.ptp(values) < 1e-9:
         return 0.0

@@ -36,12 +36,12 @@ def listed(names: Sequence[str], joint: str = "and", most: int = _MAX_NAMED) -> 
 
 
 def tied(names: pd.Series, amounts_eur: pd.Series) -> list[str]:
-    """The names that share the highest amount."""
+    """Return the names that share the highest amount."""
     return list(names[amounts_eur > amounts_eur.max() - TIE_EUR])
 
 
 def ranked_choices(summary: pd.DataFrame, yardsticks: Sequence[str]) -> pd.DataFrame:
-    """The strategies that could be bid, the best first."""
+    """Return the strategies that could be bid, the best first."""
     real = summary[~summary["strategy"].isin(yardsticks)]
     return (real if len(real) else summary).sort_values("profit_eur", ascending=False, kind="stable")
 
@@ -100,7 +100,10 @@ def sweep_verdict(summary: pd.DataFrame, comparisons: pd.DataFrame, currency: st
 
 
 def headline_sentences(best: Any, pairs: pd.DataFrame, currency: str, rivals: str = "strategy") -> list[str]:
-    """The headline, and the lead behind it. `pairs` compares the best row of a summary with each of its rivals."""
+    """Return the headline, and the lead behind it.
+
+    `pairs` compares the best row of a summary with each of its rivals.
+    """
     name, amount = best[rivals], money(best.profit_eur, currency)
     if best.days > 1:
         amount += f" a day over {best.days:,} days" + f" on {best.samples:,} sampled paths" * int(best.samples > 1)
@@ -133,7 +136,7 @@ def headline_sentences(best: Any, pairs: pd.DataFrame, currency: str, rivals: st
 
 
 def contenders(leader: str, pairs: pd.DataFrame, *, sampled: bool = False) -> str:
-    """The set that may be the best, and what would settle it. `pairs` compares the leader with each rival."""
+    """Name those that may be the best, and what would settle it. `pairs` compares the leader with each rival."""
     close = pairs[~pairs["distinguishable"]]
     sentence = f"The best may be {listed([leader, *close['other']], 'or', _MAX_CONTENDERS_NAMED)}."
     # Those that earn exactly the same need no telling apart.

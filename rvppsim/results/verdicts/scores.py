@@ -22,7 +22,7 @@ _MOST_LOG_MARGIN = 5.0
 
 
 def of_day(day: Day, real: Floats, reference: Floats, drawn: Floats) -> dict[str, Any]:
-    """One series on one day, with a row of `drawn` for each sample. Nothing, if its auction was cancelled."""
+    """Score one series on one day, with a row of `drawn` for each sample. A cancelled auction gets no score."""
     import scoringrules
 
     known = np.isfinite(real + drawn.sum(axis=0))
@@ -55,7 +55,7 @@ def _crps_and_inside(real: Floats, drawn: Floats) -> tuple[float, float]:
 
 
 def with_weeks(days: Sequence[dict[str, Any]]) -> pd.DataFrame:
-    """The days' rows, each with the scores of the mean of the week that it ends."""
+    """Return the days' rows, each with the scores of the mean of the week that it ends."""
     means = {(row["candidate"], row["series"], row["day"].toordinal()): row["means"] for row in days}
     weeks = []
     for candidate, series, last in means:
@@ -69,14 +69,14 @@ def with_weeks(days: Sequence[dict[str, Any]]) -> pd.DataFrame:
 
 
 def by_series(by_day: pd.DataFrame) -> pd.DataFrame:
-    """Means over the days, in each series' own unit."""
+    """Return means over the days, in each series' own unit."""
     groups = by_day.drop(columns="day").groupby(["candidate", "series"], sort=False)
     table = groups.mean().assign(days=groups.size()).rename(columns={"squared_error": "rmse"})
     return table.assign(rmse=np.sqrt(table["rmse"]))[["bias", "mae", "rmse", *_RULES, *_SHARES, "days"]].reset_index()
 
 
 def summarize(by_day: pd.DataFrame, kinds: Mapping[str, str], samples: int, skipped_days: int) -> pd.DataFrame:
-    """A row for each candidate. Its scores are ratios to the first one's, averaged over the series."""
+    """Return a row for each candidate. Its scores are ratios to the first one's, averaged over the series."""
     own, rules = next(iter(kinds)), ["mae", *_RULES]
     sizes = by_day[by_day["candidate"] == own].groupby("series")[rules].mean()
     # A series that the study foresees exactly gives no scale.

@@ -27,14 +27,14 @@ _VOLUMES = ("short_mwh", "long_mwh", "missing_reserve_mwh")
 
 
 def cvar(profits: Floats, share: float = TAIL_SHARE) -> float:
-    """The mean of the worst `share` of the profits. The one on the edge counts in part."""
+    """Return the mean of the worst `share` of the profits. The one on the edge counts in part."""
     ordered = np.sort(profits[np.isfinite(profits)])
     weights = np.clip(share * len(ordered) - np.arange(len(ordered)), 0, 1)
     return float(weights @ ordered / weights.sum())
 
 
 def settlement_items(results: pd.DataFrame) -> list[str]:
-    """The columns that add up to the profit, a user's market's included."""
+    """Return the columns that add up to the profit, a user's market's included."""
     money = [name for name in results if name.endswith("_eur") and "profit" not in name]
     return [name for name in money if name not in (IMBALANCE_COST, FLOOR) and not name.startswith(REPORTED)]
 
@@ -44,7 +44,10 @@ def compared_days(results: pd.DataFrame) -> list[str]:
 
 
 def profits_by_strategy(results: pd.DataFrame, column: str = "profit_eur") -> dict[str, Floats]:
-    """Each strategy's profits on the compared days, by day and sample. A case that a yardstick lacks is blank."""
+    """Return each strategy's profits on the compared days, by day and sample.
+
+    A case that perfect foresight lacks is blank.
+    """
     compared = results.loc[results["compared"], ["strategy", "day", "sample", column]]
     (rows, days), (columns, samples) = (pd.factorize(compared[key], sort=True) for key in ("day", "sample"))
     owners, names = pd.factorize(compared["strategy"])
@@ -56,7 +59,7 @@ def profits_by_strategy(results: pd.DataFrame, column: str = "profit_eur") -> di
 def summarize(
     results: pd.DataFrame, yardsticks: Sequence[str], skipped_days: int, sources: SourceDays | None
 ) -> pd.DataFrame:
-    """A row for each strategy. Money and energy are means per day."""
+    """Return a row for each strategy. Money and energy are means per day."""
     compared, rows = results[results["compared"]], []
     profits_of = profits_by_strategy(results)
     perfect = next((profits_of[name] for name in yardsticks if name in profits_of), None)
@@ -109,7 +112,7 @@ def _against_foresight(profits: Floats, perfect: Floats | None) -> dict[str, flo
 
 
 def gains_over_first(summary: pd.DataFrame, comparisons: pd.DataFrame) -> pd.DataFrame:
-    """A sweep's summary, with each row's paired gain over the first variant that has its strategy."""
+    """Return a sweep's summary, with each row's paired gain over the first variant that has its strategy."""
     columns = ["difference_eur", "difference_low_eur", "difference_high_eur", "distinguishable"]
     ahead = comparisons.rename(columns={"other": "base"})
     behind = comparisons.rename(columns={"variant": "base", "other": "variant"}).assign(
@@ -127,7 +130,7 @@ def pair_count(choices: int) -> int:
 
 
 def paired_lead(difference: Floats, sources: SourceDays | None, pairs: int) -> dict[str, Any]:
-    """A row of comparisons, from one's profits less the other's. `more_days` is blank if the lead is settled."""
+    """Return a row of comparisons, from one's profits less the other's. `more_days` is blank if the lead is settled."""
     both = np.isfinite(difference)
     mean, low, high = mean_interval(difference, sources, pairs)
     # Samples know no more than the days that they were made from.
@@ -140,7 +143,10 @@ def paired_lead(difference: Floats, sources: SourceDays | None, pairs: int) -> d
 def compare(
     profits_of: dict[str, Floats], sources: SourceDays | None, yardsticks: Collection[str] = ()
 ) -> pd.DataFrame:
-    """Paired differences, the one that is ahead first. The intervals of all pairs that could be bid hold at once."""
+    """Return paired differences, the one that is ahead first.
+
+    The intervals of all pairs that could be bid hold at once.
+    """
     pairs = pair_count(len(profits_of.keys() - set(yardsticks)))
     ranked, rows = sorted(profits_of, key=lambda name: -np.nanmean(profits_of[name])), []
     for better, worse in itertools.combinations(ranked, 2):

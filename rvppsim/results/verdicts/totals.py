@@ -24,12 +24,15 @@ _DRAWN_YEARS = 4000
 
 
 def exceedance_levels(amounts: Floats) -> Floats:
-    """P90, P50 and P10 along the last axis. A new case falls below the k-th lowest of n with chance k / (n + 1)."""
+    """Return P90, P50 and P10 along the last axis.
+
+    A new case falls below the k-th lowest of n with chance k / (n + 1).
+    """
     return np.percentile(amounts, [10, 50, 90], axis=-1, method="weibull")
 
 
 def on_calendar(days: Sequence[str], profits_eur: Floats) -> Floats:
-    """Days × paths, with a blank row for each day that was skipped."""
+    """Return days × paths, with a blank row for each day that was skipped."""
     offsets = (pd.to_datetime(days) - pd.Timestamp(days[0])).days.to_numpy()
     calendar = np.full((offsets[-1] + 1, profits_eur.shape[1]), np.nan)
     calendar[offsets] = profits_eur
@@ -37,14 +40,14 @@ def on_calendar(days: Sequence[str], profits_eur: Floats) -> Floats:
 
 
 def span_sums(calendar: Floats, span_days: int) -> Floats:
-    """The total of every run of that many days, on every path. A few blank days count as the run's mean."""
+    """Return the total of every run of that many days, on every path. A few blank days count as the run's mean."""
     least = span_days - int(span_days * _MOST_MISSING_SHARE)
     means = pd.DataFrame(calendar).rolling(span_days, min_periods=least).mean().to_numpy()[span_days - 1 :]
     return span_days * means[np.isfinite(means)]
 
 
 def totals(days: Sequence[str], profits_of: Mapping[str, Floats], *, sampled: bool) -> tuple[pd.DataFrame, list[str]]:
-    """A row for each strategy and span that the run supports, and sentences on how they were made."""
+    """Return a row for each strategy and span that the run supports, and sentences on how they were made."""
     calendars = {name: on_calendar(days, profits_eur) for name, profits_eur in profits_of.items()}
     paths = next(iter(calendars.values())).shape[1]
     rows, sentences = [], []
