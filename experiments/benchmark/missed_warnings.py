@@ -51,6 +51,6 @@ def _searches(study: rv.Study, first: str, last: str) -> pd.DataFrame:
             rows[-1]["open_%"] = (exact.bound - fast.objective) * percent
         return fast
 
-    with mock.patch("rvppsim.strategies.situation.search", checked):
+    with mock.patch("rvppsim.strategies.formulation.search", checked):
         rv.backtest(study, first, last)
     return pd.DataFrame(rows)
