@@ -14,6 +14,8 @@ from rvppsim.days import Floats, Indices
 NO_PERIOD = -1
 # Columns and their coefficients. Either may be one value for all rows.
 Term = tuple[Indices | int, Floats | float]
+# The rows, columns and coefficients of a matrix.
+Entries = tuple[Indices, Indices, Floats]
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ class Program:
         self.integer = np.empty(0, dtype=bool)
         self.constant = 0.0
         self.rules: list[RuleRows] = []
-        self._entries: list[tuple[Indices, Indices, Floats]] = []
+        self._entries: list[Entries] = []
         self._matrix: sparse.csr_array | None = None
 
     @property
@@ -96,25 +98,28 @@ class Program:
         periods: Indices | None = None,
     ) -> Indices:
         """Add lower ≤ Σ coefficient × x[column] + matrix x ≤ upper, a row for each entry of the terms."""
-        first = len(self.row_lower)
         sizes = [len(columns) for columns, _ in terms if isinstance(columns, np.ndarray) and len(columns) != 1]
         count = matrix.shape[0] if matrix is not None else max(sizes, default=1)
-        rows = np.arange(first, first + count)
-        self.row_lower = _extend(self.row_lower, lower, count)
-        self.row_upper = _extend(self.row_upper, upper, count)
+        rows = self.add_empty_rows(np.full(count, lower, dtype=float), np.full(count, upper, dtype=float))
         for columns, coefficients in terms:
             self.add_entries(rows, columns, coefficients)
         if matrix is not None:
-            entries = matrix.tocoo()
-            self.add_entries(entries.row + first, entries.col, entries.data)
+            row, column, value = entries_of(matrix.tocsr())
+            self.add_entries(rows[row], column, value)
         if rule is not None:
             self.rules.append(RuleRows(rule, rows, np.full(count, NO_PERIOD) if periods is None else periods))
         return rows
 
+    def add_empty_rows(self, lower: Floats, upper: Floats) -> Indices:
+        """Add rows with these bounds, for `add_entries` to fill."""
+        first = len(self.row_lower)
+        self.row_lower, self.row_upper = np.append(self.row_lower, lower), np.append(self.row_upper, upper)
+        return np.arange(first, len(self.row_lower))
+
     def add_entries(self, rows: Indices | int, columns: Indices | int, coefficients: Floats | float) -> None:
         """Add terms to rows that exist already."""
-        rows, columns, coefficients = np.broadcast_arrays(np.atleast_1d(rows), columns, coefficients)
-        self._entries.append((rows, columns, coefficients.astype(float)))
+        count = np.broadcast(rows, columns, coefficients).size
+        self._entries.append((np.full(count, rows), np.full(count, columns), np.full(count, coefficients, dtype=float)))
         self._matrix = None
 
     def include(self, other: "Program", weight: float = 1.0) -> Indices:
@@ -127,11 +132,8 @@ class Program:
             integer=other.integer,
         )
         self.constant += weight * other.constant
-        entries = other.matrix.tocoo()
-        shifted = sparse.coo_array(
-            (entries.data, (entries.row, columns[entries.col])), shape=(entries.shape[0], len(self.gain))
-        )
-        rows = self.add_rows([], matrix=shifted, lower=other.row_lower, upper=other.row_upper)
+        rows, (row, column, value) = self.add_empty_rows(other.row_lower, other.row_upper), entries_of(other.matrix)
+        self.add_entries(rows[row], columns[column], value)
         self.rules += [RuleRows(group.rule, rows[group.rows], group.periods) for group in other.rules]
         return columns
 
@@ -150,5 +152,11 @@ class Program:
         return max(float(miss.max(initial=0)) for miss in (*misses, fractions))
 
 
+def entries_of(matrix: sparse.csr_array) -> Entries:
+    """Return the entries row by row. At these sizes, SciPy would spend most of its time on checks."""
+    rows = np.repeat(np.arange(matrix.shape[0]), matrix.indptr[1:] - matrix.indptr[:-1])
+    return rows, matrix.indices.astype(np.intp), matrix.data
+
+
 def _extend(array: np.ndarray, values: ArrayLike, count: int) -> np.ndarray:
-    return np.concatenate([array, np.broadcast_to(np.asarray(values, dtype=array.dtype), count)])
+    return np.concatenate([array, np.full(count, values, dtype=array.dtype)])

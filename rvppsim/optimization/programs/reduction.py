@@ -7,10 +7,9 @@ uses: calls in a bid, reserve that was not sold, the rows of a unit that is off.
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sparse
 
 from rvppsim.days import Floats, Indices
-from rvppsim.optimization.programs.program import Program
+from rvppsim.optimization.programs.program import Entries, Program, entries_of
 
 _TOLERANCE = 1e-9
 _MAX_PASSES = 8
@@ -54,15 +53,17 @@ def reduce(program: Program, keep: Indices | None = None) -> Reduction:
     if keep is not None:
         protected[keep] = True
     alive = np.ones(matrix.shape[0], dtype=bool)
-    entries = matrix.tocoo()
+    row, column, value = entries_of(matrix)
     for _ in range(_MAX_PASSES):
-        if not _tighten(program, entries, lower, upper, protected, alive):
+        if not _tighten(program, (row, column, value), lower, upper, protected, alive):
             break
-        live = alive[entries.row]
-        entries = sparse.coo_array((entries.data[live], (entries.row[live], entries.col[live])), matrix.shape)
+        live = np.flatnonzero(alive[row])
+        row, column, value = row[live], column[live], value[live]
 
     removed = (lower == upper) & ~protected
     kept = np.flatnonzero(~removed)
+    position = np.full(len(lower), -1)
+    position[kept] = np.arange(len(kept))
     removed_values = np.where(removed, lower, 0.0)
     shift = (matrix @ removed_values)[alive]
     smaller = Program()
@@ -74,14 +75,9 @@ def reduce(program: Program, keep: Indices | None = None) -> Reduction:
         integer=program.integer[kept],
     )
     smaller.constant = program.value(removed_values)
-    smaller.add_rows(
-        [],
-        matrix=matrix[alive][:, kept],
-        lower=program.row_lower[alive] - shift,
-        upper=program.row_upper[alive] - shift,
-    )
-    position = np.full(len(lower), -1)
-    position[kept] = np.arange(len(kept))
+    smaller.add_empty_rows(program.row_lower[alive] - shift, program.row_upper[alive] - shift)
+    stays = ~removed[column]
+    smaller.add_entries((np.cumsum(alive) - 1)[row[stays]], position[column[stays]], value[stays])
     return Reduction(smaller, kept, position, removed_values)
 
 
@@ -133,31 +129,29 @@ def _merged(program: Program, in_proportion: bool) -> Reduction | None:
     # A loop of ratios that disagree keeps a row, which holds its group at zero.
     is_spent = np.abs(factors[left] - ratio * factors[right]) <= 1e-12 * factors[left]
     rows = np.delete(np.arange(matrix.shape[0]), pairs[chosen][is_spent])
-    entries = matrix[rows].tocoo()
-    values = entries.data * factors[entries.col]
-    moved = sparse.coo_array((values, (entries.row, group[entries.col])), (len(rows), len(kept)))
-    merged.add_rows([], matrix=moved, lower=program.row_lower[rows], upper=program.row_upper[rows])
+    row, column, value = entries_of(matrix[rows])
+    merged.add_empty_rows(program.row_lower[rows], program.row_upper[rows])
+    merged.add_entries(row, group[column], value * factors[column])
     return Reduction(merged, kept, group, np.zeros(len(group)), factors)
 
 
 def _tighten(
     program: Program,
-    entries: sparse.coo_array,
+    entries: Entries,
     lower: Floats,
     upper: Floats,
     protected: np.ndarray,
     alive: np.ndarray,
 ) -> bool:
     """One pass, in place. Rows that cannot hold stay alive, so that the solver reports them."""
-    row, column, value = entries.row, entries.col, entries.data
+    row, column, value = entries
 
     def by_row(weights: np.ndarray) -> np.ndarray:
         return np.bincount(row, weights=weights, minlength=len(alive))
 
-    at_least = np.where(value > 0, lower[column], upper[column])
-    at_most = np.where(value > 0, upper[column], lower[column])
-    least = by_row(value * np.clip(at_least, -_HUGE, _HUGE))
-    most = by_row(value * np.clip(at_most, -_HUGE, _HUGE))
+    low, high, rises = np.maximum(lower, -_HUGE)[column], np.minimum(upper, _HUGE)[column], value > 0
+    at_least, at_most = np.where(rises, low, high), np.where(rises, high, low)
+    least, most = by_row(value * at_least), by_row(value * at_most)
     free = (lower != upper)[column]
     editable = alive & (by_row(protected[column] & free) == 0)
     redundant = alive & (least >= program.row_lower - _TOLERANCE) & (most <= program.row_upper + _TOLERANCE)
@@ -171,7 +165,7 @@ def _tighten(
         np.maximum.at(new_lower, column[chosen], target[chosen])
         np.minimum.at(new_upper, column[chosen], target[chosen])
     chosen = single[row] & free
-    rest = by_row(np.where(free, 0.0, value * np.clip(at_least, -_HUGE, _HUGE)))[row[chosen]]
+    rest = by_row(np.where(free, 0.0, value * at_least))[row[chosen]]
     ends = [(side[row[chosen]] - rest) / value[chosen] for side in (program.row_lower, program.row_upper)]
     np.maximum.at(new_lower, column[chosen], np.minimum(*ends))
     np.minimum.at(new_upper, column[chosen], np.maximum(*ends))

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sparse
 
 from rvppsim.days import Floats, Indices
-from rvppsim.optimization.programs.program import Program
+from rvppsim.optimization.programs.program import Program, entries_of
 from rvppsim.optimization.programs.reduction import Reduction
 
 _PASSES = 2
@@ -68,8 +68,10 @@ def _definitions(
     program: Program, is_kept: np.ndarray, period_of: Indices, saves_row: bool
 ) -> tuple[Indices, Indices, np.ndarray]:
     """Equations, the column that each defines, and whether the others' bounds already keep it within its own."""
-    entries, count = program.matrix.tocoo(), len(program.row_lower)
-    row, column, value = entries.row, entries.col, entries.data
+    row, column, value = entries_of(program.matrix)
+    count, is_equation = len(program.row_lower), (program.row_lower == program.row_upper)[row]
+    uses = np.bincount(column, minlength=len(is_kept))[column[is_equation]]
+    row, column, value = row[is_equation], column[is_equation], value[is_equation]
 
     def by_row(weights: np.ndarray) -> np.ndarray:
         return np.bincount(row, weights, count)
@@ -77,9 +79,10 @@ def _definitions(
     any_period = np.full(count, -1)
     any_period[row] = period_of[column]
     is_mixed = by_row((period_of[column] != any_period[row]) | program.integer[column]) > 0
-    usable = ((program.row_lower == program.row_upper) & ~is_mixed & (any_period >= 0))[row] & ~is_kept[column]
+    usable = (~is_mixed & (any_period >= 0))[row] & ~is_kept[column]
     # What the rest of its row lets each entry be.
-    ends = np.sort([value * np.clip(side[column], -_HUGE, _HUGE) for side in (program.lower, program.upper)], axis=0)
+    at_bounds = [value * np.clip(side[column], -_HUGE, _HUGE) for side in (program.lower, program.upper)]
+    ends = np.array([np.minimum(*at_bounds), np.maximum(*at_bounds)])
     is_open = np.abs(ends) > _HUGE**0.5
     finite = np.where(is_open, 0.0, ends)
     rest = [
@@ -90,7 +93,6 @@ def _definitions(
     is_implied = (is_open[0] | (level - rest[1] >= ends[0] - _TOLERANCE)) & (
         is_open[1] | (level - rest[0] <= ends[1] + _TOLERANCE)
     )
-    uses = np.bincount(column, minlength=len(is_kept))[column]
     is_sound = (np.abs(value) >= 0.1) & (np.abs(value) <= 10)
     worth = np.flatnonzero(
         usable & is_sound & (((uses <= _FEW_ROWS) & (not saves_row)) | (is_implied & (uses <= _MOST_ROWS)))
