@@ -178,6 +178,9 @@ class Formulation:
         # The first copy's integers stand for those of all copies.
         hours = self.model.period_of * self.day.period_minutes // 60
         hints = replace(hints, revenue=hints.revenue or self.revenue(), hours=hours, fleet=self.model.fleet)
+        reserves = (self.volumes[one.volume] for one in self.model.reserves)
+        is_open = self.program.lower < self.program.upper
+        hints = replace(hints, chooses_reserve=any(is_open[columns].any() for columns in reserves))
         for _ in self._relaxations():
             if hints.guess is not None:
                 hints = replace(hints, guess=np.pad(hints.guess, (0, len(self.program.gain) - len(hints.guess))))

@@ -12,7 +12,7 @@ import rvppsim as rv
 from rvppsim.optimization.programs.program import Program
 from rvppsim.optimization.solvers.backend import Status
 from rvppsim.optimization.solvers.highs import HighsSession
-from rvppsim.optimization.solving.rounding import _stretches_at_edges
+from rvppsim.optimization.solving.rounding import _stretches
 from rvppsim.optimization.solving.search import Hints, _Search, search
 from tests.builders import history_study, hours, one_day, paper_assets, problem_of, scheduled
 
@@ -213,8 +213,13 @@ def test_fast_moves_a_whole_hour_of_a_unit_that_an_hourly_product_needs():
 
 def test_a_move_takes_a_period_the_rest_of_an_hour_or_a_whole_run():
     values, hour = np.array([0.0] * 7 + [1.0] * 5), np.arange(12) // 4
-    stretches = set(zip(*_stretches_at_edges(values, hour), strict=True))
+    stretches = set(zip(*_stretches(values, hour, np.zeros(12)), strict=True))
     assert stretches == {(6, 7), (4, 7), (0, 7), (7, 8), (7, 12)}
+
+
+def test_a_move_can_open_a_run_in_the_hours_where_the_relaxation_leans_the_other_way():
+    lean = np.repeat([0.0, 0.3, 0.6, 0.3, 0.0], 4)
+    assert set(zip(*_stretches(np.ones(20), np.arange(20) // 4, lean), strict=True)) == {(4, 16), (8, 12)}
 
 
 @pytest.mark.parametrize("strategy", [*ROBUST[1:], rv.Deterministic(name="deterministic")], ids=lambda one: one.name)

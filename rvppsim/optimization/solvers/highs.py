@@ -229,6 +229,6 @@ class HighsSession:
 
 def _for_resolving(program: Program, threads: int) -> Highs:
     highs = Highs(program, relax=True, threads=threads)
-    # The program is reduced already, and presolve would lose the pivot weights that re-solves need.
-    highs.set_options(presolve="off", no_unnecessary_rebuild_refactor=False)
+    # The program is reduced already. Devex pricing takes a few more pivots than steepest edge, but much cheaper ones.
+    highs.set_options(presolve="off", no_unnecessary_rebuild_refactor=False, simplex_dual_edge_weight_strategy=1)
     return highs

@@ -7,12 +7,12 @@ from typing import Protocol
 import numpy as np
 
 from rvppsim.days import Floats, Indices
-from rvppsim.optimization.programs.program import Program
+from rvppsim.optimization.programs.program import Program, entries_of
 from rvppsim.optimization.solvers.backend import Solution, Status
 
 
 class Resolve(Protocol):
-    """Such a function gives the relaxation's optimum with these columns fixed.
+    """Return the relaxation's optimum with these columns fixed.
 
     There may be none if it would not beat `to_beat`.
     """
@@ -28,13 +28,16 @@ _MAX_DIVE_STEPS = 200
 _MAX_MOVES = 40
 # A move is tried only if the relaxation leans this far towards it.
 _LEAST_LEAN = 0.005
+_INNER_LEANS = (0.2, 0.5, 0.9)
 
 
 class Rounding:
     def __init__(self, program: Program, resolve: Resolve) -> None:
         self._program, self._resolve = program, resolve
         self._integers = np.flatnonzero(program.integer)
-        self._entries = program.matrix[:, self._integers].tocoo()
+        row, column, value = entries_of(program.matrix)
+        own = program.integer[column]
+        self._entries = row[own], np.searchsorted(self._integers, column[own]), value[own]
 
     def dive(self, x: Floats, committed: Indices) -> Solution:
         """Fix the surest of the doubtful integers and solve again, until none is left. Commitments go first."""
@@ -60,7 +63,7 @@ class Rounding:
     def improve(
         self, best: Solution, relaxed: Solution, hours: Indices, worthwhile: float, patience: Callable[[Solution], int]
     ) -> Solution:
-        """Move the edges of on and off runs, while a move may gain what is `worthwhile`.
+        """Turn over stretches of on and off runs, while a move may gain what is `worthwhile`.
 
         `hours` has each column's hour of the day. `patience` says how many moves in a row may fail to better a point.
         """
@@ -91,7 +94,8 @@ class Rounding:
         assert relaxed.x is not None
         integers = self._integers
         values = best.x[integers].round()
-        first, end = _stretches_at_edges(values, hours)
+        leans = np.abs(relaxed.x[integers] - values)
+        first, end = _stretches(values, hours, leans)
 
         def mean(each: np.ndarray) -> Floats:
             so_far = np.append(0, np.cumsum(each))
@@ -99,7 +103,7 @@ class Rounding:
 
         is_binary = (self._program.lower[integers] == 0) & (self._program.upper[integers] == 1)
         most_gain = mean(best.reduced_gains[integers] * (1 - 2 * values))
-        lean = mean(np.abs(relaxed.x[integers] - values))
+        lean = mean(leans)
         promising = (mean(is_binary) == 1) & (most_gain * (end - first) > worthwhile) & (lean >= _LEAST_LEAN)
         # Counted in full, a whole run would always come first, and it seldom wins.
         order = np.argsort(-most_gain * lean * np.minimum(end - first, 4), kind="stable")
@@ -111,13 +115,13 @@ class Rounding:
 
         Also gives each one's doubt: 0 where it breaks no row, and 0.5 where the other way is no worse.
         """
-        program, entries, values = self._program, self._entries, x[self._integers]
-        activity = (program.matrix @ x)[entries.row]
+        program, (row, integer, coefficient), values = self._program, self._entries, x[self._integers]
+        activity = (program.matrix @ x)[row]
 
         def breach(moved_to: Floats) -> Floats:
-            moved = activity + entries.data * (moved_to - values)[entries.col]
-            beyond = np.maximum(program.row_lower[entries.row] - moved, moved - program.row_upper[entries.row])
-            return np.bincount(entries.col, np.maximum(beyond, 0) / np.abs(entries.data), len(values))
+            moved = activity + coefficient * (moved_to - values)[integer]
+            beyond = np.maximum(program.row_lower[row] - moved, moved - program.row_upper[row])
+            return np.bincount(integer, np.maximum(beyond, 0) / np.abs(coefficient), len(values))
 
         below, above = np.floor(values + _TOLERANCE), np.ceil(values - _TOLERANCE)
         down, up = breach(below), breach(above)
@@ -126,17 +130,27 @@ class Rounding:
         return np.where(up < down, above, below), doubt
 
 
-def _stretches_at_edges(values: Floats, hours: Indices) -> tuple[Indices, Indices]:
-    """What a run could take over from its neighbour: a period, the rest of an hour, or all of it.
+def _stretches(values: Floats, hours: Indices, lean: Floats) -> tuple[Indices, Indices]:
+    """The stretches of integers that a move may turn over, as their first and the one after their last.
 
-    Hourly products and minimum times make a unit's periods stand or fall together, so single ones are not enough.
+    At its edge, a run can take a period from its neighbour, the rest of an hour, or all of it. Hourly products and
+    minimum times make a unit's periods stand or fall together, so single ones are not enough. Inside a run, whole
+    hours can turn where the relaxation has this `lean` the other way.
     """
-    is_new_day = np.diff(hours) < 0
-    edges = np.flatnonzero((np.diff(values) != 0) & ~is_new_day) + 1
-    stretches = []
-    for is_limit in (np.ones(len(is_new_day), dtype=bool), np.diff(hours) != 0, is_new_day):
-        limits = np.flatnonzero(np.concatenate([[True], is_limit | (np.diff(values) != 0), [True]]))
+    switches, is_new_hour, is_new_day = values[1:] != values[:-1], hours[1:] != hours[:-1], hours[1:] < hours[:-1]
+
+    def limits_at(is_limit: np.ndarray) -> Indices:
+        return np.flatnonzero(np.concatenate([[True], is_limit | switches, [True]]))
+
+    edges, stretches = np.flatnonzero(switches & ~is_new_day) + 1, []
+    for limits in map(limits_at, (np.ones_like(switches), is_new_hour, is_new_day)):
         at = np.searchsorted(limits, edges)
         stretches += [(limits[at - 1], edges), (edges, limits[at + 1])]
-    first, end = np.unique(np.hstack(stretches), axis=1)
-    return first, end
+    hour = np.cumsum(np.append(0, switches | is_new_hour))
+    hourly_lean = (np.bincount(hour, lean) / np.bincount(hour))[hour]
+    for leans in (hourly_lean >= level for level in _INNER_LEANS):
+        limits = limits_at(is_new_day | (leans[1:] != leans[:-1]))
+        stretches.append((limits[:-1][leans[limits[:-1]]], limits[1:][leans[limits[:-1]]]))
+    # As one number each, pairs sort many times quicker.
+    first, end = np.hstack(stretches)
+    return np.divmod(np.unique(first * (len(values) + 1) + end), len(values) + 1)

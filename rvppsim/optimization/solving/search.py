@@ -21,12 +21,14 @@ from rvppsim.optimization.solving.rounding import Rounding
 
 # Distances from the bound, as shares of the bid's revenue.
 _NEGLIGIBLE, _CLOSE, _NEAR, _FAR = 0.0001, 0.001, 0.003, 0.01
-# With price budgets the bound itself is often 2 % above the optimum, and only a small program is quick to prove.
-# Any other gets a warning from the first distance, and a few more nodes from the second.
-_FAR_UNDER_BUDGETS, _VERY_FAR = 0.03, 0.15
-_FEW_NODES = 20
+# A proof aims a little inside _FAR, since a better bid may have less revenue.
+_PROVED = 0.009
+# With price budgets the bound itself is often 2 % above the optimum. A proof is quick only if the program is small,
+# or chooses no reserve. From these distances, any other gets a second dive, a warning, and a few more nodes.
+_DOUBTFUL, _FAR_UNDER_BUDGETS, _VERY_FAR = 0.02, 0.03, 0.15
+_FEW_NODES, _SOME_NODES = 20, 100
 _PATIENCE = (1, 2, 4, 10)
-_SMALL_ROWS = 1500
+_TINY_ROWS, _SMALL_ROWS = 600, 1500
 # Above this size even the first node of the solver's own search takes many seconds.
 _LARGE_ROWS = 5000
 _QUICK = Effort(gap=1e-3, nodes=200)
@@ -43,7 +45,7 @@ class Hints:
     A fast search returns a guess that has a bid as it is, unless `keeps_guess` is off.
     Without `searches_on`, it settles for a bid that may be far from its bound. The `last` integers are too many
     to prove, and are chosen by a fast search once all others have been. `hours` and `fleet` give the hour of the day
-    and the asset of each of the first columns.
+    and the asset of each of the first columns. A program that `chooses_reserve` is many times slower to prove.
     """
 
     thresholds: Indices = field(default_factory=_NONE.copy)
@@ -52,6 +54,7 @@ class Hints:
     guess: Floats | None = None
     keeps_guess: bool = True
     searches_on: bool = True
+    chooses_reserve: bool = True
     revenue: tuple[Indices, Floats] | None = None
     hours: Indices = field(default_factory=_NONE.copy)
     fleet: Fleet | None = None
@@ -127,7 +130,9 @@ class _Search:
         if len(self.thresholds) or best.x is not None or (is_fast and self.solver.name.lower() == "highs"):
             best = self._from_relaxation(best)
         is_plain = self.rows <= _SMALL_ROWS and not len(self.thresholds) and self.hints.guess is None
-        if is_fast and (best.x is None or is_plain):
+        # A tiny program is proved in no time. In others, a bid that is close already seldom gains from it.
+        is_worth_proving = self.rows <= _TINY_ROWS or self._distance(best) > _CLOSE
+        if is_fast and (best.x is None or (is_plain and is_worth_proving)):
             best = self._branch(best, Effort(self.solver.gap, nodes=_QUICK.nodes))
         if not is_fast or best.x is None:
             best = self._branch(best, Effort(self.solver.gap))
@@ -143,33 +148,54 @@ class _Search:
             return best
         # Only a back end that re-solves from its last basis gives reduced gains. Any other would dive slowly.
         if relaxed.reduced_gains is not None:
-            rounding = Rounding(self.program, self._resolve)
-            best = _better(best, rounding.dive(relaxed.x, self._reduced(self.hints.committed)))
+            dived = Rounding(self.program, self._resolve).dive(relaxed.x, self._reduced(self.hints.committed))
+            best = _better(best, dived)
             # Over many scenarios, moves take most of the time for a thousandth of the revenue.
             if len(self.thresholds) or self.rows <= _LARGE_ROWS:
-                worthwhile = _NEGLIGIBLE * self._revenue_eur(relaxed)
-                best = rounding.improve(best, relaxed, self.hours, worthwhile, self._patience)
+                best = self._improved(best, relaxed)
         if best.x is None and len(self.thresholds):
             best = self._with_thresholds_of(relaxed.x, best)
         return best
+
+    def _improved(self, best: Solution, relaxed: Solution) -> Solution:
+        worthwhile = _NEGLIGIBLE * self._revenue_eur(relaxed)
+        return Rounding(self.program, self._resolve).improve(best, relaxed, self.hours, worthwhile, self._patience)
 
     def _patience(self, best: Solution) -> int:
         """The further a bid is from the bound, the more moves may fail before the search settles for it."""
         return _PATIENCE[int(np.searchsorted((_CLOSE, _NEAR, _FAR), self._distance(best)))]
 
     def _search_on_if_far(self, best: Solution) -> Solution:
-        has_budgets, is_small = bool(len(self.thresholds)), self.rows <= _SMALL_ROWS
-        far = _FAR_UNDER_BUDGETS if has_budgets and not is_small else _FAR
+        has_budgets, is_small, is_large = bool(len(self.thresholds)), self.rows <= _SMALL_ROWS, self.rows > _LARGE_ROWS
+        is_slow_to_prove = has_budgets and not is_small and (self.hints.chooses_reserve or is_large)
+        far = _FAR_UNDER_BUDGETS if is_slow_to_prove else _FAR
         if has_budgets and is_small and self._distance(best) > _NEAR:
             best = self._with_thresholds_of(best.x, best)
-        is_worth_searching = self._distance(best) >= (_VERY_FAR if has_budgets and not is_small else _FAR)
-        if self.rows <= _LARGE_ROWS and is_worth_searching:
-            gap = min(_FAR / 2 * self._revenue_eur(best) / max(abs(best.objective), 1.0), 0.1)
-            nodes = _NODES_TIMES_ROWS // max(self.rows, 100) if is_small else _FEW_NODES
+        if is_slow_to_prove and not is_large and self._distance(best) >= _DOUBTFUL:
+            best = self._dive_with_thresholds_of(best)
+        if not is_large and self._distance(best) >= (_VERY_FAR if is_slow_to_prove else _FAR):
+            gap = min(_PROVED * self._revenue_eur(best) / max(abs(best.objective), 1.0), 0.1)
+            nodes = _FEW_NODES if self.hints.chooses_reserve else _SOME_NODES
+            nodes = _NODES_TIMES_ROWS // max(self.rows, 100) if is_small else nodes
             best = self._branch(best, Effort(max(gap, self.solver.gap), nodes=nodes))
             # The relaxation was no guide here, so only a proof will do.
             far = _FAR
         return replace(self._result(best), may_be_far_off=self._distance(best) >= far and not self.timed_out)
+
+    def _dive_with_thresholds_of(self, best: Solution) -> Solution:
+        """With the thresholds of a real bid, the relaxation can hide less under them, and so guides better."""
+        if best.x is None or best.reduced_gains is None:
+            return best
+        held = best.x[self.thresholds]
+
+        def resolve(columns: Indices, values: Floats, to_beat: float = -np.inf) -> Solution:
+            return self._resolve(np.append(self.thresholds, columns), np.append(held, values), to_beat)
+
+        relaxed = resolve(_NONE, held[:0])
+        if relaxed.x is None:
+            return best
+        found = Rounding(self.program, resolve).dive(relaxed.x, self._reduced(self.hints.committed))
+        return self._improved(best if found.x is None else _better(best, self._polished(found.x)), relaxed)
 
     def _with_thresholds_of(self, x: Floats | None, best: Solution) -> Solution:
         """With the thresholds fixed, the solver's cuts close the relaxation's gap."""
