@@ -18,6 +18,7 @@ INTRODUCTION = """# Reference
 
 Every public class and function, each reached as `rvppsim.<name>`. [The study file](study-file.md) gives the unit and
 meaning of each setting. Settings are frozen: `replace(**changes)` on any class that has them gives a checked copy.
+The [glossary](glossary.md) explains the terms. The one used most is a bid's **promise**, the profit that it plans on.
 `python -m docs.make_reference` writes this page from the docstrings, so edit those instead.
 """
 # By the part of the package that defines a name, in the order of the page.
@@ -93,7 +94,8 @@ def _member(name: str, member: Any) -> str:
     """A method or property with a docstring. One without is either inherited in meaning, or not for users."""
     if isinstance(member, property | functools.cached_property):
         title = name
-    elif inspect.isfunction(member := getattr(member, "__func__", member)):
+    # Pydantic adds methods of its own to a class.
+    elif inspect.isfunction(member := getattr(member, "__func__", member)) and member.__module__.startswith("rvppsim"):
         title = name + _arguments(member)
     else:
         return ""

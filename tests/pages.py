@@ -36,6 +36,8 @@ def run_page(page, tmp_path, monkeypatch):
         elif language == "bash":
             for line in code.replace("\\\n", " ").splitlines():
                 words = shlex.split(line, comments=True)
-                if words[:1] == ["rvppsim"]:
+                if words[:1] == ["mkdir"]:
+                    Path(words[1]).mkdir()
+                elif words[:1] == ["rvppsim"]:
                     assert not cli.app(words[1:], standalone_mode=False), line
     return len(FENCE.findall(text))

@@ -1,13 +1,15 @@
 """The manual's code runs, its links resolve, and its reference matches the settings."""
 
 import re
+import shlex
 import tomllib
 from pathlib import Path
 
 import pytest
+import typer
 
 import rvppsim as rv
-from rvppsim import limits
+from rvppsim import cli, limits
 from rvppsim.data.sources import DataSettings, SeriesSource
 from rvppsim.study import file as study_file
 from tests.pages import FENCE, run_page
@@ -40,6 +42,15 @@ def prose(page):
 @pytest.mark.parametrize("page", PAGES, ids=page_name)
 def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch):
     run_page(page, tmp_path, monkeypatch)
+
+
+def test_commands_that_need_a_service_a_cluster_or_chrome_have_valid_arguments():
+    """They are in `sh` blocks, which are not run. Other tests run their like against imitations."""
+    blocks = [one[3] for page in PAGES for one in FENCE.finditer(page.read_text(encoding="utf-8")) if one[1] == "sh"]
+    lines = [shlex.split(line, comments=True) for block in blocks for line in block.splitlines()]
+    commands = typer.main.get_command(cli.app).commands
+    parsed = [commands[words[1]].make_context(words[1], words[2:]) for words in lines if words[:1] == ["rvppsim"]]
+    assert {one.info_name for one in parsed} == {"init", "download", "backtest", "export"}
 
 
 @pytest.mark.parametrize("page", [*PAGES, ROOT / "examples" / "README.md"], ids=page_name)

@@ -13,4 +13,5 @@ def test_each_public_name_has_an_entry_with_its_arguments_and_docstring():
     assert entries.keys() == set(rv.__all__)
     assert "`check_asset(asset, typical=None)`\n\nTest an asset, and return what is wrong" in entries["check_asset"]
     assert "`backing(hours, *, up=0.0, down=0.0)`: Keep enough content" in entries["Store"]
+    assert "model_post_init" not in entries["Market"]
     assert "`scale=1.0`" in entries["Wind"] and "`capacity_mw`" in entries["Asset"]

@@ -36,7 +36,8 @@ class BidProblem(Situation):
     """A strategy is handed this problem at each gate. It holds only what was known at that gate.
 
     `opening` is the state that the assets are expected to start the day in. `simulate(bid, days)` gives
-    the profit that a bid would realize on each of some possible days.
+    the profit that a bid would realize on each of some possible days. `standing` says which of the day's gates this
+    is, and holds the bid of the gate before.
     """
 
     def scenarios(self, count: int, *, centred: bool = False) -> list[Columns]:

@@ -77,11 +77,12 @@ def _daily(table: Floats) -> Floats:
 
 
 def _trailing_mean(table: Floats, days: int) -> Floats:
-    total, count = np.cumsum(np.nan_to_num(table), axis=0), np.cumsum(np.isfinite(table), axis=0)
+    known = np.isfinite(table)
+    total, count = np.where(known, table, 0.0).cumsum(axis=0), known.cumsum(axis=0)
     total[days:], count[days:] = total[days:] - total[:-days], count[days:] - count[:-days]
     return np.where(count > 0, total / np.maximum(count, 1), np.nan)
 
 
 def _filled(table: Floats) -> Floats:
     known = np.isfinite(table)
-    return np.where(known, table, np.nansum(table, axis=0) / known.sum(axis=0))
+    return table if known.all() else np.where(known, table, np.nansum(table, axis=0) / known.sum(axis=0))

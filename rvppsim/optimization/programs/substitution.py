@@ -4,6 +4,7 @@ A warm re-solve takes a few pivots, so its time goes with the program's size, an
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sparse
@@ -45,7 +46,11 @@ class Substitution:
         return self.matrix @ y + self.offset
 
     def gains(self, full: Floats) -> Floats:
-        return full @ self.matrix
+        return self._transposed @ full
+
+    @cached_property
+    def _transposed(self) -> sparse.csc_array:
+        return self.matrix.T
 
 
 def substitute(reduction: Reduction, keep: Indices, period_of: Indices) -> Substitution:
