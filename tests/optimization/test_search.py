@@ -89,6 +89,32 @@ def test_fast_says_when_its_bound_stays_far_above_it(revenue_eur, is_far, monkey
     assert found.may_be_far_off == is_far
 
 
+@pytest.mark.parametrize(("chooses_reserve", "bound"), [(True, 106.0), (False, 104.0)])
+def test_a_bid_with_price_budgets_is_proved_if_it_chooses_no_reserve(chooses_reserve, bound, monkeypatch):
+    """One of three can be chosen, but the relaxation takes half of each, which lifts it by 2 % of the revenue."""
+    monkeypatch.setattr("rvppsim.optimization.solving.search._SMALL_ROWS", 0)
+    program = Program()
+    chosen, sold = program.add_variables(3, upper=1, gain=4, integer=True), program.add_variables(1, upper=1, gain=100)
+    program.add_rows([(chosen, 1.0), (np.roll(chosen, 1), 1.0)], upper=1)
+    threshold = program.add_variables(1, gain=-1.0)
+    hints = Hints(threshold, revenue=(sold, program.gain[sold]), chooses_reserve=chooses_reserve)
+    found = search(program, rv.Solver(solve="fast"), hints)
+    assert (found.objective, found.bound, found.may_be_far_off) == (approx(104), approx(bound), False)
+
+
+def test_only_gates_up_to_the_last_reserve_auction_choose_reserve(monkeypatch):
+    choices = []
+
+    def watched(program, solver, hints):
+        choices.append(hints.chooses_reserve)
+        return search(program, solver, hints)
+
+    monkeypatch.setattr("rvppsim.strategies.formulation.search", watched)
+    study = history_study(reserve=rv.ReserveMarket(gate="D-1 09:00"), strategies=ROBUST[:1])
+    rv.backtest(study, "2025-10-15", "2025-10-15")
+    assert choices == [True, False]
+
+
 def test_a_bid_that_may_be_far_off_comes_with_a_warning(monkeypatch):
     monkeypatch.setattr("rvppsim.optimization.solving.search._LARGE_ROWS", 0)
     battery = paper_assets()[3].replace(min_charge_mw=4, min_discharge_mw=4)
