@@ -50,7 +50,7 @@ class State:
 
 @dataclass(frozen=True)
 class Opening:
-    """This is a state as the day starts: what the last plan closed with, and how far reality lies below or above."""
+    """An opening is a state as the day starts: the level that was planned, and how far the real one is from it."""
 
     planned: Expression
     shortfall: Expression

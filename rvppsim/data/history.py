@@ -33,7 +33,7 @@ def _is_forecast(column: str) -> bool:
 
 
 class Past:
-    """This holds what was known of the history at the first gate for `day`. It is a copy, so nothing later is in reach.
+    """The past is what was known of the history at the first gate for `day`. It is a copy, with nothing later in it.
 
     That is cleared prices to the end of the day before, columns with `_forecast` in their name to the end of `day`,
     and every other column to that gate. A value whose span runs past that moment, such as a daily mean, is not
@@ -63,7 +63,7 @@ class Past:
             values.flat[max(values.size - unknown_periods, 0) :] = np.nan
 
     def known_periods(self, column: str) -> int:
-        """This many periods of the day before were known, counted on a 24-hour clock."""
+        """Count the periods of the day before that were known, on a 24-hour clock."""
         return max(self._known_minutes(column), 0) // self.day.period_minutes
 
     def _known_minutes(self, column: str) -> int:

@@ -59,7 +59,7 @@ class Shape:
 
 
 class DispatchModel:
-    """This is the program that dispatch solves, built once for a bid.
+    """A dispatch model is the program that dispatch solves. It is built once for a bid.
 
     Each day that it meets only changes bounds and costs.
 
@@ -263,7 +263,7 @@ class DispatchModel:
 
 
 class DispatchModels:
-    """This keeps the last few models, so that paths which share a bid share its model too."""
+    """This cache keeps the last few models, so that paths which share a bid share its model too."""
 
     def __init__(self) -> None:
         self._models: OrderedDict[tuple, DispatchModel] = OrderedDict()

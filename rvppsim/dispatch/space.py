@@ -12,9 +12,10 @@ _TOLERANCE = 1e-7
 
 
 class Space:
-    """This is a dispatch program as the solver sees it. All but `columns` come in the model's own columns.
+    """A space is a dispatch program in the fewer columns that the solver sees.
 
-    `departures` is those above the plan, and those below.
+    Every argument but `columns` names the model's own columns. `departures` has those for power above the plan, and
+    those for power below it.
     """
 
     def __init__(

@@ -21,7 +21,7 @@ JOURNAL_PART = "journal"
 
 @dataclass(frozen=True)
 class Earlier:
-    """This is what a real gate goes on from.
+    """A real gate goes on from these earlier results.
 
     `run` describes the folder, and is empty for a fresh start. `journals` is by strategy.
     """

@@ -26,7 +26,7 @@ _CENT = 0.01
 
 @dataclass(frozen=True, eq=False)
 class PathDay:
-    """This holds what one strategy did on one day of one path. Its tables are like those of a result."""
+    """`replay_path` returns what one strategy did on one day of one path. Its tables are like those of a result."""
 
     profit_eur: float
     dispatch: pd.DataFrame

@@ -127,7 +127,7 @@ class Delivery:
 
 
 class Flows(Mapping[str, Indices]):
-    """These are the quantities of one program, by name. As a mapping, it gives the columns of each market's volume.
+    """Flows name the quantities of one program. As a mapping, they give the columns of each market's volume.
 
     A quantity that the program does not have cannot change there, so payments on it are left out.
     """

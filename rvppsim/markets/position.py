@@ -17,7 +17,7 @@ from rvppsim.optimization.programs.program import Program
 
 @dataclass(frozen=True)
 class Shortfalls:
-    """These are columns by period for what the assets leave undone, and `rows` × periods that define them.
+    """Shortfalls are what the assets leave undone, as columns by period. The `rows` × periods define them.
 
     `missing` is by volume: a symmetric product that fails one way fails both.
     """

@@ -29,7 +29,7 @@ class Result:
 
     @property
     def verdict(self) -> list[str]:
-        """This is the result's answer, in plain sentences."""
+        """The verdict is the result's answer, in plain sentences."""
         return self.run["verdict"]
 
     @property

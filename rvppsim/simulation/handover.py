@@ -13,7 +13,9 @@ _DECIMALS = 6
 
 @dataclass(frozen=True)
 class ExpectedStates:
-    """These are the states at midnight as seen at an earlier `minute`: as last `planned`, and as `expected`.
+    """At a gate on the day before, the states at midnight are not known yet. This notes what to assume for them.
+
+    `planned` is where the last bid aimed to end, and `expected` is where dispatch was heading at that `minute`.
 
     `available` has, by column, the share of each derated asset that was last measured then.
     """

@@ -39,7 +39,7 @@ class Trace:
 
 @dataclass
 class DayRecord:
-    """This holds what a task's paths made of one day. `offers`, `curve` and `bid` are those of the run's first path."""
+    """A record holds one day's results on a task's paths. `offers`, `curve` and `bid` are those of the first path."""
 
     day: Day
     samples: list[int] = field(default_factory=list)

@@ -32,7 +32,7 @@ class Journal:
 
 @dataclass(frozen=True)
 class RealDay:
-    """This is one of the user's own days. It can be settled only once it `is_complete`.
+    """A real day holds the user's own data. It can be settled only once it `is_complete`.
 
     `opening` has the states that were measured as it began.
     """

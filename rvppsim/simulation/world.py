@@ -19,7 +19,7 @@ Measured = dict[str, dict[str, float]]
 
 @dataclass(frozen=True)
 class Reported:
-    """This is what a real trader reports of a day. It wins over what the markets' rules and assets' models would give.
+    """A real trader reports these figures for a day. They replace what the markets' rules and the models would give.
 
     `accepted` is by volume, and blank where nothing was said. `states` is by the minute at which they were measured.
     """

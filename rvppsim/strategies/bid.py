@@ -13,7 +13,7 @@ from rvppsim.uncertainty.worst_case import WorstCase
 
 @dataclass(frozen=True)
 class Curve:
-    """This is a rising step curve, as steps × periods: each volume holds from its price up to the next step's.
+    """A curve rises in steps. Each volume holds from its price up to the next step's. Arrays are steps × periods.
 
     The first step starts at −∞. A step that a period does not need starts at +∞.
     """

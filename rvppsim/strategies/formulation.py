@@ -42,7 +42,7 @@ _CONTINUOUS = "its continuous trades are made by dispatch, whatever it states fo
 
 @dataclass(frozen=True)
 class Operating:
-    """This is one copy of the portfolio in a program, on one day's `values`. `own_gain` is by its own columns.
+    """One copy of the portfolio operates on one day's `values`. `own_gain` is by its own columns.
 
     `stated` is what the values were completed from, and `costs` what it loses outside its own columns.
     """

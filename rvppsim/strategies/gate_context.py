@@ -9,7 +9,7 @@ from rvppsim.strategies.bid import Bid
 
 @dataclass(frozen=True)
 class Elapsed:
-    """These are the first periods of a day, which can no longer change, as values of the portfolio's columns."""
+    """The day's first `periods` can no longer change. `x` has the values of the portfolio's columns in them."""
 
     periods: int
     x: Floats
@@ -17,7 +17,7 @@ class Elapsed:
 
 @dataclass(frozen=True)
 class GateContext:
-    """This says which gate a bid is for, and what came before it. The default is a first gate with no past.
+    """A context says which gate a bid is for, and what came before it. The default is a first gate with no past.
 
     `gate` counts the day's gates from 0. `planned` is what the last plan closed with. `accepted` has the volumes traded
     so far, and `earlier` is the bid of the gate before. `kept_promises` says for each settled real day whether it

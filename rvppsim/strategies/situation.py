@@ -26,7 +26,7 @@ _FAR_OFF = "the fast search may have missed 1 % of revenue or more. --solve exac
 
 @dataclass(frozen=True)
 class Situation:
-    """This holds the data of a bid: the assets, the markets, and what one gate knows."""
+    """A situation holds the data of a bid: the assets, the markets, and what one gate knows."""
 
     portfolio: Portfolio
     markets: Markets

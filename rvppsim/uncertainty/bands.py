@@ -66,7 +66,7 @@ class Bands:
         return max(len(self.low), len(self.high))
 
     def harmful_count(self, series: UncertainSeries) -> int:
-        """This many bands lie on a side that hurts the profit. A budget can use only those."""
+        """Count the bands that lie on a side that hurts the profit. A budget can use only those."""
         return max(len(self.low if side == "low" else self.high) for side in series.sides)
 
     def levels(self, side: str) -> Floats:

@@ -29,7 +29,7 @@ _DARK_SHARE = 1e-3
 
 @dataclass(frozen=True)
 class SampleSource:
-    """This holds everything that a sampler may use for one day.
+    """A source holds everything that a sampler may use for one day.
 
     `errors` has, for each column, a row for each of `dates` and a value for each period of `day`.
     A study with only bands has no dates. `known` values are the same on every sampled day. `usual_calls`

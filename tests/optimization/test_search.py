@@ -94,7 +94,8 @@ def test_a_bid_with_price_budgets_is_proved_if_it_chooses_no_reserve(chooses_res
     """One of three can be chosen, but the relaxation takes half of each, which lifts it by 2 % of the revenue."""
     monkeypatch.setattr("rvppsim.optimization.solving.search._SMALL_ROWS", 0)
     program = Program()
-    chosen, sold = program.add_variables(3, upper=1, gain=4, integer=True), program.add_variables(1, upper=1, gain=100)
+    chosen, sold = program.add_variables(3, upper=1, integer=True), program.add_variables(1, upper=1, gain=100)
+    program.add_rows([(program.add_variables(3, gain=4), 1.0), (chosen, -1.0)], upper=0)
     program.add_rows([(chosen, 1.0), (np.roll(chosen, 1), 1.0)], upper=1)
     threshold = program.add_variables(1, gain=-1.0)
     hints = Hints(threshold, revenue=(sold, program.gain[sold]), chooses_reserve=chooses_reserve)

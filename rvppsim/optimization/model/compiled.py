@@ -19,7 +19,7 @@ from rvppsim.optimization.solvers.fleet_start import NO_ASSET, Fleet
 
 @dataclass(frozen=True)
 class Linear:
-    """These are some linear expressions of the portfolio's columns."""
+    """Each of these expressions is linear in the portfolio's columns."""
 
     matrix: sparse.csr_array
     constant: Floats
@@ -50,7 +50,7 @@ class Products:
 
 @dataclass(frozen=True)
 class CompiledAsset:
-    """This says where one asset's variables are. `openings` holds the planned, shortfall and surplus columns."""
+    """A compiled asset knows its variables' columns. `openings` holds the planned, shortfall and surplus ones."""
 
     asset: Asset
     flows: dict[str, Indices]
@@ -130,7 +130,7 @@ class CompiledAsset:
 
 @dataclass(frozen=True)
 class CompiledPortfolio:
-    """This is the portfolio's model of one day, as arrays.
+    """A compiled portfolio is the model of one day, as arrays.
 
     The program's gain is minus the operating cost. `period_of` gives each column's period, if any.
     """
@@ -224,7 +224,7 @@ class CompiledPortfolio:
 
     @cached_property
     def fleet(self) -> Fleet | None:
-        """This lets the asset of middle size in each class stand for all. It is None if no class has several."""
+        """The fleet lets the asset of middle size in each class stand for all. It is None if no class has several."""
         owners, weights = np.full(len(self.period_of), NO_ASSET), np.zeros(len(self.assets))
         classes: dict[type, list[int]] = {}
         for number, one in enumerate(self.assets):

@@ -32,7 +32,7 @@ class Decisions:
 
 
 class BidModel:
-    """This gives `extend` a bid's decisions as Pyomo variables and expressions. Each is a list by period.
+    """A bid model gives `extend` the bid's decisions as Pyomo variables and expressions. Each is a list by period.
 
     `periods` and `period_hours` describe the day. In a bid on scenarios, an asset's values are means over them.
     """

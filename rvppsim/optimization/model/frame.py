@@ -15,7 +15,7 @@ from rvppsim.released import setting
 
 @dataclass(frozen=True)
 class BuiltAsset:
-    """This is one asset in the Pyomo model. `held_mw` and `called_mw` have the products that the asset may hold."""
+    """A built asset is one asset's part of the Pyomo model. `held_mw` and `called_mw` are by the products it holds."""
 
     block: pyo.Block
     day: AssetDay

@@ -13,7 +13,7 @@ _SOUND = 0.1, 10.0
 
 
 class Remainder:
-    """This is what remains of a program once some columns are constants.
+    """A remainder is what is left of a program once some columns are constants.
 
     A row with no column left goes, and a row with one becomes that column's bounds.
 

@@ -11,7 +11,7 @@ from rvppsim.optimization.programs.program import Program
 
 @dataclass(frozen=True)
 class Loss:
-    """This is what each period loses at one level of a price: `eur` × x[`columns`] by `periods`, plus `fixed_eur`."""
+    """At one level of a price, each period loses `eur` × x[`columns`], summed by `periods`, plus `fixed_eur`."""
 
     periods: Indices
     columns: Indices

@@ -24,7 +24,7 @@ _HUGE = 1e30
 
 @dataclass(frozen=True)
 class Substitution:
-    """This is a smaller program, whose columns y give the full one's as `matrix` y + `offset`.
+    """A substitution leaves a smaller program, whose columns y give the full one's as `matrix` y + `offset`.
 
     `kept` gives the full column that each of its own is, and `position` the reverse, or -1. It has no gains:
     `gains` moves any onto it.

@@ -18,7 +18,7 @@ class Status(Enum):
 
 @dataclass(frozen=True)
 class Effort:
-    """This says when a search stops. Unlike a time limit, a node limit gives the same answer on every run.
+    """An effort says when a search stops. Unlike a time limit, a node limit gives the same answer on every run.
 
     A linear program may be given up, as if it had no solution, once it cannot beat the objective `to_beat`.
     """
@@ -31,7 +31,7 @@ class Effort:
 
 @dataclass(frozen=True)
 class Solution:
-    """This is what a solve found. `x` is None if no feasible point was found. `bound` is never below the optimum.
+    """A solution is what a solve found. `x` is None if it found no point. `bound` is never below the optimum.
 
     `may_be_far_off` marks a fast bid that may lose 1 % of its revenue or more against the optimum.
     """
