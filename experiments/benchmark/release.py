@@ -24,7 +24,7 @@ from experiments.benchmark.inputs import Inputs
 
 RELEASE = "10db7a7"
 _ROOT = Path(__file__).parents[2]
-_REPEATS = {"a copula sample": 3, "a bid with automatic budgets": 3}
+_REPEATS = {"a sample of the paper's": 3, "a sample of five gates": 3, "a bid with automatic budgets": 3}
 _COMMAND_REPEATS = 5
 
 

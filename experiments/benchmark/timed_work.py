@@ -28,11 +28,11 @@ def _seconds(work: Callable[[], object]) -> float:
     return time.process_time() - started
 
 
-def copula_sample(study: rv.Study) -> Figures:
-    """What one more sample costs, so the bid does not count."""
+def copula_sample(day: str, count: int, study: rv.Study) -> Figures:
+    """What each of `count` more samples costs, so the first bid does not count."""
     study = study.replace(sampler=rv.GaussianCopula(), strategies=[rv.MBRO(name="mbro", preset="balanced")])
-    _, few, many = (_seconds(lambda n=count: rv.evaluate(study, _NOVEMBER, samples=n)) for count in (1, 20, 80))
-    return {"seconds": (many - few) / 60}
+    _, few, many = (_seconds(lambda n=n: rv.evaluate(study, day, samples=n)) for n in (1, 10, 10 + count))
+    return {"seconds": (many - few) / count}
 
 
 def strategy_day(first: str, last: str, study: rv.Study) -> Figures:
@@ -67,7 +67,8 @@ WORK: dict[str, tuple[str, Callable[[rv.Study], Figures]]] = {
     "a day of five gates": ("germany_2024", partial(strategy_day, "2024-09-25", "2024-12-30")),
     "a day with calls": ("denmark_battery", partial(strategy_day, "2025-11-01", "2026-06-26")),
     "a day of the paper's": ("spain_2025", partial(strategy_day, "2025-11-01", "2025-11-07")),
-    "a copula sample": ("spain_2025", copula_sample),
+    "a sample of the paper's": ("spain_2025", partial(copula_sample, "2025-11-01", 200)),
+    "a sample of five gates": ("germany_2024", partial(copula_sample, "2024-11-01", 30)),
     "a bid with automatic budgets": ("spain_2025", automatic_bid),
 }
 
