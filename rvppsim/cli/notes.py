@@ -15,7 +15,7 @@ _MOST_SHOWN = 3
 _MOST_SUBJECTS = 3
 # A stored result keeps its notes as sentences alone, so their words rank them.
 _INCOMPLETE = re.compile(r"skipped|could not be|time limit|above its capacity")
-_OF_BIDS = re.compile(r"', on [\d,]+ days?: ")
+_OF_BIDS = re.compile(r"', on [\d,]+ days?: |^No asset may hold reserve")
 _SHORTCUT = re.compile(
     r"flatters (?!its promise)|optimistic|far off|too close|years differ|operation alone|does not scale"
     r"|never called|not at recorded prices|has none of them|No measured state|stood in|starts afresh"

@@ -67,9 +67,10 @@ def _answer(result: Result) -> list[str]:
     if isinstance(result, EvaluationResult) and len(result.totals):
         name = narrative.ranked_choices(result.summary, result.run["yardsticks"])["strategy"].iloc[0]
         for row in result.totals[result.totals["strategy"] == name].nlargest(1, "days").itertuples():
+            like_this_one = " like this one" * (row.method == "seasonal blocks")
             sentences.append(
-                f"In a {row.span}, '{name}' earns {_number(row.p50_eur)} {currency_of(result.run)} (P50), "
-                f"and more than {_number(row.p90_eur)} nine times in ten (P90)."
+                f"In a {row.span}{like_this_one}, '{name}' earns {_number(row.p50_eur)} {currency_of(result.run)} "
+                f"(P50), and more than {_number(row.p90_eur)} nine times in ten (P90)."
             )
     # Someone who bids for real must see which gate the offers are for.
     sentences += [text for text in result.assumptions if text.startswith("These are the offers")]

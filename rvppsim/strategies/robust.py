@@ -101,7 +101,7 @@ class RobustStrategy(Strategy):
         keys = (*self._budget_keys, "preset")
         given = [key for key in keys if getattr(self, key) is not None]
         if len(given) != 1:
-            found = f"it has {' and '.join(given)}" if given else "it has none"
+            found = f"it has {' and '.join(given)}" if given else 'it has none. Try preset = "balanced"'
             raise ValueError(f"give exactly one of {', '.join(keys)}: {found}.")
         if "confidence" in self.model_fields_set and self.stated() is not None:
             raise ValueError(f"'confidence' has no effect on stated budgets. Remove it, or set {keys[0]} = \"auto\".")

@@ -89,3 +89,17 @@ def test_a_sweep_warns_that_a_larger_capacity_does_not_scale_the_output(command,
     line = "sweep past --from 2025-09-11 --to 2025-09-11 --jobs 1 --set assets.wind.capacity_mw=50,60"
     ran = command(*line.split())
     assert "Warning: The capacity of 'wind' only caps the recorded series" in ran.out
+
+
+def test_reserve_that_no_asset_may_hold_is_a_warning_and_products_without_calls_share_one(command, tmp_path):
+    settings = (
+        '[assets.wind]\ntype = "wind"\ncapacity_mw = 50\nreserve_up_share = 0.1\n'
+        '[uncertainty]\nmethod = "percentiles"\n[markets.reserve]\n'
+        '[markets.mfrr]\ntype = "reserve"\ndirections = "down"'
+    )
+    history = rv.synthetic_history("2025-09-01", 11, 60).filter(regex="^(dam_price|wind|reserve_.*)$")
+    write_study(tmp_path / "past", settings, history=history.assign(mfrr_down_price=5.0))
+    ran = command("backtest", "past", "--from", "2025-09-11", "--to", "2025-09-11", "--jobs", "1")
+    first, _, third = (line for line in ran.out.splitlines() if line.startswith("Warning"))
+    assert first.startswith("Warning: No asset may hold reserve for 'mfrr', so none is sold there.")
+    assert third == "Warning: The data has no activation for 'reserve', 'mfrr', so that reserve is never called."

@@ -11,6 +11,7 @@ from rvppsim.data.columns import (
 from rvppsim.dispatch.policy import has_own_plan
 from rvppsim.markets.capacity import CapacityMarket
 from rvppsim.markets.day_ahead import DayAheadMarket
+from rvppsim.optimization.model.frame import qualified
 from rvppsim.optimization.solvers.solver import Solver
 from rvppsim.released import setting
 from rvppsim.results.verdicts.narrative import counted
@@ -39,6 +40,13 @@ def bid_assumptions(
     sentences = ["The data is synthetic: these figures show the method, and no real market."] * study.data.synthetic
     sentences += [study.data.note] * bool(study.data.note)
     sentences += study.caveats
+    reserves = study.markets.reserves
+    held = {one.market for asset in study.assets for one in qualified(asset, reserves)}
+    if unheld := dict.fromkeys(one.market for one in reserves if one.market not in held):
+        sentences.append(
+            f"No asset may hold reserve for {_names(unheld)}, so none is sold there. Give an asset a reserve_up_share "
+            "or a reserve_down_share, which are 0 by default, and check its reserve_products."
+        )
     if hit_time_limit:
         sentences.append("A solve hit its time limit, so this run is not repeatable.")
     accuracy = f"proved to {solver.gap * 100:g} %" if solver.solve == "exact" else "near-optimal, without proof"
@@ -176,16 +184,24 @@ def evaluation_assumptions(
             f"Imbalance is settled at the day-ahead price ∓ ({study.imbalance.spread_eur_per_mwh:g} "
             f"{study.currency}/MWh + {study.imbalance.spread_share * 100:g} % of it), not at recorded prices."
         )
+    return [
+        *sentences,
+        *_call_assumptions(study, recorded),
+        "Intervals between strategies are paired. They allow for the number of pairs, "
+        "and for days that resemble the day before.",
+    ]
+
+
+def _call_assumptions(study: Study, recorded: Collection[str]) -> list[str]:
+    sentences, uncalled = [], []
     for name in dict.fromkeys(one.market for one in study.markets.reserves if one.calls):
         shares = [one.calls for one in study.markets.reserves if one.market == name and one.calls in recorded]
         if not shares:
-            sentences.append(f"The data has no activation for '{name}', so that reserve is never called.")
+            uncalled.append(name)
         elif not set(map(price_of_calls, shares)) <= set(recorded):
             sentences.append(
                 f"Where '{name}' has no activation price, called energy is settled at the day-ahead price."
             )
-    return [
-        *sentences,
-        "Intervals between strategies are paired. They allow for the number of pairs, "
-        "and for days that resemble the day before.",
-    ]
+    if uncalled:
+        sentences.insert(0, f"The data has no activation for {_names(uncalled)}, so that reserve is never called.")
+    return sentences
