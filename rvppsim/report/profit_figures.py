@@ -98,7 +98,7 @@ def promised_and_realized(lineup: Lineup) -> Drawing:
             bar["error_x"] = whiskers(row.profit_eur, row.profit_low_eur, row.profit_high_eur, INK)
     return make_figure(
         "Promised against realized profit",
-        f"{reading}. A diamond further right promised too much.",
+        f"{reading}. A diamond is the promise: the profit that the bid planned on.",
         [*bars, row_marks("Promised", lineup, "promised_profit_eur")],
         value_axis(f"Profit ({lineup.currency} a day)"),
         lineup.axis,
