@@ -1,10 +1,16 @@
 """What rvppsim raises and warns with. Every message is written for the user."""
 
 import difflib
+import inspect
+import os
 import sysconfig
 import traceback
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
+
+_PACKAGE = str(Path(__file__).parent) + os.sep
+_NOT_THE_USERS = (_PACKAGE, "<frozen", *(sysconfig.get_path(key) for key in ("stdlib", "purelib", "platlib")))
 
 
 class RvppsimError(Exception):
@@ -31,6 +37,13 @@ class RvppsimWarning(UserWarning):
     """A warning says something that the user should know, while the run goes on."""
 
 
+def warn(message: str) -> None:
+    """Give a warning at the line of the user's own code that led to it, which is the line that Python shows."""
+    files = (frame.f_code.co_filename for frame, _ in traceback.walk_stack(inspect.currentframe()))
+    level = next((level for level, file in enumerate(files, 1) if not file.startswith(_NOT_THE_USERS)), 2)
+    warnings.warn(message, RvppsimWarning, stacklevel=level)
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """Return the sentence that follows 'unknown name': the nearest known name, or all of them."""
     by_lower_case = {name.lower(): name for name in known}
@@ -48,9 +61,8 @@ def explain_fault(error: BaseException) -> str:
 
 def place_in_own_code(frames: Iterable[traceback.FrameSummary]) -> str:
     """Name the user's last function, file and line among these frames, in brackets, or return an empty text."""
-    installed = (str(Path(__file__).parent), *(sysconfig.get_path(key) for key in ("stdlib", "purelib", "platlib")))
     # Compiled libraries name their sources, which are not on this computer.
     frames = [one for one in frames if not (one.filename.startswith("<fr") or one.filename.endswith((".pyx", ".pxi")))]
-    theirs = [frame for frame in frames if not frame.filename.startswith(installed)]
-    outside = theirs or [frame for frame in frames if not frame.filename.startswith(installed[0])][:1]
+    theirs = [frame for frame in frames if not frame.filename.startswith(_NOT_THE_USERS)]
+    outside = theirs or [frame for frame in frames if not frame.filename.startswith(_PACKAGE)][:1]
     return f" (in {outside[-1].name}, {Path(outside[-1].filename).name}, line {outside[-1].lineno})" if outside else ""

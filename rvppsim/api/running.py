@@ -2,13 +2,12 @@
 
 import datetime as dt
 import itertools
-import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from rvppsim.days import parse_date
-from rvppsim.errors import RvppsimError, RvppsimWarning
+from rvppsim.errors import RvppsimError, warn
 from rvppsim.evaluation import runs
 from rvppsim.evaluation.precision import check_precision, walk_until_narrow
 from rvppsim.evaluation.walk import Plan, walk
@@ -101,7 +100,7 @@ def kept(
         if folder.is_complete:
             result = load_result(folder.path)
             message = f"{folder.path} already holds this run, so its results are shown. --overwrite runs it again."
-            warnings.warn(message, RvppsimWarning, stacklevel=3)
+            warn(message)
             write_atomically(folder.path / REPORT_FILE, render_page(result))
         else:
             result = work(folder)

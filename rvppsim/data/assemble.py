@@ -1,7 +1,6 @@
 """A study's files become one table of equal periods."""
 
 import json
-import warnings
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
@@ -24,7 +23,7 @@ from rvppsim.data.tables.files import find_files
 from rvppsim.data.tables.header_units import Header, read_header
 from rvppsim.data.tables.intervals import Intervals, align, align_weighted, merge, period_starts, to_times
 from rvppsim.data.tables.names import fold, listing, tidy
-from rvppsim.errors import InputError, RvppsimWarning, suggest
+from rvppsim.errors import InputError, suggest, warn
 
 # Meters overshoot a little, and a wrong unit is out by a factor of 4 or more.
 FAR_ABOVE_CAPACITY = 2.0
@@ -64,7 +63,7 @@ def load_history(
     for key in settings.series:
         name, source = spelling.of(key), settings.source_of(key)
         if name is None and (not extras or _misspelt(key, wanted, settings.series)):
-            _warn(f"[data.series.{key}] is not used by this study. {suggest(key, wanted)}")
+            warn(f"[data.series.{key}] is not used by this study. {suggest(key, wanted)}")
             found.others.append(key)
             continue
         try:
@@ -83,7 +82,7 @@ def load_history(
             if name is not None:
                 raise InputError(f"[data.series.{key}]: {error}") from None
             # The study runs without it, but the user asked for it by name.
-            _warn(f"[data.series.{key}] is left out: {error}")
+            warn(f"[data.series.{key}] is left out: {error}")
             found.others.append(key)
     place = str(folder / settings.history) if settings.history else "[data]"
     if settings.history is not None:
@@ -215,7 +214,7 @@ def _add_columns(
     for name, parts in pieces.items():
         rows = merge(parts, name, timezone)
         if np.isnan(rows.values).all() and not is_call_price(name) and name not in blanks_kept:
-            _warn(f"{rows.wheres[0].rpartition(', ')[0]}: '{name}' has no values, so it counts as absent.")
+            warn(f"{rows.wheres[0].rpartition(', ')[0]}: '{name}' has no values, so it counts as absent.")
         else:
             series[name] = rows
     for name, (rows, headers) in read_extras(spare, wanted, options, timezone).items():
@@ -273,7 +272,7 @@ def _assemble(
         else:
             aligned[name] = align(rows, periods, period_minutes)
             if np.isnan(aligned[name]).all() and name not in blanks_kept:
-                _warn(f"'{name}' covers no whole period of {period_minutes} minutes. Fill in its blank rows.")
+                warn(f"'{name}' covers no whole period of {period_minutes} minutes. Fill in its blank rows.")
             if name in to_fill:
                 by_file.setdefault(found.sources[name], []).append(name)
     aligned |= {name: align(rows, periods, period_minutes) for name, rows in found.extras.items()}
@@ -286,7 +285,3 @@ def _assemble(
     frame.attrs["extra_columns"] = list(found.extras)
     frame.attrs[ATTRIBUTE] = describe_spans(series | found.extras, int(periods[0]), period_minutes)
     return frame
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, RvppsimWarning, stacklevel=3)

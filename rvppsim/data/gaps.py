@@ -1,11 +1,9 @@
 """Filling short gaps from the past, and reporting long ones."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
-from rvppsim.errors import RvppsimWarning
+from rvppsim.errors import warn
 
 CARRY_MINUTES = 60
 MOST_LISTED = 5
@@ -29,13 +27,13 @@ def carry_forward(frame: pd.DataFrame, period_minutes: int, source: str) -> pd.D
             (short if end - start <= limit else long).setdefault((start, end), []).append(name)
     if short:
         message = f"{source}: the last value fills {_describe(short, frame, 'of up to an hour')}."
-        warnings.warn(message, RvppsimWarning, stacklevel=2)
+        warn(message)
     if long:
         message = (
             f"{source} has {_describe(long, frame, 'of more than an hour')}. "
             "The last value fills only the first hour, and the rest stays missing."
         )
-        warnings.warn(message, RvppsimWarning, stacklevel=2)
+        warn(message)
     return frame.ffill(limit=limit, limit_area="inside") if limit and (short or long) else frame
 
 

@@ -2,7 +2,6 @@
 
 import datetime as dt
 import functools
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from rvppsim.days import Day
-from rvppsim.errors import InputError, MissingDataError, RvppsimError, RvppsimWarning, explain_fault
+from rvppsim.errors import InputError, MissingDataError, RvppsimError, explain_fault, warn
 from rvppsim.evaluation.journals import JOURNAL_PART, Earlier
 from rvppsim.evaluation.progress import progress_bar
 from rvppsim.evaluation.real_days import RealDays
@@ -84,7 +83,7 @@ def place_bids(
             message = f"'{strategy.name}' is left out, because it bids on the day itself. {error}"
             if all(other.is_yardstick for other in strategies):
                 raise MissingDataError(message) from None
-            warnings.warn(message, RvppsimWarning, stacklevel=2)
+            warn(message)
             continue
         inputs, setup = days.inputs[date], own[-1].task.setup
         sources[strategy.name] = (
@@ -103,13 +102,11 @@ def place_bids(
     bids = {name: journals[name].bids[str(date)][-1] for name in sources}
     for name, bid in bids.items():
         if bid.caveat:
-            warnings.warn(f"'{name}': {bid.caveat}", RvppsimWarning, stacklevel=2)
+            warn(f"'{name}': {bid.caveat}")
         if bid.hit_time_limit:
-            warnings.warn(
+            warn(
                 f"'{name}' hit the time limit. Its bid is the best one found, and may be up to "
-                f"{bid.bound_eur - bid.profit_eur:,.0f} {study.currency} below the optimum.",
-                RvppsimWarning,
-                stacklevel=2,
+                f"{bid.bound_eur - bid.profit_eur:,.0f} {study.currency} below the optimum."
             )
     nothing = {name: np.zeros(len(inputs.day)) for name in study.markets.volumes}
     summary = bid_tables.summary_table(bids)

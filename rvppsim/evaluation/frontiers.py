@@ -3,13 +3,12 @@
 import dataclasses
 import datetime as dt
 import numbers
-import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from rvppsim.errors import InputError, RvppsimWarning, suggest
+from rvppsim.errors import InputError, suggest, warn
 from rvppsim.evaluation.comparison import MIN_DAYS, walk_forward
 from rvppsim.evaluation.ladders import Ladder
 from rvppsim.evaluation.source_days import source_days_of
@@ -66,7 +65,7 @@ def conclude(
         backtest.skipped, days, frontier[frontier["strategy"].map(lambda name: twins[name].name == name)]
     )
     for message in caveats:
-        warnings.warn(message, RvppsimWarning, stacklevel=2)
+        warn(message)
     compared = frontier[frontier["compared"] & frontier["strategy"].isin([one.name for one in twins.values()])]
     notes, findings = _notes(ladders, twins), {}
     if len(days) < MIN_DAYS or compared.empty:

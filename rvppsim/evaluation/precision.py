@@ -7,14 +7,13 @@ shown up, and stops only at the second look in a row that is narrow enough.
 
 import math
 import sys
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from rvppsim.errors import InputError, RvppsimWarning
+from rvppsim.errors import InputError, warn
 from rvppsim.evaluation.source_days import source_days_of
 from rvppsim.evaluation.walk import PATHS_PER_TASK, Parts, Plan, walk
 from rvppsim.results.tables.ledger import Ledger
@@ -88,7 +87,7 @@ def walk_until_narrow(plan: Plan, folder: Parts | None, precision: float, **how:
     widths = widths_until_narrow(width_at, precision, math.ceil(first), plan.samples or MOST_SAMPLES)
     sentence = _outcome(plan, widths, precision, unit)
     if not _is_settled(widths, precision):
-        warnings.warn(sentence, RvppsimWarning, stacklevel=2)
+        warn(sentence)
     return replace(plan, samples=max(widths)), latest[0], sentence
 
 

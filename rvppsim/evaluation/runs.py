@@ -1,7 +1,6 @@
 """The work behind `evaluate` and `backtest`: from a study to a result object."""
 
 import datetime as dt
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +8,7 @@ import pandas as pd
 
 from rvppsim.data.history import History
 from rvppsim.days import Columns, Day
-from rvppsim.errors import InputError, MissingDataError, RvppsimError, RvppsimWarning
+from rvppsim.errors import InputError, MissingDataError, RvppsimError, warn
 from rvppsim.evaluation.source_days import source_days_of
 from rvppsim.evaluation.walk import Plan, outages_of
 from rvppsim.limits import MAX_DAYS, MAX_RESULT_ROWS, MAX_SAMPLES, check_limit
@@ -52,7 +51,7 @@ def whole_rounds(study: Study, samples: int | None) -> int | None:
         f"{narrative.counted(samples, 'sample')} would not weigh the study's {len(sampler.days):,} scenarios "
         f"alike, so {rounded:,} are run. For a shorter run, give the study fewer scenarios."
     )
-    warnings.warn(message, RvppsimWarning, stacklevel=3)
+    warn(message)
     return rounded
 
 
@@ -208,4 +207,4 @@ def _warn_of_surprises(skipped: pd.DataFrame, gaps_eur: list[float], caveats: li
             f"The first is {first.day}: {first.reason}"
         )
     for message in messages:
-        warnings.warn(message, RvppsimWarning, stacklevel=3)
+        warn(message)

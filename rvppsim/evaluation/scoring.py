@@ -1,7 +1,6 @@
 """The work behind `score`: forecasts, bands and samples against the real days, with no bid."""
 
 import datetime as dt
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +10,7 @@ import pandas as pd
 
 from rvppsim.data.columns import FORECAST_SUFFIX
 from rvppsim.days import Columns, resample
-from rvppsim.errors import InputError, MissingDataError, RvppsimError, RvppsimWarning
+from rvppsim.errors import InputError, MissingDataError, RvppsimError, warn
 from rvppsim.evaluation.progress import progress_bar
 from rvppsim.evaluation.walk import Plan
 from rvppsim.results.results import ScoreResult
@@ -112,7 +111,7 @@ def run_scores(plan: Plan, candidates: Sequence[Candidate], run: dict[str, Any],
     if not scored:
         raise RvppsimError("\n".join(["No day could be scored.", *skipped["reason"].head(3)]))
     for message in left_out:
-        warnings.warn(message, RvppsimWarning, stacklevel=2)
+        warn(message)
     by_day = scores.with_weeks(scored)
     summary = scores.summarize(by_day, kinds, samples, len(skipped))
     assumptions = ["The data is synthetic: these figures show the method, and no real market."] * study.data.synthetic

@@ -3,14 +3,13 @@
 import dataclasses
 import datetime as dt
 import numbers
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rvppsim.errors import RvppsimError, RvppsimWarning
+from rvppsim.errors import RvppsimError, warn
 from rvppsim.evaluation.comparison import Backtests
 from rvppsim.evaluation.source_days import source_days_of
 from rvppsim.evaluation.variants import Variant, text_of
@@ -60,7 +59,7 @@ class Sweep:
         tables["summary"] = self._values().merge(tables["summary"], on="variant")
         caveats = self._caveats(len(set.union(*own_days)) - len(days), days[0], sources)
         for message in caveats:
-            warnings.warn(message, RvppsimWarning, stacklevel=2)
+            warn(message)
         run = run | {
             "repeatable": all(result.run["repeatable"] for result in backtests.values()),
             "verdict": narrative.sweep_verdict(tables["summary"], comparisons, currency_of(run)),

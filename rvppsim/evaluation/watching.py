@@ -1,7 +1,6 @@
 """The work behind `simulate`: one path's days on the clock, shown event by event in order of time."""
 
 import datetime as dt
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal
@@ -9,7 +8,7 @@ from typing import Literal
 import pandas as pd
 
 from rvppsim.days import Columns, resample
-from rvppsim.errors import MissingDataError, PolicyError, RvppsimWarning, SolveError
+from rvppsim.errors import MissingDataError, PolicyError, SolveError, warn
 from rvppsim.evaluation.walk import Plan, prepare
 from rvppsim.optimization.model.portfolio import States
 from rvppsim.results.tables.ledger import Ledger
@@ -71,7 +70,7 @@ def watch(plan: Plan, sample: int) -> Iterator[Event]:
             yield from sorted([*waiting, *events], key=lambda event: event.time)
             raise
         except (MissingDataError, SolveError) as error:
-            warnings.warn(f"{date} is skipped. {error}", RvppsimWarning, stacklevel=2)
+            warn(f"{date} is skipped. {error}")
             handover, events = handover.skipped(today.setup.portfolio), []
         waiting = sorted([*waiting, *events], key=lambda event: event.time)
         while waiting and waiting[0].time < today.day.times[0]:

@@ -2,7 +2,6 @@
 
 import difflib
 import re
-import warnings
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,7 +12,7 @@ import pandas as pd
 from rvppsim.data.columns import AVAILABLE_SUFFIX, FORECAST_SUFFIX, IMBALANCE_PRICES, later_forecast, price_of_calls
 from rvppsim.data.history import Timing
 from rvppsim.days import MINUTES_PER_DAY, Columns, Day
-from rvppsim.errors import InputError, RvppsimWarning, suggest
+from rvppsim.errors import InputError, suggest, warn
 from rvppsim.markets.markets import Markets
 from rvppsim.optimization.model.portfolio import Portfolio
 from rvppsim.study.inputs import complete_day
@@ -130,7 +129,7 @@ class StudyColumns:
             wanted = [price + FORECAST_SUFFIX for price in IMBALANCE_PRICES]
             fix = f"Name the two sides {' and '.join(wanted)}, which may hold the same price."
             fix = fix if self.markets.imbalance.use_recorded_prices else "Remove use_recorded_prices = false."
-            warnings.warn(f"{source}: no bid or dispatch expects '{name}'. {fix}", RvppsimWarning, stacklevel=2)
+            warn(f"{source}: no bid or dispatch expects '{name}'. {fix}")
         settled = (*self.markets.call_shares, *map(price_of_calls, self.markets.call_shares))
         for name in (name for name in others if FORECAST_SUFFIX in name and not name.startswith("imbalance")):
             if (own := name.partition(FORECAST_SUFFIX))[0] in (*settled, *(one.name for one in self.known)):
@@ -142,14 +141,14 @@ class StudyColumns:
                 fix = f"A later forecast ends in the name of a later market. {suggest(name, self.later_forecasts)}"
             else:
                 continue
-            warnings.warn(f"{source}: '{name}' is not used as a forecast. {fix}", RvppsimWarning, stacklevel=2)
+            warn(f"{source}: '{name}' is not used as a forecast. {fix}")
         for name in (
             name
             for name in others
             if AVAILABLE_SUFFIX in name and name.partition(FORECAST_SUFFIX)[0] not in self.available
         ):
             message = f"{source}: '{name}' derates no asset. {suggest(name, self.available)}"
-            warnings.warn(message, RvppsimWarning, stacklevel=2)
+            warn(message)
         for series in self.series:
             expected = series.name + FORECAST_SUFFIX
             if expected not in frame and (near := _near_forecast(series.name, others)):
@@ -157,7 +156,7 @@ class StudyColumns:
                     f"{source}: '{near}' looks like a forecast of '{series.name}', but is not used as one. "
                     f"If it is, and was known at the gate, rename it to '{expected}'."
                 )
-                warnings.warn(message, RvppsimWarning, stacklevel=2)
+                warn(message)
 
 
 def _near_forecast(series: str, columns: Collection[str]) -> str | None:

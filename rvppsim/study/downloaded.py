@@ -12,9 +12,8 @@ import pandas as pd
 
 from rvppsim.data.history import FORECAST_SUFFIX
 from rvppsim.data.services.download import FIRST_PUBLISHED_DAY, checked_days, chosen_source, download_history
-from rvppsim.data.warning import warn
 from rvppsim.days import local_midnight
-from rvppsim.errors import InputError, suggest
+from rvppsim.errors import InputError, suggest, warn
 from rvppsim.study.example import MARKET_RULES, study_text
 from rvppsim.writing import csv_text, write_atomically
 

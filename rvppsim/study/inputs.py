@@ -1,7 +1,6 @@
 """A study's history or bands, loaded and checked against what its assets and markets need."""
 
 import datetime as dt
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -12,7 +11,7 @@ from rvppsim.data.assemble import check_magnitude, load_table
 from rvppsim.data.columns import AVAILABLE_SUFFIX, FORECAST_SUFFIX, IMBALANCE_PRICES, is_call_share
 from rvppsim.data.sources import FileOptions
 from rvppsim.days import Columns, Day
-from rvppsim.errors import InputError, MissingDataError, RvppsimWarning, suggest
+from rvppsim.errors import InputError, MissingDataError, suggest, warn
 from rvppsim.uncertainty.bands import Bands, UncertainSeries, band_columns, bands_from_table
 from rvppsim.uncertainty.sample_source import without_idle_prices
 
@@ -99,13 +98,11 @@ def _warn_if_outside_limits(values: pd.Series, series: UncertainSeries, source: 
     """Meters stray a little past a limit. Values far past one would be cut without anyone knowing."""
     outside = (values - values.clip(series.minimum, series.maximum)).abs() > _STRAY_SHARE * values.abs().max()
     if outside.any():
-        warnings.warn(
+        warn(
             f"{source}: '{series.name}' lies well outside its limits, {series.minimum:g} to {series.maximum:g}, in "
             f"{outside.sum():,} periods from {outside.idxmax().isoformat()}. Bands and samples are cut to them. "
             "So are real days, except that demand above its capacity and any load are served. Correct the limits, "
-            'or use type = "load" for a net series that can be negative.',
-            RvppsimWarning,
-            stacklevel=2,
+            'or use type = "load" for a net series that can be negative.'
         )
 
 
@@ -128,7 +125,7 @@ def _warn_if_no_price(prices: pd.Series, source: str) -> None:
         )
     else:
         return
-    warnings.warn(message, RvppsimWarning, stacklevel=2)
+    warn(message)
 
 
 def _require_columns(frame: pd.DataFrame, series: Sequence[UncertainSeries], source: str) -> None:

@@ -2,7 +2,6 @@
 
 import datetime as dt
 import math
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
@@ -20,7 +19,7 @@ from rvppsim.data.history import History
 from rvppsim.data.sources import DataSettings, known_timezone
 from rvppsim.days import Day
 from rvppsim.dispatch.policy import Dispatch
-from rvppsim.errors import InputError, RvppsimWarning, suggest
+from rvppsim.errors import InputError, suggest, warn
 from rvppsim.limits import MAX_LOOK_AHEAD_HOURS
 from rvppsim.markets.base import Auction, Market, with_name
 from rvppsim.markets.checks import check_markets, check_name, time_zone_caveats
@@ -122,7 +121,7 @@ class Study(Settings):
                 raise InputError(f"[strategies.{strategy.name}]: {error}") from None
         _ = self._tables_as_loaded
         for caveat in self.caveats:
-            warnings.warn(caveat, RvppsimWarning, stacklevel=2)
+            warn(caveat)
         return self
 
     @cached_property

@@ -2,13 +2,12 @@
 
 import re
 import tomllib
-import warnings
 from pathlib import Path
 from typing import Any
 
 from rvppsim.data.tables.files import decode, read_bytes
 from rvppsim.data.tables.names import excerpt
-from rvppsim.errors import InputError, RvppsimWarning
+from rvppsim.errors import InputError, warn
 from rvppsim.limits import MAX_STUDY_BYTES
 
 STRING = r'"""[\s\S]*?"""|' r"'''[\s\S]*?'''|" r'"(?:[^"\\\n]|\\.)*"|' r"'[^'\n]*'"
@@ -92,4 +91,4 @@ def _warn_of_code_page(tables: dict[str, Any], path: Path) -> None:
             f"{path} is not UTF-8, so it is read as Western European text, which gives '{word[0]}'. "
             "If that is wrong, save the file as UTF-8."
         )
-        warnings.warn(message, RvppsimWarning, stacklevel=3)
+        warn(message)

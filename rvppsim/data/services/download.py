@@ -14,9 +14,8 @@ from rvppsim.data.services.entsoe_api import TOKEN_VARIABLE, find_zone
 from rvppsim.data.services.series import Wanted
 from rvppsim.data.tables.names import fold
 from rvppsim.data.units import parse_unit
-from rvppsim.data.warning import warn
 from rvppsim.days import parse_date
-from rvppsim.errors import InputError, suggest
+from rvppsim.errors import InputError, suggest, warn
 
 FIRST_PUBLISHED_DAY = dt.date(2014, 12, 1)
 SOURCES: dict[str, Any] = {"energy-charts": energy_charts, "energinet": energinet, "entsoe": entsoe}

@@ -12,8 +12,7 @@ from rvppsim.data.services.months import DataSet, load, no_rows
 from rvppsim.data.services.series import LATE_FORECASTS, Wanted, first_known, on_periods, total_wind
 from rvppsim.data.services.web import Say, get_json
 from rvppsim.data.tables.names import fold
-from rvppsim.data.warning import warn
-from rvppsim.errors import InputError
+from rvppsim.errors import InputError, warn
 
 NAME = "Energy-Charts"
 ADDRESS_VARIABLE, ADDRESS = "RVPPSIM_ENERGY_CHARTS_URL", "https://api.energy-charts.info"

@@ -18,9 +18,8 @@ from rvppsim.data.tables.column import Column
 from rvppsim.data.tables.intervals import Intervals, align, merge, to_minutes, to_times
 from rvppsim.data.tables.trees import parse_xml
 from rvppsim.data.units import parse_unit
-from rvppsim.data.warning import warn
 from rvppsim.days import Floats, local_midnight
-from rvppsim.errors import InputError
+from rvppsim.errors import InputError, warn
 
 NAME = "ENTSO-E"
 CREDIT = "Data from the ENTSO-E Transparency Platform (transparency.entsoe.eu), under its terms of use."

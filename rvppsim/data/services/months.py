@@ -11,9 +11,8 @@ import pyarrow as pa
 
 from rvppsim.data.services.series import Wanted
 from rvppsim.data.services.web import RESUME, RefusedQueryError
-from rvppsim.data.warning import warn
 from rvppsim.days import local_midnight
-from rvppsim.errors import RvppsimError
+from rvppsim.errors import RvppsimError, warn
 from rvppsim.writing import write_atomically
 
 # The services limit how often they are asked, and not for how much.

@@ -11,8 +11,8 @@ import pandas as pd
 
 from rvppsim.data.services.web import Say
 from rvppsim.data.tables.intervals import Intervals, align, align_weighted, infer_minutes, to_minutes
-from rvppsim.data.warning import warn
 from rvppsim.days import Floats, local_midnight
+from rvppsim.errors import warn
 
 LATE_FORECASTS = "The day-ahead forecasts may be issued after the noon gate, which flatters a backtest a little."
 

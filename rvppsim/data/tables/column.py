@@ -16,9 +16,8 @@ from rvppsim.data.tables.intervals import Intervals, calendar_spans, infer_minut
 from rvppsim.data.tables.numbers import as_text, parse_numbers
 from rvppsim.data.tables.stand_ins import find_stand_ins
 from rvppsim.data.units import Unit, parse_unit
-from rvppsim.data.warning import warn
 from rvppsim.days import Floats
-from rvppsim.errors import InputError
+from rvppsim.errors import InputError, warn
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,7 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 from rvppsim.data.tables.names import excerpt, fold
-from rvppsim.data.warning import warn
-from rvppsim.errors import InputError
+from rvppsim.errors import InputError, warn
 
 # The starts of each month's names in the languages of western and northern Europe, Polish, Turkish and Russian.
 MONTHS = (

@@ -6,8 +6,7 @@ import pandas as pd
 from rvppsim.data.tables.names import excerpt, fold, vocabulary
 from rvppsim.data.tables.numbers import NUMBER, as_text, matches, parse_numbers
 from rvppsim.data.tables.stamps import looks_like_time
-from rvppsim.data.warning import warn
-from rvppsim.errors import InputError
+from rvppsim.errors import InputError, warn
 
 SUMMARY_WORDS = (
     "total totals totale totaal totalt totali subtotal sum summe suma summa soma somme somma gesamt "

@@ -25,8 +25,7 @@ from rvppsim.data.tables.stated_units import StatedUnits
 from rvppsim.data.tables.table import Table
 from rvppsim.data.tables.times import from_numbers, needs_zone, parse_times
 from rvppsim.data.tables.zones import row_zones, warn_of_other_zone, zone_in_notes
-from rvppsim.data.warning import warn
-from rvppsim.errors import InputError
+from rvppsim.errors import InputError, warn
 
 SUBTOTALS = [spelling(word) for word in SUMMARY_WORDS.split() for spelling in (str.lower, str.title, str.upper)]
 

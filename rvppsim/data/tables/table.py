@@ -14,8 +14,7 @@ from rvppsim.data.tables.numbers import BLANKS, NUMBER, as_text, matches, shown_
 from rvppsim.data.tables.stamps import looks_like_time
 from rvppsim.data.tables.wide import one_day_per_row, period_headers
 from rvppsim.data.units import find_unit
-from rvppsim.data.warning import warn
-from rvppsim.errors import InputError
+from rvppsim.errors import InputError, warn
 
 TIME_NAME = re.compile(
     r"(time|datetime|timestamp|date|day|start|(start|delivery)(time|date)|(period|interval|delivery)start"

@@ -11,8 +11,7 @@ from rvppsim.data.tables.kinds import sample
 from rvppsim.data.tables.names import fold, listing, vocabulary, words
 from rvppsim.data.tables.numbers import as_text, matches
 from rvppsim.data.tables.table import Table
-from rvppsim.data.warning import warn
-from rvppsim.errors import InputError
+from rvppsim.errors import InputError, warn
 
 OFFSET = re.compile(r"(utc|gmt)? ?[-+]\d\d?(:?\d\d)?")
 ZONE_HEADER = r"(timezone|tz|utcoffset|zonahoraria|zeitzone|fuseauhoraire|tidszon)(von|from|start)?"
