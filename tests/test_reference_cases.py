@@ -25,6 +25,16 @@ def test_fast_loses_little_of_each_november_optimum(reference_data):
     assert list(found[optima["strategy"]]) == approx(list(optima["profit_eur"]), rel=0.0025)
 
 
+@pytest.mark.filterwarnings("ignore::rvppsim.RvppsimWarning")
+def test_fast_dives_again_where_its_first_bid_is_just_over_one_percent_off(reference_data):
+    study = rv.load_study(reference_data / "cases" / "denmark_battery")
+    fast, exact = (
+        rv.bid(study.replace(solver=rv.Solver(solve=mode)), "2026-03-16", strategies=["mbro"]).summary["profit_eur"][0]
+        for mode in ("fast", "exact")
+    )
+    assert fast == approx(exact, rel=0.0025)
+
+
 def test_evaluate_matches_every_known_settlement_to_the_cent(reference_data, command):
     cases = reference_data / "cases"
     settlements = pd.read_csv(cases / "settlements.csv", index_col="case")

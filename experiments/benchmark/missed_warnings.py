@@ -43,10 +43,12 @@ def _searches(study: rv.Study, first: str, last: str) -> pd.DataFrame:
         percent = 100 / revenue_eur(fast.x, fast.objective, hints)
         rows.append({"warned": fast.may_be_far_off, "gain_%": None, "open_%": None})
         if (fast.bound - fast.objective) * percent >= 1:
-            # It may stop once a gain of 1 % is ruled out.
-            gap = min(0.5 / percent / max(abs(fast.objective), 1.0), 0.1)
-            patient = solver.replace(solve="exact", gap=gap, time_limit_seconds=_EXACT_SECONDS)
-            exact = search(program, patient, replace(hints, guess=fast.x))
+            # A loose gap is enough where it rules out a gain of 1 %. Otherwise it would hide part of the gain.
+            for gap in (min(0.5 / percent / max(abs(fast.objective), 1.0), 0.1), solver.gap):
+                patient = solver.replace(solve="exact", gap=gap, time_limit_seconds=_EXACT_SECONDS)
+                exact = search(program, patient, replace(hints, guess=fast.x))
+                if (exact.bound - fast.objective) * percent < 1:
+                    break
             rows[-1]["gain_%"] = (exact.objective - fast.objective) * percent
             rows[-1]["open_%"] = (exact.bound - fast.objective) * percent
         return fast

@@ -24,8 +24,8 @@ _NEGLIGIBLE, _CLOSE, _NEAR, _FAR = 0.0001, 0.001, 0.003, 0.01
 # A proof aims a little inside _FAR, since a better bid may have less revenue.
 _PROVED = 0.009
 # With price budgets the bound itself is often 2 % above the optimum. A proof is quick only if the program is small,
-# or chooses no reserve. From these distances, any other gets a second dive, a warning, and a few more nodes.
-_DOUBTFUL, _FAR_UNDER_BUDGETS, _VERY_FAR = 0.02, 0.03, 0.15
+# or chooses no reserve. Any other gets a second dive. From these distances it gets a warning, and a few more nodes.
+_FAR_UNDER_BUDGETS, _VERY_FAR = 0.03, 0.15
 _FEW_NODES, _SOME_NODES = 20, 100
 _PATIENCE = (1, 2, 4, 10)
 _TINY_ROWS, _SMALL_ROWS = 600, 1500
@@ -171,7 +171,7 @@ class _Search:
         far = _FAR_UNDER_BUDGETS if is_slow_to_prove else _FAR
         if has_budgets and is_small and self._distance(best) > _NEAR:
             best = self._with_thresholds_of(best.x, best)
-        if is_slow_to_prove and not is_large and self._distance(best) >= _DOUBTFUL:
+        if is_slow_to_prove and not is_large and self._distance(best) >= _FAR:
             best = self._dive_with_thresholds_of(best)
         if not is_large and self._distance(best) >= (_VERY_FAR if is_slow_to_prove else _FAR):
             gap = min(_PROVED * self._revenue_eur(best) / max(abs(best.objective), 1.0), 0.1)
