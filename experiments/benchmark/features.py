@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from functools import partial
+from statistics import fmean
 
 import rvppsim as rv
 from experiments.benchmark.inputs import Inputs
@@ -60,17 +61,19 @@ def fleets(inputs: Inputs) -> None:
     def one_bid(study: rv.Study) -> Callable[[], object]:
         return partial(rv.bid, study, "2024-06-15")
 
-    _compare("four bids for ten batteries", bids(fleet(1)), bids(fleet(10)))
-    _compare("a week's backtest of ten batteries", week(fleet(1)), week(fleet(10)))
-    _compare("four bids for ten farms and batteries", bids(fleet(1, with_wind=True)), bids(fleet(10, with_wind=True)))
+    _compare("four bids for ten batteries", bids(fleet(1)), bids(fleet(10)), rounds=5)
+    _compare("a week's backtest of ten batteries", week(fleet(1)), week(fleet(10)), rounds=5)
+    farms = bids(fleet(1, with_wind=True)), bids(fleet(10, with_wind=True))
+    _compare("four bids for ten farms and batteries", *farms, rounds=5)
     _compare("a bid for 100 batteries", one_bid(fleet(1)), one_bid(fleet(100)))
 
 
-def _compare(name: str, without: Callable[[], object], having: Callable[[], object]) -> None:
-    """The first run of each reads the files and makes the forecasts, so the second times bids and dispatch."""
+def _compare(name: str, without: Callable[[], object], having: Callable[[], object], rounds: int = 1) -> None:
+    """The first run of each reads the files and makes the forecasts, so only the later `rounds` are timed."""
     seconds = []
-    for work in (without, having, without, having):
+    for work in (without, having) * (1 + rounds):
         started = time.process_time()
         work()
         seconds.append(time.process_time() - started)
-    print(f"{name}: {seconds[3]:.3g} s against {seconds[2]:.3g} s, {seconds[3] / seconds[2]:.2f} times", flush=True)
+    without_s, having_s = fmean(seconds[2::2]), fmean(seconds[3::2])
+    print(f"{name}: {having_s:.3g} s against {without_s:.3g} s, {having_s / without_s:.2f} times", flush=True)

@@ -128,8 +128,9 @@ class DispatchModel:
             [self._constants, *self.trades.values(), *self.held_power.values(), products.results, products.variables]
         )
         smaller = substitute(reduce(self.program, keep=changing), changing, self.period_of)
+        fleet = None if self.assets.fleet is None else self.assets.fleet.with_added_columns(self.program)
         self.space = Space(
-            smaller, self.period_of, self.priority, self.modes, self._constants, products, self._departures
+            smaller, self.period_of, self.priority, self.modes, self._constants, products, self._departures, fleet
         )
 
     def gains(self, values: Columns, latest_price: Floats, open_periods: Columns) -> tuple[Floats, float]:

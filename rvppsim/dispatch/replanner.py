@@ -224,7 +224,8 @@ class Replanner:
     def _solve(self) -> Floats | None:
         space, products = self._space, self._space.products
         if self._lp is None:
-            self._lp, self._factors = ShrinkingLp(space.remainder, space.basis), np.ones(len(products.inputs))
+            self._lp = ShrinkingLp(space.remainder, space.basis, space.fleet)
+            self._factors = np.ones(len(products.inputs))
         if len(products.inputs):
             factors = self._fixed[products.inputs]
             changed = np.flatnonzero(factors != self._factors)

@@ -6,6 +6,7 @@ from rvppsim.days import Floats, Indices
 from rvppsim.optimization.model.compiled import Products
 from rvppsim.optimization.programs.remainder import Remainder
 from rvppsim.optimization.programs.substitution import Substitution
+from rvppsim.optimization.solvers.fleet_start import Fleet
 from rvppsim.optimization.solvers.highs import Basis
 
 _TOLERANCE = 1e-7
@@ -27,6 +28,7 @@ class Space:
         constants: Indices,
         products: Products,
         departures: Indices,
+        fleet: Fleet | None = None,
     ) -> None:
         self.columns = columns
         program, position, size = columns.program, columns.position, len(columns.kept)
@@ -51,6 +53,7 @@ class Space:
         self._starts = np.searchsorted(self.last_period[self._in_order], np.arange(period_of.max(initial=0) + 2))
         # Where each day's first solve starts, if a rough run has left one.
         self.basis: Basis = None
+        self.fleet = None if fleet is None else fleet.among(columns.kept)
 
     def columns_of(self, first_period: int, end_period: int) -> Indices:
         return self._in_order[self._starts[first_period] : self._starts[end_period]]

@@ -30,16 +30,30 @@ class Fleet:
     owners: Indices
     weights: Floats
 
+    def among(self, columns: Indices) -> "Fleet":
+        """Return the fleet of a program that keeps only these columns."""
+        return Fleet(np.append(self.owners, NO_ASSET)[np.minimum(columns, len(self.owners))], self.weights)
+
+    def with_added_columns(self, program: Program) -> "Fleet":
+        """Return the fleet of a program that has grown. An added column belongs to the only asset that it meets."""
+        owned = np.flatnonzero(self.owners != NO_ASSET)
+        shape = len(program.gain), len(self.weights)
+        assets = sparse.csr_array((np.ones(len(owned)), (owned, self.owners[owned])), shape)
+        pattern = abs(program.matrix)
+        meets = (pattern[:, len(self.owners) :].T @ (pattern @ assets)).toarray() > 0
+        added = np.where(meets.sum(axis=1) == 1, meets.argmax(axis=1), NO_ASSET)
+        return Fleet(np.append(self.owners, added), self.weights)
+
 
 def start_fleet(session: HighsSession, fleet: Fleet, effort: Effort) -> None:
     if len(session.program.row_lower) > _MOST_SIMPLEX_ROWS:
         session.start(None, effort)
-    elif (basis := _basis_for(session.program, fleet, effort)) is not None:
+    elif (basis := fleet_basis(session.program, fleet, effort)) is not None:
         session.start(basis, effort)
 
 
-def _basis_for(program: Program, fleet: Fleet, effort: Effort) -> Basis:
-    """None if it would save little, or if a part has no optimum of its own."""
+def fleet_basis(program: Program, fleet: Fleet, effort: Effort) -> Basis:
+    """Return a starting basis. There is none if it would save little, or if a part has no optimum of its own."""
     entries, count = program.matrix.tocoo(), len(program.row_lower)
     row_owners = np.full(count, NO_ASSET)
     row_owners[entries.row] = fleet.owners[entries.col]

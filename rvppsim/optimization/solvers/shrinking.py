@@ -4,6 +4,8 @@ import numpy as np
 
 from rvppsim.days import Floats, Indices
 from rvppsim.optimization.programs.remainder import Remainder
+from rvppsim.optimization.solvers.backend import Effort
+from rvppsim.optimization.solvers.fleet_start import Fleet, fleet_basis
 from rvppsim.optimization.solvers.highs import Basis, Highs
 
 _TOLERANCE = 1e-5
@@ -24,13 +26,15 @@ class ShrinkingLp:
     """This linear program gets smaller as its columns become constants.
 
     The solver never sees the constants: they move the bounds of its rows. Columns are always the program's own.
+    The first solve starts from the `basis`, or else from what the `fleet` gives.
     """
 
-    def __init__(self, start: Remainder, basis: Basis = None) -> None:
+    def __init__(self, start: Remainder, basis: Basis = None, fleet: Fleet | None = None) -> None:
         self._rest, self._highs = start, Highs(start.inside, relax=True)
         self._highs.set_options(**_OPTIONS)
         if basis is not None:
             self._highs.basis = basis
+        self._fleet = fleet if basis is None else None
         # What the solver holds.
         self._constants: Floats | None = None
         self._row_floors = np.array([start.inside.row_lower, -start.inside.row_upper])
@@ -56,6 +60,9 @@ class ShrinkingLp:
             moved = (gain != self._gain)[columns].nonzero()[0]
             self._highs.set_gains(moved, gain[columns[moved]])
             self._gain = gain
+        if self._fleet is not None and len(self._rest.rows):
+            self._start_from(self._fleet.among(columns))
+            self._fleet = None
         found = self._highs.resolve() if len(columns) else np.empty(0)
         if found is None:
             return None
@@ -82,6 +89,14 @@ class ShrinkingLp:
             self._column_floors.compress(~leaving, 1),
         )
         self._constants = None
+
+    def _start_from(self, fleet: Fleet) -> None:
+        program = self._rest.inside.copy()
+        program.gain = self._gain[self._rest.columns]
+        program.lower, program.upper = self._column_floors[0], -self._column_floors[1]
+        program.row_lower, program.row_upper = self._row_floors[0], -self._row_floors[1]
+        if (basis := fleet_basis(program, fleet, Effort())) is not None:
+            self._highs.basis = basis
 
     def _move_rows(self, constants: Floats) -> bool:
         floors, implied, breach = self._rest.floors(constants)

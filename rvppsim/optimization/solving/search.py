@@ -14,7 +14,7 @@ from rvppsim.errors import SolveError
 from rvppsim.optimization.programs.program import Program
 from rvppsim.optimization.programs.reduction import merge_tied_columns, reduce
 from rvppsim.optimization.solvers.backend import Effort, Solution, Status
-from rvppsim.optimization.solvers.fleet_start import NO_ASSET, Fleet, start_fleet
+from rvppsim.optimization.solvers.fleet_start import Fleet, start_fleet
 from rvppsim.optimization.solvers.highs import HighsSession, threads_released
 from rvppsim.optimization.solvers.solver import Solver
 from rvppsim.optimization.solving.rounding import Rounding
@@ -109,15 +109,14 @@ class _Search:
         self.session = solver.session(self.program)
         self.integers = np.flatnonzero(self.program.integer)
         self.thresholds = self._reduced(hints.thresholds if solver.formulation == "assignment" else _NONE)
-        self.hours = self._by_column(hints.hours, 0)
+        self.hours = np.append(hints.hours, 0)[np.minimum(self.reduction.kept, len(hints.hours))]
         self.deadline = time.monotonic() + solver.time_limit_seconds
         self.timed_out = False
         self.bound = np.inf
 
     def run(self) -> Solution:
         if self.hints.fleet is not None and self.hints.guess is None and isinstance(self.session, HighsSession):
-            owners = self._by_column(self.hints.fleet.owners, NO_ASSET)
-            start_fleet(self.session, Fleet(owners, self.hints.fleet.weights), self._effort(Effort()))
+            start_fleet(self.session, self.hints.fleet.among(self.reduction.kept), self._effort(Effort()))
         if not len(self.integers):
             return self._result(self._relaxation())
         is_fast, best = self.solver.solve == "fast", _NOTHING
@@ -262,9 +261,6 @@ class _Search:
     def _reduced(self, columns: Indices) -> Indices:
         positions = self.reduction.position[columns]
         return np.unique(positions[positions >= 0])
-
-    def _by_column(self, of_first_columns: Indices, otherwise: int) -> Indices:
-        return np.append(of_first_columns, otherwise)[np.minimum(self.reduction.kept, len(of_first_columns))]
 
     def _effort(self, effort: Effort) -> Effort:
         return replace(effort, seconds=max(self.deadline - time.monotonic(), 1e-3))
