@@ -34,6 +34,13 @@ def test_a_few_independent_samples_get_students_interval():
     assert mean_interval(values[None]) == approx((6, *stats.ttest_1samp(values, 0).confidence_interval()))
 
 
+def test_samples_are_never_surer_than_independent_draws():
+    """Values that alternate from one source day to the next have almost no slow waves."""
+    values = np.tile([1.0, -1.0], 15)
+    sources = SourceDays(30, np.arange(30)[None])
+    assert mean_interval(values[None], sources) == approx((0, *stats.ttest_1samp(values, 0).confidence_interval()))
+
+
 def test_one_value_has_no_interval():
     assert np.isnan(mean_interval(np.array([[3.0]]))[1:]).all()
 

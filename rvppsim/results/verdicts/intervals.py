@@ -52,7 +52,9 @@ def mean_interval(values: Floats, sources: SourceDays | None = None, pairs: int 
     by_day = np.nanmean(values[days], axis=1)
     margins = [_margin_in_time(by_day, len(by_day), pairs, lag_one(by_day))]
     if sources is not None and sources.origins is not None:
-        margins.append(_margin_by_origin(values[known], sources.origins[known], sources.independent, pairs))
+        by_origin = _margin_by_origin(values[known], sources.origins[known], sources.independent, pairs)
+        # A few waves can all be small by chance, but one day's samples are never surer than independent draws.
+        margins.append(np.maximum(by_origin, _student_margin(values[known], pairs)) if days.sum() == 1 else by_origin)
     else:
         if days.sum() == 1:
             margins.append(_student_margin(values[known], pairs))
