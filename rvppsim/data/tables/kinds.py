@@ -15,6 +15,9 @@ MIDNIGHT = r"[t ]0?0:00(:00(\.0+)?)?|[t ]12:00(:00)? ?am"
 
 
 def holds_dates(cells: pd.Series) -> bool:
+    if isinstance(cells.dtype, pd.DatetimeTZDtype):
+        # A time with a zone is no bare date, and is slow to turn into text.
+        return False
     if matches(as_text(sample(cells)), r"[2-7]\d{4}(\.0)?").all():
         # Excel counts days.
         return True
