@@ -11,8 +11,8 @@ import rvppsim
 from rvppsim.cli import backtest, bid, compare, data, demo, init, replay
 from rvppsim.cli.notes import with_verbose_flag
 from rvppsim.cli.options import Command, Group
-from rvppsim.cli.startup import start_quickly
 from rvppsim.errors import RvppsimError
+from rvppsim.evaluation.startup import start_quickly
 
 app = typer.Typer(cls=Group, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 

@@ -14,6 +14,7 @@ from typing import Any
 import cloudpickle
 
 from rvppsim.errors import InputError, RvppsimError
+from rvppsim.evaluation.startup import start_quickly
 from rvppsim.optimization.solvers.highs import threads_released
 
 Task = Callable[[], Any]
@@ -100,7 +101,7 @@ def _new_pool(jobs: int) -> Any:
     multiprocessing.util.Finalize(None, stop_idle_workers, exitpriority=100)
     # Workers already fill the cores, and threads inside numpy would only compete with them.
     threads = {name: os.environ.get(name, "1") for name in _THREAD_LIMITS}
-    return ProcessPoolExecutor(jobs, timeout=_IDLE_SECONDS, env=threads)
+    return ProcessPoolExecutor(jobs, timeout=_IDLE_SECONDS, env=threads, initializer=start_quickly)
 
 
 def _as_they_finish(pending: dict[Future[tuple[str, Any]], "_Parcel"]) -> Iterator[tuple[str, Any]]:

@@ -1,4 +1,4 @@
-"""Most of a short command's time goes on imports. These settings suit a process of our own, not a user's."""
+"""Imports take most of a short command's or a worker's time. These settings suit our own processes, not a user's."""
 
 import atexit
 import gc
