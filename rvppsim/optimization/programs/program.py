@@ -158,5 +158,10 @@ def entries_of(matrix: sparse.csr_array) -> Entries:
     return rows, matrix.indices.astype(np.intp), matrix.data
 
 
+def labels_of(columns: Indices, of_first_columns: Indices, otherwise: int) -> Indices:
+    """Return each column's label, where only a program's first columns have one."""
+    return np.append(of_first_columns, otherwise)[np.minimum(columns, len(of_first_columns))]
+
+
 def _extend(array: np.ndarray, values: ArrayLike, count: int) -> np.ndarray:
     return np.concatenate([array, np.full(count, values, dtype=array.dtype)])

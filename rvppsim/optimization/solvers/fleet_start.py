@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sparse
 
 from rvppsim.days import Floats, Indices
-from rvppsim.optimization.programs.program import Program
+from rvppsim.optimization.programs.program import Program, labels_of
 from rvppsim.optimization.solvers.backend import Effort
 from rvppsim.optimization.solvers.highs import Basis, Highs, HighsSession, joined_basis
 
@@ -32,7 +32,7 @@ class Fleet:
 
     def among(self, columns: Indices) -> "Fleet":
         """Return the fleet of a program that keeps only these columns."""
-        return Fleet(np.append(self.owners, NO_ASSET)[np.minimum(columns, len(self.owners))], self.weights)
+        return Fleet(labels_of(columns, self.owners, NO_ASSET), self.weights)
 
     def with_added_columns(self, program: Program) -> "Fleet":
         """Return the fleet of a program that has grown. An added column belongs to the only asset that it meets."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from rvppsim.days import Floats, Indices
 from rvppsim.errors import SolveError
-from rvppsim.optimization.programs.program import Program
+from rvppsim.optimization.programs.program import Program, labels_of
 from rvppsim.optimization.programs.reduction import merge_tied_columns, reduce
 from rvppsim.optimization.solvers.backend import Effort, Solution, Status
 from rvppsim.optimization.solvers.fleet_start import Fleet, start_fleet
@@ -109,7 +109,7 @@ class _Search:
         self.session = solver.session(self.program)
         self.integers = np.flatnonzero(self.program.integer)
         self.thresholds = self._reduced(hints.thresholds if solver.formulation == "assignment" else _NONE)
-        self.hours = np.append(hints.hours, 0)[np.minimum(self.reduction.kept, len(hints.hours))]
+        self.hours = labels_of(self.reduction.kept, hints.hours, 0)
         self.deadline = time.monotonic() + solver.time_limit_seconds
         self.timed_out = False
         self.bound = np.inf
