@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sparse
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from rvppsim.days import Floats, Indices
 from rvppsim.optimization.programs.names import NO_PERIOD, Name, Names
@@ -17,6 +17,7 @@ from rvppsim.optimization.programs.names import NO_PERIOD, Name, Names
 Term = tuple[Indices | int, Floats | float]
 # The rows, columns and coefficients of a matrix.
 Entries = tuple[Indices, Indices, Floats]
+_NO_ENTRIES: Entries = np.empty(0, dtype=np.intp), np.empty(0, dtype=np.intp), np.empty(0)
 
 
 @dataclass(frozen=True)
@@ -66,23 +67,52 @@ class Program:
         self.cones: list[Cone] = []
         self.has_exact_cones = False
         self.names: Names | None = None
-        self._entries: list[Entries] = []
+        # `_entries` is None while some that were added since have not been sorted in.
+        self._added: list[Entries] = [_NO_ENTRIES]
+        self._entries: Entries | None = _NO_ENTRIES
         self._matrix: sparse.csr_array | None = None
+
+    @property
+    def entries(self) -> Entries:
+        """These are the matrix's nonzero entries, row by row. In a small program, they are far quicker than SciPy."""
+        if self._entries is None:
+            self._entries = _in_order(*(np.concatenate(part) for part in zip(*self._added, strict=True)))
+            self._added = [self._entries]
+        return self._entries
+
+    @property
+    def row_starts(self) -> Indices:
+        """This says where each row starts among the `entries`, and where the last ends."""
+        return self.entries[0].searchsorted(np.arange(len(self.row_lower) + 1))
 
     @property
     def matrix(self) -> sparse.csr_array:
         shape = (len(self.row_lower), len(self.gain))
         if self._matrix is None or self._matrix.shape != shape:
-            self._matrix = sparse.csr_array(shape)
-            if self._entries:
-                rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
-                self._matrix = sparse.csr_array((values, (rows, columns)), shape=shape)
-                self._matrix.eliminate_zeros()
+            _, columns, values = self.entries
+            self._matrix = sparse.csr_array((values, columns, self.row_starts), shape)
         return self._matrix
+
+    def activity(self, x: Floats) -> Floats:
+        """Return the matrix times x."""
+        rows, columns, values = self.entries
+        return np.bincount(rows, values * x[columns], len(self.row_lower)).astype(float, copy=False)
+
+    def part(self, rows: Indices, columns: Indices) -> "Program":
+        """Return these rows and columns as a program of their own, as if all other columns were zero."""
+        part = Program()
+        part.gain, part.integer = self.gain[columns], self.integer[columns]
+        part.lower, part.upper = self.lower[columns], self.upper[columns]
+        part.row_lower, part.row_upper = self.row_lower[rows], self.row_upper[rows]
+        row, column, value = self.entries
+        row, column = positions_of(rows, len(self.row_lower))[row], positions_of(columns, len(self.gain))[column]
+        (stays,) = ((row | column) >= 0).nonzero()
+        part._added, part._entries = [(row[stays], column[stays], value[stays])], None
+        return part
 
     def copy(self) -> Self:
         twin = copy.copy(self)
-        for name in ("gain", "lower", "upper", "row_lower", "row_upper", "integer", "rules", "cones", "_entries"):
+        for name in ("gain", "lower", "upper", "row_lower", "row_upper", "integer", "rules", "cones", "_added"):
             setattr(twin, name, getattr(self, name).copy())
         twin.names = self.names and self.names.copy()
         return twin
@@ -133,9 +163,7 @@ class Program:
         """Add lower ≤ Σ coefficient × x[column] + matrix x ≤ upper, a row for each entry of the terms."""
         sizes = [len(columns) for columns, _ in terms if isinstance(columns, np.ndarray) and len(columns) != 1]
         count = matrix.shape[0] if matrix is not None else max(sizes, default=1)
-        rows = self.add_empty_rows(
-            np.full(count, lower, dtype=float), np.full(count, upper, dtype=float), name, periods
-        )
+        rows = self.add_empty_rows(_filled(count, lower), _filled(count, upper), name, periods)
         for columns, coefficients in terms:
             self.add_entries(rows, columns, coefficients)
         if matrix is not None:
@@ -152,14 +180,19 @@ class Program:
         first = len(self.row_lower)
         if self.names is not None:
             self.names.rows += self.names.make(name, len(lower), periods)
-        self.row_lower, self.row_upper = np.append(self.row_lower, lower), np.append(self.row_upper, upper)
+        self.row_lower, self.row_upper = (
+            np.concatenate([self.row_lower, lower]),
+            np.concatenate([self.row_upper, upper]),
+        )
         return np.arange(first, len(self.row_lower))
 
     def add_entries(self, rows: Indices | int, columns: Indices | int, coefficients: Floats | float) -> None:
         """Add terms to rows that exist already."""
         count = np.broadcast(rows, columns, coefficients).size
-        self._entries.append((np.full(count, rows), np.full(count, columns), np.full(count, coefficients, dtype=float)))
-        self._matrix = None
+        self._added.append(
+            (_filled(count, rows, np.intp), _filled(count, columns, np.intp), _filled(count, coefficients))
+        )
+        self._entries = self._matrix = None
 
     def include(self, other: "Program", weight: float = 1.0) -> Indices:
         """Append another program, with its objective times `weight`, and return where its columns went."""
@@ -173,7 +206,7 @@ class Program:
         )
         self.constant += weight * other.constant
         rows = self.add_empty_rows(other.row_lower, other.row_upper, other.names.rows if other.names else "rule")
-        row, column, value = entries_of(other.matrix)
+        row, column, value = other.entries
         self.add_entries(rows[row], columns[column], value)
         self.rules += [RuleRows(group.rule, rows[group.rows], group.periods) for group in other.rules]
         self.cones += [Cone(columns[c.head], columns[c.members], columns[c.helpers], rows[c.rows]) for c in other.cones]
@@ -188,7 +221,7 @@ class Program:
         return under, over
 
     def worst_violation(self, x: Floats) -> float:
-        activity = self.matrix @ x
+        activity = self.activity(x)
         misses = (self.row_lower - activity, activity - self.row_upper, self.lower - x, x - self.upper)
         fractions = np.abs(x - x.round())[self.integer]
         return max(float(miss.max(initial=0)) for miss in (*misses, fractions))
@@ -200,13 +233,45 @@ def entries_of(matrix: sparse.csr_array) -> Entries:
     return rows, matrix.indices.astype(np.intp), matrix.data
 
 
+def positions_of(chosen: Indices, count: int) -> Indices:
+    """Return where each of `count` rows or columns is among the chosen ones, or -1."""
+    positions = _filled(count, -1, np.intp)
+    positions[chosen] = np.arange(len(chosen))
+    return positions
+
+
 def labels_of(columns: Indices, of_first_columns: Indices, otherwise: int) -> Indices:
     """Return each column's label, where only a program's first columns have one."""
     return np.append(of_first_columns, otherwise)[np.minimum(columns, len(of_first_columns))]
 
 
+def _in_order(rows: Indices, columns: Indices, values: Floats) -> Entries:
+    """Entries in the same place add up, and zeros go."""
+    places = rows << 32 | columns
+    if np.count_nonzero(places[1:] <= places[:-1]):
+        order = places.argsort(kind="stable")
+        places = places[order]
+        (firsts,) = np.concatenate([[True], places[1:] != places[:-1]]).nonzero()
+        rows, columns, values = rows[order[firsts]], columns[order[firsts]], np.add.reduceat(values[order], firsts)
+    (counting,) = (values != 0).nonzero()
+    return (
+        (rows, columns, values)
+        if len(counting) == len(values)
+        else (rows[counting], columns[counting], values[counting])
+    )
+
+
+def _filled(count: int, values: ArrayLike, dtype: DTypeLike = float) -> np.ndarray:
+    """Three times as quick as np.full."""
+    array = np.empty(count, dtype)
+    array[:] = values
+    return array
+
+
 def _extend(array: np.ndarray, values: ArrayLike, count: int) -> np.ndarray:
-    return np.concatenate([array, np.full(count, values, dtype=array.dtype)])
+    longer = np.empty(len(array) + count, array.dtype)
+    longer[: len(array)], longer[len(array) :] = array, values
+    return longer
 
 
 def bound_or_none(bound: float | Floats) -> float | None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rvppsim.days import Floats, Indices
-from rvppsim.optimization.programs.program import Entries, Program, entries_of
+from rvppsim.optimization.programs.program import Entries, Program, positions_of
 
 _TOLERANCE = 1e-9
 _MAX_PASSES = 8
@@ -47,38 +47,26 @@ def reduce(program: Program, keep: Indices | None = None) -> Reduction:
 
     Columns in `keep` stay. Later changes to any column must lie within its present bounds.
     """
-    matrix = program.matrix
     lower, upper = program.lower.copy(), program.upper.copy()
     protected = np.zeros(len(lower), dtype=bool)
     if keep is not None:
         protected[keep] = True
-    alive = np.ones(matrix.shape[0], dtype=bool)
-    row, column, value = entries_of(matrix)
+    alive = np.ones(len(program.row_lower), dtype=bool)
+    row, column, value = program.entries
     for _ in range(_MAX_PASSES):
         if not _tighten(program, (row, column, value), lower, upper, protected, alive):
             break
-        live = np.flatnonzero(alive[row])
+        (live,) = alive[row].nonzero()
         row, column, value = row[live], column[live], value[live]
 
     removed = (lower == upper) & ~protected
-    kept = np.flatnonzero(~removed)
-    position = np.full(len(lower), -1)
-    position[kept] = np.arange(len(kept))
+    (kept,), (rows,) = (~removed).nonzero(), alive.nonzero()
     removed_values = np.where(removed, lower, 0.0)
-    shift = (matrix @ removed_values)[alive]
-    smaller = Program()
-    smaller.add_variables(
-        len(kept),
-        lower=lower[kept],
-        upper=upper[kept],
-        gain=program.gain[kept],
-        integer=program.integer[kept],
-    )
-    smaller.constant = program.value(removed_values)
-    smaller.add_empty_rows(program.row_lower[alive] - shift, program.row_upper[alive] - shift)
-    stays = ~removed[column]
-    smaller.add_entries((np.cumsum(alive) - 1)[row[stays]], position[column[stays]], value[stays])
-    return Reduction(smaller, kept, position, removed_values)
+    smaller, shift = program.part(rows, kept), program.activity(removed_values)[rows]
+    smaller.lower, smaller.upper, smaller.constant = lower[kept], upper[kept], program.value(removed_values)
+    smaller.row_lower -= shift
+    smaller.row_upper -= shift
+    return Reduction(smaller, kept, positions_of(kept, len(lower)), removed_values)
 
 
 def merge_tied_columns(reduction: Reduction) -> Reduction:
@@ -95,11 +83,12 @@ def merge_tied_columns(reduction: Reduction) -> Reduction:
 
 
 def _merged(program: Program, in_proportion: bool) -> Reduction | None:
-    matrix = program.matrix
-    pairs = np.flatnonzero((np.diff(matrix.indptr) == 2) & (program.row_lower == 0) & (program.row_upper == 0))
-    starts = matrix.indptr[pairs]
-    left, right = matrix.indices[starts], matrix.indices[starts + 1]
-    ratio = -matrix.data[starts + 1] / matrix.data[starts]
+    (row, column, value), starts = program.entries, program.row_starts
+    (pairs,) = ((starts[1:] - starts[:-1] == 2) & (program.row_lower == 0) & (program.row_upper == 0)).nonzero()
+    if not len(pairs):
+        return None
+    starts = starts[pairs]
+    left, right, ratio = column[starts], column[starts + 1], -value[starts + 1] / value[starts]
     is_sound = (ratio > _LEAST_RATIO) & (ratio < 1 / _LEAST_RATIO) & ~program.integer[left] & ~program.integer[right]
     chosen = is_sound if in_proportion else ratio == 1
     if not chosen.any():
@@ -113,7 +102,8 @@ def _merged(program: Program, in_proportion: bool) -> Reduction | None:
             links = links[np.unique(this[links], return_index=True)[1]]
             first[this[links]], factors[this[links]] = first[other[links]], factors[other[links]] * times[links]
         first, factors = first[first], factors * factors[first]
-    kept, group = np.unique(first, return_inverse=True)
+    (kept,) = (first == np.arange(len(first))).nonzero()
+    group = positions_of(kept, len(first))[first]
     # The largest of a group stands for it, so no tolerance is magnified.
     largest, lower, upper = np.zeros(len(kept)), np.full(len(kept), -np.inf), np.full(len(kept), np.inf)
     np.maximum.at(largest, group, factors)
@@ -128,10 +118,11 @@ def _merged(program: Program, in_proportion: bool) -> Reduction | None:
     merged.constant = program.constant
     # A loop of ratios that disagree keeps a row, which holds its group at zero.
     is_spent = np.abs(factors[left] - ratio * factors[right]) <= 1e-12 * factors[left]
-    rows = np.delete(np.arange(matrix.shape[0]), pairs[chosen][is_spent])
-    row, column, value = entries_of(matrix[rows])
-    merged.add_empty_rows(program.row_lower[rows], program.row_upper[rows])
-    merged.add_entries(row, group[column], value * factors[column])
+    stays = np.ones(len(program.row_lower), dtype=bool)
+    stays[pairs[chosen][is_spent]] = False
+    merged.add_empty_rows(program.row_lower[stays], program.row_upper[stays])
+    row, column, value = (part[stays[row]] for part in program.entries)
+    merged.add_entries((stays.cumsum() - 1)[row], group[column], value * factors[column])
     return Reduction(merged, kept, group, np.zeros(len(group)), factors)
 
 
@@ -158,6 +149,8 @@ def _tighten(
     forced_low = editable & ~redundant & (np.abs(least - program.row_upper) <= _TOLERANCE)
     forced_high = editable & ~redundant & (np.abs(most - program.row_lower) <= _TOLERANCE)
     single = editable & ~redundant & ~forced_low & ~forced_high & (by_row(free) == 1)
+    if not np.count_nonzero(done := redundant | forced_low | forced_high | single):
+        return False
 
     new_lower, new_upper = lower.copy(), upper.copy()
     for forced, target in ((forced_low, at_least), (forced_high, at_most)):
@@ -175,6 +168,5 @@ def _tighten(
         return False
     lower[:] = new_lower
     upper[:] = np.where(new_upper - new_lower <= _TOLERANCE, new_lower, new_upper)
-    done = redundant | forced_low | forced_high | single
     alive &= ~done
-    return bool(done.any())
+    return True

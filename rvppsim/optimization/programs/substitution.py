@@ -73,7 +73,7 @@ def _definitions(
     program: Program, is_kept: np.ndarray, period_of: Indices, saves_row: bool
 ) -> tuple[Indices, Indices, np.ndarray]:
     """Equations, the column that each defines, and whether the others' bounds already keep it within its own."""
-    row, column, value = entries_of(program.matrix)
+    row, column, value = program.entries
     count, is_equation = len(program.row_lower), (program.row_lower == program.row_upper)[row]
     uses = np.bincount(column, minlength=len(is_kept))[column[is_equation]]
     row, column, value = row[is_equation], column[is_equation], value[is_equation]
@@ -105,7 +105,7 @@ def _definitions(
     worth = worth[np.lexsort((uses[worth], ~is_implied[worth]))]
 
     # No definition may hold a column that another defines.
-    starts, members = program.matrix.indptr.tolist(), program.matrix.indices.tolist()
+    starts, members = program.row_starts.tolist(), program.entries[1].tolist()
     chosen: list[int] = []
     defined: set[int] = set()
     defining: set[int] = set()
@@ -121,7 +121,7 @@ def _definitions(
 def _without(found: Substitution, rows: Indices, columns: Indices, is_implied: np.ndarray) -> Substitution:
     program, count = found.program, len(found.program.lower)
     stay = np.delete(np.arange(count), columns)
-    row, column, value = entries_of(program.matrix)
+    row, column, value = program.entries
     defined, place = np.full(len(program.row_lower), -1), np.full(count, -1)
     defined[rows], place[stay] = columns, np.arange(len(stay))
     is_pivot, pivots = column == defined[row], np.ones(count)

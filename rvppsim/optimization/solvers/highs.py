@@ -47,29 +47,31 @@ class Highs:
     """This is one HiGHS instance with a program. It keeps its basis between solves."""
 
     def __init__(self, program: Program, *, relax: bool, threads: int = 1) -> None:
-        numbers = (program.gain, program.matrix.data)
+        _, columns, coefficients = program.entries
         limits = (program.lower, program.upper, program.row_lower, program.row_upper)
         # HiGHS would call a NaN optimal, or hang on it.
-        if not all(np.isfinite(part).all() for part in numbers) or any(np.isnan(part).any() for part in limits):
+        if (
+            not np.isfinite(np.concatenate([program.gain, coefficients])).all()
+            or np.isnan(np.concatenate(limits)).any()
+        ):
             raise SolveError("The model holds a NaN or an infinite coefficient. Check the settings and inputs.")
         self._is_mip = bool(program.integer.any()) and not relax
         self._program = program
         self._highs = highspy.Highs()
         self.set_options(output_flag=False, threads=threads)
-        matrix = program.matrix.tocsc()
         status = self._highs.passModel(
-            matrix.shape[1],
-            matrix.shape[0],
-            matrix.nnz,
-            highspy.MatrixFormat.kColwise,
+            len(program.gain),
+            len(program.row_lower),
+            len(coefficients),
+            highspy.MatrixFormat.kRowwise,
             # HiGHS stops at a cutoff only where it minimises.
             highspy.ObjSense.kMinimize,
             -program.constant,
             -program.gain,
             *limits,
-            matrix.indptr.astype(np.int32),
-            matrix.indices.astype(np.int32),
-            matrix.data,
+            program.row_starts.astype(np.int32),
+            columns.astype(np.int32),
+            coefficients,
             (program.integer & self._is_mip).astype(np.int32),
         )
         _require_accepted(status)

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from rvppsim.days import Floats, Indices
-from rvppsim.optimization.programs.program import Program, entries_of
+from rvppsim.optimization.programs.program import Program
 from rvppsim.optimization.solvers.backend import Solution, Status
 
 
@@ -35,7 +35,7 @@ class Rounding:
     def __init__(self, program: Program, resolve: Resolve) -> None:
         self._program, self._resolve = program, resolve
         self._integers = np.flatnonzero(program.integer)
-        row, column, value = entries_of(program.matrix)
+        row, column, value = program.entries
         integral = program.integer[column]
         self._entries = row[integral], np.searchsorted(self._integers, column[integral]), value[integral]
 
@@ -116,7 +116,7 @@ class Rounding:
         Also gives each one's doubt: 0 where it breaks no row, and 0.5 where the other way is no worse.
         """
         program, (row, integer, coefficient), values = self._program, self._entries, x[self._integers]
-        activity = (program.matrix @ x)[row]
+        activity = program.activity(x)[row]
 
         def breach(moved_to: Floats) -> Floats:
             moved = activity + coefficient * (moved_to - values)[integer]

@@ -95,7 +95,7 @@ def _row_periods(program: Program) -> Indices:
     of_rows, of_columns = (
         np.array([name.period for name in names]) for names in (program.names.rows, program.names.columns)
     )
-    row, column, _ = entries_of(program.matrix)
+    row, column, _ = program.entries
     row, periods = row[of_columns[column] != NO_PERIOD], of_columns[column][of_columns[column] != NO_PERIOD]
     first, last = np.full(len(of_rows), program.names.period_count), np.full(len(of_rows), NO_PERIOD)
     np.minimum.at(first, row, periods)
