@@ -28,10 +28,11 @@ class CallCosts:
     """
 
     def __init__(self, model: DispatchModel, replanner: Replanner, *, has_no_forecast: bool) -> None:
-        self._model, self._replanner, self._has_no_forecast = model, replanner, has_no_forecast
+        structure, self._hours = model.structure, model.day.period_hours
+        self._structure, self._replanner, self._has_no_forecast = structure, replanner, has_no_forecast
         # By direction of the call and by period, for each MWh.
         self._fines_eur, self._priorities = (np.zeros((len(SIGNS), len(model.day))) for _ in range(2))
-        self._against = np.array([model.short, model.long])
+        self._against = np.array([structure.short, structure.long])
 
     def set_gains(self, gain: Floats, priority_unit: float) -> None:
         """Take the plan's other gains, and the unit of its priorities."""
@@ -40,17 +41,17 @@ class CallCosts:
 
     def take_calls(self, step: slice, payments: Callable[[], Sequence[Payment]]) -> None:
         """Charge for the calls of this step, which are known, and for those that are expected after it."""
-        model = self._model
-        if not model.calls or not (model.has_fines or self._has_no_forecast):
+        structure = self._structure
+        if not structure.calls or not (structure.has_fines or self._has_no_forecast):
             return None
-        calls_mw = {reserve: self._replanner.fixed(columns) for reserve, columns in model.calls.items()}
+        calls_mw = {reserve: self._replanner.fixed(columns) for reserve, columns in structure.calls.items()}
         called_mw = self._by_way({reserve.called: mw for reserve, mw in calls_mw.items()})
         is_priority = (called_mw - called_mw[::-1] > _NOISE_MW)[:, step] & self._has_no_forecast
         self._priorities[:, step] = CALL_WEIGHT * is_priority
-        if not model.has_fines:
+        if not structure.has_fines:
             return self._apply()
         paid, ahead = payments(), slice(step.stop, None)
-        sold_mw = {reserve: self._replanner.fixed(model.sold[reserve.volume]) for reserve in calls_mw}
+        sold_mw = {reserve: self._replanner.fixed(structure.sold[reserve.volume]) for reserve in calls_mw}
         whole_eur = self._by_way({product.called: fines_of(paid, product) * mw for product, mw in calls_mw.items()})
         # A later period's expected share stands for the chance that it is called.
         held_mw = self._by_way({reserve.called: mw for reserve, mw in sold_mw.items()})
@@ -90,11 +91,11 @@ class CallCosts:
     def _by_way(self, by_call: Columns) -> Floats:
         """Add up figures of the products' calls, for each direction."""
         totals = np.zeros(self._against.shape)
-        for reserve in self._model.calls:
+        for reserve in self._structure.calls:
             totals[list(SIGNS).index(reserve.way)] += by_call[reserve.called]
         return totals
 
     def _apply(self) -> None:
         gain = self._gain.copy()
-        gain[self._against] -= (self._fines_eur + self._priorities * self._priority_unit) * self._model.day.period_hours
+        gain[self._against] -= (self._fines_eur + self._priorities * self._priority_unit) * self._hours
         self._replanner.set_gains(gain, self._priority_unit)

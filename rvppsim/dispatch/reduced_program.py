@@ -7,7 +7,6 @@ from rvppsim.optimization.model.compiled import Products
 from rvppsim.optimization.programs.remainder import Remainder
 from rvppsim.optimization.programs.substitution import Substitution
 from rvppsim.optimization.solvers.fleet_start import Fleet
-from rvppsim.optimization.solvers.highs import Basis
 
 _TOLERANCE = 1e-7
 
@@ -51,8 +50,6 @@ class ReducedProgram:
         self._entry_upper = program.row_upper[entries.row] + _TOLERANCE
         self._in_order = np.argsort(self.last_period, kind="stable")
         self._starts = np.searchsorted(self.last_period[self._in_order], np.arange(period_of.max(initial=0) + 2))
-        # Where each day's first solve starts, if an approximate run has left one.
-        self.basis: Basis = None
         self.fleet = None if fleet is None else fleet.among(columns.kept)
 
     def columns_of(self, first_period: int, end_period: int) -> Indices:

@@ -37,16 +37,16 @@ class Replanner:
         """With `approximate`, fixed binaries are kept from one day to the next. That is faster, and not optimal."""
         self._approximate, self._exact = approximate, exact
         self.has_unproved_modes = self.has_stopped_search = False
-        self._model = model
+        self._model, self._structure = model, model.structure
         self._first_period = first_period
-        self._full_gain, self._priority_unit = np.zeros(len(model.priority)), 1.0
+        self._full_gain, self._priority_unit = np.zeros(len(model.planned)), 1.0
         self._accepted_miss = 0.0
         self._relaxation = Relaxation.GOALS
         self._stale = True
         self._pinned, self._fixed = np.zeros(0, dtype=bool), np.zeros(0)
-        plan = np.zeros(len(model.priority))
-        plan[model.modes] = model.planned_modes
-        self._load(model.reduced, plan, np.full(len(plan), np.nan))
+        plan = np.zeros(len(model.planned))
+        plan[model.structure.modes] = model.planned_modes
+        self._load(model.structure.reduced, plan, model.planned)
 
     @property
     def last_plan(self) -> Floats:
@@ -58,7 +58,7 @@ class Replanner:
 
     @property
     def objective(self) -> float:
-        return float(self._full_gain @ self.last_plan + self._model.program.constant)
+        return float(self._full_gain @ self.last_plan + self._structure.program.constant)
 
     def planned(self, columns: Indices) -> Floats:
         """Return the last plan's values of some columns that can be fixed."""
@@ -70,7 +70,7 @@ class Replanner:
     def fix(self, columns: Indices, values: Floats) -> None:
         positions = self._reduced.columns.position[columns]
         # A column that is fixed where the plan has it leaves the plan the best.
-        self._stale = self._stale or bool((np.abs(self._plan[positions] - values) > 1e-9).any())
+        self._stale = self._stale or _any(np.abs(self._plan[positions] - values) > 1e-9)
         self._fixed[positions] = values
 
     def release(self, columns: Indices) -> None:
@@ -89,8 +89,8 @@ class Replanner:
         """Find the best plan for the rest of the day. Modes up to `end_period` will be final, so are chosen anew."""
         if not self._stale:
             return
-        if not self._approximate:
-            self._unpin(self._pinned & (self._reduced.mode_periods < end_period))
+        if not self._approximate and _any(self._pinned):
+            self._unpin(self._pinned & (self._is_searched | (self._reduced.mode_periods < end_period)))
         plan = self._best_plan()
         while plan is None and self._relaxation < max(Relaxation):
             self._relax_next()
@@ -115,20 +115,19 @@ class Replanner:
             self._lp.make_constant(self._is_final)
 
     def _best_plan(self) -> Floats | None:
-        self._unpin(self._pinned & self._is_searched)
-        is_free, relaxed = not self._pinned.any(), self._solve()
+        is_free, relaxed = not _any(self._pinned), self._solve()
         plan = self._pin_until_whole(relaxed)
         if plan is not None and self._approximate:
             return plan
         if plan is not None and is_free and self._gain @ (relaxed - plan) <= _PROVED_EUR:
             self._accepted_miss = self._miss(plan)
             return plan
-        if (self._pinned & self._is_searched).any() and relaxed is not None:
+        if _any(self._pinned & self._is_searched) and relaxed is not None:
             self._unpin(self._pinned)
             return self._search_modes(plan, _FULL_SEARCH)
         if plan is None or self._miss(plan) > self._accepted_miss + _TOLERANCE:
             plan = self._least_miss(plan)
-        self.has_unproved_modes |= bool(self._pinned.any())
+        self.has_unproved_modes |= _any(self._pinned)
         return plan
 
     def _least_miss(self, plan: Floats | None) -> Floats | None:
@@ -162,7 +161,7 @@ class Replanner:
         modes = self._reduced.modes
         while y is not None:
             whole, misfits = self._rounded(y)
-            if not misfits.any():
+            if not _any(misfits):
                 return whole
             if not towards_plan:
                 doubt = np.abs(y[modes] - y[modes].round())
@@ -177,7 +176,7 @@ class Replanner:
         reduced, modes = self._reduced, self._reduced.modes
         values = y[modes]
         fractional = (np.abs(values - np.rint(values)) > 1e-9) & np.isnan(self._fixed[modes])
-        if not fractional.any():
+        if not _any(fractional):
             return y, fractional
         down, up = np.floor(values), np.ceil(values)
         preferred = np.minimum(np.maximum(self._plan[modes], down), up)
@@ -201,17 +200,19 @@ class Replanner:
 
     def _relax_next(self) -> None:
         """Relax the next kind of rule."""
-        reduced, weights, relaxations = self._model.elastic
+        reduced, weights, relaxations = self._structure.elastic
         self._unpin(self._pinned)
         if self._relaxation is Relaxation.GOALS:
-            period_of, plan = self._model.period_of, self.last_plan
-            fixed = np.where((period_of >= self._model.first_period) & (period_of < self._first_period), plan, np.nan)
+            period_of, plan = self._structure.period_of, self.last_plan
+            fixed = np.where(
+                (period_of >= self._structure.first_period) & (period_of < self._first_period), plan, np.nan
+            )
             held = ~np.isnan(self._fixed)
             fixed[self._reduced.columns.kept[held]] = self._fixed[held]
             self._full_gain = np.concatenate([self._full_gain, -self._priority_unit * weights])
             self._load(reduced, *(np.pad(values, (0, len(weights))) for values in (plan, fixed)))
         self._relaxation = Relaxation(self._relaxation + 1)
-        self._fixed[len(self._model.priority) + np.flatnonzero(relaxations == self._relaxation)] = np.nan
+        self._fixed[len(self._structure.priority) + np.flatnonzero(relaxations == self._relaxation)] = np.nan
 
     def _load(self, reduced: ReducedProgram, plan: Floats, fixed: Floats) -> None:
         self._reduced = reduced
@@ -222,7 +223,7 @@ class Replanner:
         self._is_final = (reduced.last_period < self._first_period) & ~np.isnan(self._fixed) & ~reduced.is_factor
         self._take_gains()
         self._pinned = np.zeros(len(reduced.modes), dtype=bool)
-        is_quick = np.isin(reduced.columns.kept[reduced.modes], self._model.battery_modes) & (not self._exact)
+        is_quick = np.isin(reduced.columns.kept[reduced.modes], self._structure.battery_modes) & (not self._exact)
         self._is_searched = ~is_quick & (not self._approximate)
         self._lp: ShrinkingLp | None = None
 
@@ -240,9 +241,9 @@ class Replanner:
         return program
 
     def _solve(self) -> Floats | None:
-        reduced, products = self._reduced, self._reduced.products
+        model, reduced, products = self._model, self._reduced, self._reduced.products
         if self._lp is None:
-            self._lp = ShrinkingLp(reduced.remainder, reduced.basis, reduced.fleet)
+            self._lp = ShrinkingLp(reduced.remainder, None if self.has_relaxed_rules else model.basis, reduced.fleet)
             self._factors = np.ones(len(products.inputs))
         if len(products.inputs):
             factors = self._fixed[products.inputs]
@@ -250,8 +251,8 @@ class Replanner:
             self._lp.set_coefficients(reduced.product_rows[changed], products.variables[changed], -factors[changed])
             self._factors = factors
         found = self._lp.solve(self._fixed, self._gain)
-        if self._approximate and reduced.basis is None and self._relaxation is Relaxation.GOALS and found is not None:
-            reduced.basis = self._lp.basis
+        if self._approximate and model.basis is None and not self.has_relaxed_rules and found is not None:
+            model.basis = self._lp.basis
         return found
 
     def _unpin(self, modes: np.ndarray) -> None:
@@ -261,3 +262,8 @@ class Replanner:
     def _miss(self, y: Floats) -> float:
         """How much of the priorities a plan misses, in MWh of a goal or their weight in reserve."""
         return float(self._reduced.priority @ y) + self._reduced.priority_offset
+
+
+def _any(flags: np.ndarray) -> bool:
+    """Several times as quick as the array's own method, and each step asks often."""
+    return bool(np.count_nonzero(flags))

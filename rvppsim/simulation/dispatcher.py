@@ -7,9 +7,10 @@ import numpy as np
 
 from rvppsim.days import Columns, Floats, resample
 from rvppsim.dispatch.calls import CallCosts
-from rvppsim.dispatch.model import DispatchModel, DispatchModels, ModelKey
+from rvppsim.dispatch.model import DispatchModel, DispatchModels
 from rvppsim.dispatch.policy import Dispatch, DispatchPlan, DispatchStep, has_own_plan
 from rvppsim.dispatch.replanner import Replanner
+from rvppsim.dispatch.structure import ModelKey
 from rvppsim.errors import InputError, PolicyError, explain_fault, place_in_own_code
 from rvppsim.markets.intraday import IntradayMarket
 from rvppsim.markets.markets import Gate
@@ -136,7 +137,7 @@ class Dispatcher:
         """Return what to trade for these periods, which then close."""
         self._plan(opening)
         self._traded[market.name] = periods.stop
-        return self.replanner.planned(self.model.trades[market.name][periods]).round(9) + 0.0
+        return self.replanner.planned(self.model.structure.trades[market.name][periods]).round(9) + 0.0
 
     def is_at(self, states: Measured, period: int) -> bool:
         """Say whether the present plan has these states at the start of a period."""
@@ -226,7 +227,7 @@ class Dispatcher:
     def _hold(self, held_mw: Columns) -> None:
         self._held_mw = held_mw
         for asset in self._view.portfolio.assets:
-            columns = self.model.held_power[asset.name][self.done :]
+            columns = self.model.structure.held_power[asset.name][self.done :]
             asked_mw = held_mw.get(asset.name, np.full(len(self._day), np.nan))
             mw = np.clip(asked_mw[self.done :], -asset.capacity_mw, asset.capacity_mw)
             self.replanner.release(columns[np.isnan(mw)])
@@ -290,33 +291,37 @@ class Dispatcher:
 
     def _take_positions(self) -> None:
         """Tell the solver what was accepted, which continuous market is next for each period, and the prices."""
-        view, model, replanner = self._view, self.model, self.replanner
+        view, structure, replanner = self._view, self.model.structure, self.replanner
         self._gates_seen = view.results_seen
-        closed = (view.accepted[name] for name in view.markets.volumes_of("energy") if name not in model.traded_volumes)
-        replanner.fix(model.energy, sum(closed, np.zeros(len(self._day))))
-        for volume, columns in model.sold.items():
+        closed = (
+            view.accepted[name] for name in view.markets.volumes_of("energy") if name not in structure.traded_volumes
+        )
+        replanner.fix(structure.energy, sum(closed, np.zeros(len(self._day))))
+        for volume, columns in structure.sold.items():
             replanner.fix(columns, np.maximum(view.accepted[volume], 0))
         open_periods: Columns = {}
         taken = np.zeros(len(self._day), dtype=bool)
         for market in view.markets.continuous:
-            columns, (volume,) = model.trades[market.name], market.prices()
-            is_open = (np.arange(len(taken)) >= self._traded[market.name]) & model.is_tradable[market.name] & ~taken
+            columns, (volume,) = structure.trades[market.name], market.prices()
+            is_open = (np.arange(len(taken)) >= self._traded[market.name]) & structure.is_tradable[market.name] & ~taken
             is_open &= view.cancelled.get(volume, 0) == 0
             replanner.fix(columns[~is_open], view.accepted[volume][~is_open])
             replanner.release(columns[is_open])
             open_periods[market.name], taken = is_open, taken | is_open
-        self._call_costs.set_gains(*model.gains(view.prices_to_plan_on(), view.latest_energy_price(), open_periods))
+        self._call_costs.set_gains(
+            *self.model.gains(view.prices_to_plan_on(), view.latest_energy_price(), open_periods)
+        )
 
     def _take_measurements(self, values: Columns, *, everything: bool) -> None:
-        model, ahead = self.model, slice(self.done, None)
+        structure, ahead = self.model.structure, slice(self.done, None)
         columns, given = [np.empty(0, dtype=np.intp)], [np.empty(0)]
-        for asset in model.assets.assets:
+        for asset in structure.assets.assets:
             if asset.inputs and (everything or asset.columns or asset.available_column):
                 inputs = asset.input_values(values, self.opening[asset.name], self._day)
                 columns += [columns[ahead] for columns in asset.inputs.values()]
                 given += [inputs[name][ahead] for name in asset.inputs]
-        if model.calls:
+        if structure.calls:
             calls_mw = self._view.markets.calls_mw(self._view.accepted, values)
-            columns += model.calls.values()
-            given += [calls_mw[reserve] for reserve in model.calls]
+            columns += structure.calls.values()
+            given += [calls_mw[reserve] for reserve in structure.calls]
         self.replanner.fix(np.concatenate(columns), np.concatenate(given))

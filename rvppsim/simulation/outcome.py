@@ -83,7 +83,7 @@ class Outcome:
             name: fill_missing(actual[name], actual[DAY_AHEAD_PRICE]) for name in prices if name in actual
         }
         calls_mw = markets.calls_mw(accepted, values)
-        missing_mw = {reserve: self.x[self.model.missing[reserve.volume]] for reserve in markets.reserves}
+        missing_mw = {reserve: self.x[self.model.structure.missing[reserve.volume]] for reserve in markets.reserves}
         by_way = [
             {way: sum((mw for reserve, mw in by_product.items() if reserve.way == way), nothing) for way in SIGNS}
             for by_product in (calls_mw, missing_mw)
@@ -147,7 +147,9 @@ class Outcome:
         for asset in self.model.assets.assets:
             for goal in asset.asset.goals:
                 key = (f"Asset '{asset.name}'", goal)
-                unpriced = [columns for rule, columns in self.model.goal_misses if (rule.owner, rule.name) == key]
+                unpriced = [
+                    columns for rule, columns in self.model.structure.goal_misses if (rule.owner, rule.name) == key
+                ]
                 columns = np.concatenate([asset.priced_misses(goal), *unpriced])
                 misses[asset.name, goal] = float(self.x[columns].sum())
         return {key: size for key, size in misses.items() if size > _LEAST_MISS}

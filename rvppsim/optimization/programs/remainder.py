@@ -1,15 +1,25 @@
 """What is left of a linear program for the solver, once some of its columns are constants."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sparse
 
 from rvppsim.days import Floats, Indices
-from rvppsim.optimization.programs.program import Program
+from rvppsim.optimization.programs.program import Program, positions_of
 
 # With another coefficient, the tolerances of a row and of its column would be far apart.
 _SOUND = 0.1, 10.0
+
+
+class _Sources(NamedTuple):
+    """Each raises the floor in its place to its level, less its scale times its row's constants, but not past its cap."""
+
+    rows: Indices
+    places: Indices
+    levels: Floats
+    scales: Floats
+    caps: Floats
 
 
 class Remainder:
@@ -26,37 +36,35 @@ class Remainder:
 
     def __init__(self, program: Program, is_constant: np.ndarray, parts: Indices, changing_rows: int = 0) -> None:
         self.program, self._is_constant, self._changing_rows = program, is_constant, changing_rows
-        self.columns, self.constants = np.flatnonzero(~is_constant), np.flatnonzero(is_constant)
+        (self.columns,), (self.constants,) = (~is_constant).nonzero(), is_constant.nonzero()
         self.own_floors = np.array([program.lower[self.columns], -program.upper[self.columns]])
         self._smaller: dict[bytes, Remainder] = {}
         self._parts = parts[:, ~is_constant[parts].any(axis=0)]
-        inside = np.cumsum(~is_constant) - 1
-        self._positive, self._negative = inside[self._parts]
         counts = ~is_constant
         counts[self._parts[1]] = False
 
-        matrix, count = program.matrix, len(program.row_lower)
-        pattern = sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
-        members, coefficient = pattern @ counts, matrix @ counts
-        members[count - changing_rows :] = np.inf
-        is_single = (members == 1) & (np.abs(coefficient) >= _SOUND[0]) & (np.abs(coefficient) <= _SOUND[1])
-        self.has_row = (members > 0) & ~is_single
-        self.rows, empty, single = (np.flatnonzero(kind) for kind in (self.has_row, members == 0, is_single))
-        column, is_turned = (pattern @ (inside * counts))[single].astype(np.intp), coefficient[single] < 0
-        # These count through both rows of floors.
-        self._kept, self._empty = np.array([self.rows, self.rows + count]), np.append(empty, empty + count)
-        self._single = np.append(single + count * is_turned, single + count * ~is_turned)
-        self._bounded = np.append(column, column + len(self.columns))
-        self._divisor = np.tile(np.abs(coefficient[single]), 2)
+        count, (row, column, value) = len(program.row_lower), program.entries
+        (of_constants,), (counting,) = is_constant[column].nonzero(), counts[column].nonzero()
+        self._terms = (
+            row[of_constants],
+            positions_of(self.constants, len(counts))[column[of_constants]],
+            value[of_constants],
+        )
+        row, column, value = row[counting], column[counting], value[counting]
+        members = np.bincount(row, minlength=count)
+        members[count - changing_rows :] += 2
+        is_single = (members[row] == 1) & (np.abs(value) >= _SOUND[0]) & (np.abs(value) <= _SOUND[1])
+        self.has_row = members > 0
+        self.has_row[row[is_single]] = False
+        (self.rows,) = self.has_row.nonzero()
+        self._sources = self._find_sources(
+            (members == 0).nonzero()[0], row[is_single], column[is_single], value[is_single]
+        )
 
     @cached_property
     def inside(self) -> Program:
         """This is the remaining program with the original's bounds, which no constant has moved yet."""
-        inside, whole, columns, rows = Program(), self.program, self.columns, self.rows
-        inside.add_variables(len(columns), lower=whole.lower[columns], upper=whole.upper[columns])
-        matrix = whole.matrix[rows][:, columns]
-        inside.add_rows([], matrix=matrix, lower=whole.row_lower[rows], upper=whole.row_upper[rows])
-        return inside
+        return self.program.part(self.rows, self.columns)
 
     def without(self, leaving: np.ndarray) -> "Remainder":
         """Return the remainder in which the `leaving` ones of its `columns` are constants too."""
@@ -67,14 +75,41 @@ class Remainder:
         return self._smaller[key]
 
     def floors(self, constants: Floats) -> tuple[Floats, Floats, float]:
-        """Return its rows' lower bounds, those put on its columns, and how far a row of constants is broken."""
-        x = np.zeros(len(self._is_constant))
-        x[self.constants] = constants
-        shift = self.program.matrix @ x
-        every = np.concatenate([self.program.row_lower - shift, shift - self.program.row_upper])
-        of_columns = np.full((2, len(self.columns)), -np.inf)
-        np.maximum.at(of_columns.ravel(), self._bounded, every[self._single] / self._divisor)
-        (under, over), positive, negative = of_columns, self._positive, self._negative
-        under[negative], over[negative] = over[positive], np.minimum(under[positive], 0)
-        over[positive] = np.minimum(over[positive], 0)
-        return every[self._kept], of_columns, every[self._empty].max(initial=0)
+        """Return its rows' floors, those put on its columns, and how far a row of constants is broken."""
+        (row, constant, value), sources, rows = self._terms, self._sources, len(self.rows)
+        shift = np.bincount(row, value * constants[constant], len(self.has_row))[sources.rows]
+        floors = np.empty((2, rows + len(self.columns) + 1))
+        floors.fill(-np.inf)
+        np.maximum.at(floors.ravel(), sources.places, np.minimum(sources.levels - sources.scales * shift, sources.caps))
+        return floors[:, :rows], floors[:, rows:-1], max(floors[0, -1], floors[1, -1])
+
+    def _find_sources(self, empty: Indices, single: Indices, bounded: Indices, coefficients: Floats) -> _Sources:
+        """Each `single` row holds its `bounded` column alone, and an `empty` one none."""
+        program, kept, width = self.program, len(self.rows), len(self.rows) + len(self.columns) + 1
+        place_of = kept + positions_of(self.columns, len(self._is_constant))
+        negative_of = np.full(len(place_of), -1)
+        negative_of[self._parts[0]] = self._parts[1]
+        negatives = negative_of[bounded]
+        is_part = negatives >= 0
+        # A row bounds a negative part as it does the positive one, but turned round.
+        rows = np.concatenate([self.rows, empty, single, single[is_part]])
+        places = np.concatenate(
+            [np.arange(kept), np.full(len(empty), width - 1), place_of[bounded], place_of[negatives[is_part]]]
+        )
+        whole = np.ones(kept + len(empty))
+        scales = np.concatenate([whole, 1 / coefficients, -1 / coefficients[is_part]])
+        lower, upper, rises = scales * program.row_lower[rows], scales * program.row_upper[rows], scales > 0
+        levels = np.concatenate([np.where(rises, lower, upper), -np.where(rises, upper, lower)])
+        # No row pushes a part below zero. It pushes the other part up instead.
+        caps = np.full((2, len(rows)), np.inf)
+        caps[1, len(whole) :][np.append(is_part, is_part[is_part])] = 0
+        every = np.tile(rows, 2), np.append(places, places + width), levels, np.append(scales, -scales), caps.ravel()
+        (counting,) = (levels > -np.inf).nonzero()
+        return _Sources(*(part[counting] for part in every))
+
+
+def sizes_in_solver(count: int, constants: Indices, parts: Indices) -> Floats:
+    """Return how much each of a program's columns counts in a row of its remainder."""
+    sizes = np.ones(count)
+    sizes[constants], sizes[parts] = 0, 0.5
+    return sizes

@@ -53,24 +53,27 @@ class Substitution:
         return self.matrix.T
 
 
-def substitute(reduction: Reduction, keep: Indices, period_of: Indices) -> Substitution:
+def substitute(reduction: Reduction, keep: Indices, period_of: Indices, sizes: Floats | None = None) -> Substitution:
     """Substitute away the columns that equations define.
 
     Only equations within one period are used, so that fixing a period's columns still fixes all of it.
+    `sizes` says how much of a column the solver will see. A row that holds no more than one costs it nothing.
     """
     found = Substitution.of(reduction)
     is_kept = np.zeros(len(period_of), dtype=bool)
     is_kept[keep] = True
+    sizes = np.ones(len(period_of)) if sizes is None else sizes
     # A column that saves its row too goes first.
     for saves_row in (True,) * _PASSES + (False,):
-        rows, columns, is_implied = _definitions(found.program, is_kept[found.kept], period_of[found.kept], saves_row)
+        kept = found.kept
+        rows, columns, is_implied = _definitions(found.program, is_kept[kept], period_of[kept], sizes[kept], saves_row)
         if len(rows):
             found = _without(found, rows, columns, is_implied)
     return found
 
 
 def _definitions(
-    program: Program, is_kept: np.ndarray, period_of: Indices, saves_row: bool
+    program: Program, is_kept: np.ndarray, period_of: Indices, sizes: Floats, saves_row: bool
 ) -> tuple[Indices, Indices, np.ndarray]:
     """Equations, the column that each defines, and whether the others' bounds already keep it within its own."""
     row, column, value = program.entries
@@ -99,10 +102,11 @@ def _definitions(
         is_open[1] | (level - rest[0] <= ends[1] + _TOLERANCE)
     )
     is_sound = (np.abs(value) >= 0.1) & (np.abs(value) <= 10)
+    is_free = is_implied | ((by_row(sizes[column])[row] <= 2) & (sizes[column] == 1))
     worth = np.flatnonzero(
-        usable & is_sound & (((uses <= _FEW_ROWS) & (not saves_row)) | (is_implied & (uses <= _MOST_ROWS)))
+        usable & is_sound & (((uses <= _FEW_ROWS) & (not saves_row)) | (is_free & (uses <= _MOST_ROWS)))
     )
-    worth = worth[np.lexsort((uses[worth], ~is_implied[worth]))]
+    worth = worth[np.lexsort((uses[worth], ~is_free[worth]))]
 
     # No definition may hold a column that another defines.
     starts, members = program.row_starts.tolist(), program.entries[1].tolist()
@@ -141,7 +145,7 @@ def _without(found: Substitution, rows: Indices, columns: Indices, is_implied: n
         len(stay), lower=program.lower[stay], upper=program.upper[stay], integer=program.integer[stay]
     )
     # A definition lives on as a row only to hold its column's bounds.
-    others, bounded, shift = np.flatnonzero(defined < 0), columns[~is_implied], program.matrix @ offset
+    others, bounded, shift = np.flatnonzero(defined < 0), columns[~is_implied], program.activity(offset)
     for matrix, chosen, lower, upper in (
         (program.matrix @ step, others, program.row_lower - shift, program.row_upper - shift),
         (step, bounded, program.lower - offset, program.upper - offset),

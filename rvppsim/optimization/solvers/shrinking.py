@@ -9,6 +9,7 @@ from rvppsim.optimization.solvers.fleet_start import Fleet, fleet_basis
 from rvppsim.optimization.solvers.highs import Basis, Highs
 
 _TOLERANCE = 1e-5
+_AS_FLOORS = np.array([[1.0], [-1.0]])
 # Removing columns costs a new factorization, so it waits until they are this share of those left.
 _WORTH_REMOVING = 0.2
 # Scaling, perturbation and steepest-edge weights only add set-up time to a re-solve of a few pivots.
@@ -36,7 +37,7 @@ class ShrinkingLp:
             self._highs.basis = basis
         self._fleet = fleet if basis is None else None
         # What the solver holds.
-        self._constants: Floats | None = None
+        self._constants: bytes | None = None
         self._row_floors = np.array([start.inside.row_lower, -start.inside.row_upper])
         self._column_floors, self._gain = start.own_floors, np.zeros(len(start.program.gain))
 
@@ -52,7 +53,7 @@ class ShrinkingLp:
         Other gains must come as another array.
         """
         columns, constants = self._rest.columns, fixed[self._rest.constants]
-        if (self._constants is None or (constants != self._constants).any()) and not self._move_rows(constants):
+        if constants.tobytes() != self._constants and not self._move_rows(constants):
             return None
         if not self._move_columns(fixed[columns]):
             return None
@@ -102,21 +103,20 @@ class ShrinkingLp:
         floors, implied, breach = self._rest.floors(constants)
         if breach > _TOLERANCE:
             return False
-        moved = _differences(floors, self._row_floors)
-        self._highs.set_row_bounds(moved, floors[0][moved], -floors[1][moved])
-        self._row_floors, self._implied, self._constants = floors, implied, constants
+        if len(moved := _differences(floors, self._row_floors)):
+            self._highs.set_row_bounds(moved, floors[0][moved], -floors[1][moved])
+        self._row_floors, self._implied, self._constants = floors, implied, constants.tobytes()
+        self._free_floors = np.maximum(self._rest.own_floors, implied)
         return True
 
     def _move_columns(self, held: Floats) -> bool:
-        holding = (~np.isnan(held)).nonzero()[0]
-        floors = np.maximum(self._rest.own_floors, self._implied)
-        values = np.array([held[holding], -held[holding]])
-        if (self._implied.take(holding, 1) > values + _TOLERANCE).any():
+        floors = held * _AS_FLOORS
+        if np.count_nonzero(self._implied - floors > _TOLERANCE):
             return False
-        floors[:, holding] = values
+        np.copyto(floors, self._free_floors, where=np.isnan(held))
         moved = _differences(floors, self._column_floors)
         lower, upper = floors[0][moved], -floors[1][moved]
-        if (lower > upper + _TOLERANCE).any():
+        if np.count_nonzero(lower > upper + _TOLERANCE):
             return False
         self._highs.set_bounds(moved, np.minimum(lower, upper), upper)
         self._column_floors = floors
