@@ -20,6 +20,7 @@ Indices = NDArray[np.intp]
 Columns = dict[str, Floats]
 
 MINUTES_PER_DAY = 24 * 60
+_MINUTE_US = 60_000_000
 
 
 def parse_date(value: str | dt.date) -> dt.date:
@@ -46,6 +47,7 @@ def gate_minute(text: str) -> int | None:
     return None if not found or minute is None else minute - MINUTES_PER_DAY * bool(found[1])
 
 
+@functools.lru_cache(maxsize=64)
 def local_midnight(date: dt.date, timezone: str) -> pd.Timestamp:
     return pd.Timestamp(date).tz_localize(timezone, nonexistent="shift_forward", ambiguous=True)
 
@@ -73,7 +75,8 @@ class Day:
     @cached_property
     def times(self) -> pd.DatetimeIndex:
         """These are the times at which the periods start."""
-        return _clock_of(self)[0].copy()
+        start, length = local_midnight(self.date, self.timezone), f"{self.period_minutes}min"
+        return pd.date_range(start, periods=len(self), freq=length, name="time", unit="us")
 
     @cached_property
     def slots(self) -> Indices:
@@ -106,19 +109,31 @@ class Day:
         return self if period_minutes == self.period_minutes else Day(self.date, self.timezone, period_minutes)
 
 
-@functools.lru_cache(maxsize=256)
-def _clock_of(day: Day) -> tuple[pd.DatetimeIndex, Indices]:
-    """Equal days are made again and again, and time zones are slow."""
+def start_times_us(day: Day) -> Indices:
+    """Return the day's `times` as microseconds since 1970 in UTC, which is many times quicker."""
+    return _clock_of(day)[0] + np.arange(len(day)) * (day.period_minutes * _MINUTE_US)
+
+
+def times_at(times_us: Indices, timezone: str) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(times_us.astype("datetime64[us]"), tz="UTC", name="time").tz_convert(timezone)
+
+
+@functools.lru_cache(maxsize=1024)
+def _clock_of(day: Day) -> tuple[int, Indices]:
+    """The day's start and its slots. Equal days are made again and again, and time zones are slow."""
     start, end = (local_midnight(day.date + dt.timedelta(days), day.timezone) for days in (0, 1))
-    times = pd.date_range(start, end, freq=f"{day.period_minutes}min", inclusive="left", name="time", unit="us")
-    return times, np.asarray((times.hour * 60 + times.minute) // day.period_minutes, dtype=np.intp)
+    times_us = np.arange(start.value // 1000, end.value // 1000, day.period_minutes * _MINUTE_US)
+    if start.utcoffset() == end.utcoffset() and end.value - start.value == MINUTES_PER_DAY * _MINUTE_US * 1000:
+        return start.value // 1000, np.arange(len(times_us))
+    times = times_at(times_us, day.timezone)
+    return start.value // 1000, np.asarray((times.hour * 60 + times.minute) // day.period_minutes, dtype=np.intp)
 
 
 def resample(values: Floats, length: int) -> Floats:
     """Repeat or average the last axis, so that it has `length` equal periods."""
     present = values.shape[-1]
     if length >= present:
-        return np.repeat(values, length // present, axis=-1)
+        return values.repeat(length // present, axis=-1)
     return values.reshape(*values.shape[:-1], length, present // length).mean(axis=-1)
 
 

@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
 import pandas as pd
 
 from rvppsim.errors import InputError
@@ -125,9 +126,17 @@ def csv_pieces(table: pd.DataFrame, *, has_header: bool = True) -> Iterator[str]
             piece[name] = _escape(piece[name])
         for name in piece.select_dtypes(["datetime", "datetimetz"]) if len(piece) else ():
             codes, times = pd.factorize(piece[name])
-            piece[name] = pd.Index([time.isoformat() for time in times])[codes]
+            piece[name] = _iso_times(times)[codes]
         piece.columns = _escape(piece.columns)
         yield piece.to_csv(index=False, header=has_header and not first, lineterminator="\n")
+
+
+def _iso_times(times: pd.DatetimeIndex) -> np.ndarray:
+    """Each time to the second, with its offset. Few offsets occur, so only those are written one by one."""
+    local = times.tz_localize(None)
+    _, firsts, kinds = np.unique(local.asi8 - times.asi8, return_index=True, return_inverse=True)
+    offsets = np.array([times[first].isoformat(timespec="seconds")[19:] for first in firsts])
+    return np.char.add(np.datetime_as_string(local.to_numpy(), unit="s"), offsets[kinds]).astype(object)
 
 
 def _escape(texts: Any) -> Any:

@@ -2,8 +2,9 @@
 
 import copy
 import datetime as dt
+import functools
 import re
-from collections.abc import Callable, Collection, Hashable
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,7 +14,7 @@ import pandas as pd
 
 from rvppsim.data.columns import DAY_AHEAD_PRICE, FORECAST_SUFFIX, is_call_share, price_of_calls
 from rvppsim.data.spans import Spans
-from rvppsim.days import MINUTES_PER_DAY, Columns, Day, Floats
+from rvppsim.days import MINUTES_PER_DAY, Columns, Day, Floats, start_times_us
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ _NOON = Timing()
 _EPOCH = dt.date(1970, 1, 1)
 
 
+@functools.lru_cache(maxsize=1024)
 def _is_forecast(column: str) -> bool:
     """The error of a forecast is known only with the real value."""
     return FORECAST_SUFFIX in column and not re.search(r"(?i)_forecast.*(err|resid|miss|dev|delta|diff|actual)", column)
@@ -135,6 +137,13 @@ class Past:
             memo[entry] = compute(Past(day, rows, forecasts, self._memo, self._timing, self._spans))
         return memo[entry]
 
+    def _at_earlier_gates(self, days_back: Sequence[int], key: Hashable, compute: Callable[["Past"], Any]) -> list[Any]:
+        memo, today = self._kept_at(0, key)
+        return [
+            memo[today - back] if today - back in memo else self.at_earlier_gate(back, key, compute)
+            for back in days_back
+        ]
+
     def _kept_at(self, days_back: int, key: Hashable) -> tuple[dict[int, Any], int]:
         """The answers that are kept under a key, and the entry for that gate."""
         return self._memo.setdefault((key, self._timing), {}), self.day.date.toordinal() - days_back
@@ -160,7 +169,7 @@ class History:
 
     def on(self, date: dt.date) -> Columns:
         """Return everything recorded for one day, NaN where the history has nothing."""
-        times = Day(date, self.timezone, self.period_minutes).times.asi8
+        times = start_times_us(Day(date, self.timezone, self.period_minutes))
         known, columns = self._arrays
         rows = np.minimum(np.searchsorted(known, times), len(known) - 1)
         is_known = known[rows] == times

@@ -51,4 +51,4 @@ def _jobs(study: Study, strategies: Sequence[Strategy], dates: Sequence[dt.date]
 
 
 def _made(past: Past, recipe: tuple[Hashable, Callable], days_back: Sequence[int]) -> list[Any]:
-    return [past.at_earlier_gate(back, *recipe) for back in days_back]
+    return past._at_earlier_gates(days_back, *recipe)

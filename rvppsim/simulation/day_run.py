@@ -195,7 +195,8 @@ class DayRun:
     def _dispatch_until(self, end_period: int) -> Asking:
         dispatcher = self.dispatcher
         if end_period > dispatcher.done:
-            self._states_at(0)
+            if not dispatcher.done:
+                self._states_at(0)
             traded = self.view.offers, self.view.accepted
             self.view.learn_measurements(self.world.measure(dispatcher.measured_columns, end_period, *traded))
             dispatcher.prepare(end_period, self.yesterday.midnight)

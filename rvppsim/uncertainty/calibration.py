@@ -21,14 +21,20 @@ from rvppsim.settings import Settings
 from rvppsim.uncertainty.bands import Bands, UncertainSeries
 
 
-def percentiles_by_period(days: Floats, percents: Sequence[float]) -> Floats:
+def percentiles(values: Floats, percents: Sequence[float] | Floats) -> Floats:
+    """Do `np.percentile` on finite values, in a third of its time."""
+    last = len(values) - 1
+    return np.interp(np.multiply(percents, last / 100), np.arange(last + 1.0), np.sort(values))
+
+
+def percentiles_by_period(days: Floats, percents: Sequence[float] | Floats) -> Floats:
     """Do `np.nanpercentile` down each column, without its Python loop over columns."""
-    ordered = np.sort(days, axis=0)
-    last = np.maximum(np.isfinite(days).sum(axis=0) - 1, 0)
+    ordered, periods = days.T.copy(), np.arange(days.shape[1])
+    ordered.sort()
+    last = np.maximum(np.isfinite(ordered).sum(axis=1) - 1, 0)
     position = np.asarray(percents, dtype=float)[:, None] / 100 * last
-    below = np.floor(position).astype(np.intp)
-    lower = np.take_along_axis(ordered, below, axis=0)
-    upper = np.take_along_axis(ordered, np.minimum(below + 1, last), axis=0)
+    below = position.astype(np.intp)
+    lower, upper = ordered[periods, below], ordered[periods, np.minimum(below + 1, last)]
     return lower + (position - below) * (upper - lower)
 
 
@@ -88,11 +94,12 @@ class Calibration(Settings):
             raise InputError(f"{where}. {explain_fault(error)}") from error
         if not isinstance(bands, Bands):
             raise InputError(f"{type(self).__name__}.fit must return rvppsim.Bands(reference, low, high).")
+        periods = len(past.day)
         for levels in (bands.reference, *bands.low, *bands.high):
-            if np.shape(levels) != (len(past.day),) or not np.isfinite(levels).all():
+            if np.shape(levels) != (periods,) or np.count_nonzero(np.isfinite(levels)) < periods:
                 raise InputError(
                     f"{type(self).__name__}.fit gave '{series.name}' on {past.day.date} a level that is not "
-                    f"{len(past.day)} finite numbers. Return one for each period of the day."
+                    f"{periods} finite numbers. Return one for each period of the day."
                 )
         if bands.earlier_references is None and bands.earlier_errors is None:
             bands = replace(bands, earlier_references=self._earlier_references(past, series))

@@ -1,93 +1,85 @@
-"""What a forecast is regressed on. Every table has a row for each day and a column for each time of day."""
+"""What a forecast is regressed on. Every table has a row for each time of day and a column for each day."""
 
 import numpy as np
 
 from rvppsim.data.history import FORECAST_SUFFIX, Past
 from rvppsim.days import Floats
+from rvppsim.uncertainty.regression import fit_curve, fit_linear
 
 # More forecast columns than this enter only through the supply curve that they make together.
 _MAX_OWN_DRIVERS = 4
-_KNOTS = 6
-_SATURDAY, _SUNDAY, _MONDAY = 5, 6, 0
+_SATURDAY_SUNDAY_MONDAY = np.array([[5], [6], [0]])
 
 
-def features(past: Past, name: str, target: Floats, weights: Floats, *, supply_curve: bool) -> list[Floats]:
-    """Return a table for each feature, where a day's row holds only what was known at that day's gate.
+def features(past: Past, name: str, target: Floats, weights: Floats, *, supply_curve: bool) -> tuple[Floats, Floats]:
+    """Return the tables of the features that change through the day, and a row for each that does not.
 
-    A feature that is the same all day has one column.
-
-    The last row is `past.day`. Features that it lacks are dropped, and holes in other rows take the mean.
+    A day's column holds only what was known at that day's gate, and the last is `past.day`. Features that it lacks are
+    dropped, and holes in other days take the mean.
     """
-    known_slots = past.known_periods(name)
-    latest = _lag(target, 2)
-    latest[:, :known_slots] = _lag(target, 1)[:, :known_slots]
-    lately, week, month = _trailing_means(latest, 3, 7, 28)
-    by_week = np.concatenate([np.full((-len(target) % 7, target.shape[1]), np.nan), _lag(target, 7)])
-    (same_weekday,) = _trailing_means(by_week.reshape(-1, 7 * target.shape[1]), 4)
-    same_weekday = same_weekday.reshape(by_week.shape)[-len(target) :]
-    tables = [latest, _lag(latest, 1), _lag(target, 7), lately, week, month, same_weekday]
-    end = known_slots or target.shape[1]
-    last, last_hours = slice(end - 1, end), slice(max(end - target.shape[1] // 4, 0), end)
-    tables += [latest[:, last], month[:, last], _daily(latest[:, last_hours]), _daily(latest), _daily(week)]
-    tables += [latest.max(axis=1, keepdims=True), latest.min(axis=1, keepdims=True)]
-    weekday = (past.day.date.weekday() - np.arange(len(target))[::-1, None]) % 7
-    tables += [(weekday == day).astype(float) for day in (_SATURDAY, _SUNDAY, _MONDAY)]
+    (slots, days), known_slots = target.shape, past.known_periods(name)
+    latest, week_ago = _lag(target, 2), _lag(target, 7)
+    latest[:known_slots, 1:] = target[:known_slots, :-1]
+    lately, week, month = _trailing_means(latest, (3, 7, 28))
+    tables = [latest, _lag(latest, 1), week_ago, lately, week, month, *_trailing_means(week_ago, (4,), every_days=7)]
+    end = known_slots or slots
+    daily = [latest[end - 1], month[end - 1], _mean(latest[max(end - slots // 4, 0) : end]), _mean(latest), _mean(week)]
+    weekday = np.arange(past.day.date.weekday() - days + 1, past.day.date.weekday() + 1) % 7
+    daily += [latest.max(axis=0), latest.min(axis=0), *(weekday == _SATURDAY_SUNDAY_MONDAY)]
 
-    drivers = [past.on_clock(column, len(target)) for column in past.columns if column.endswith(FORECAST_SUFFIX)]
-    drivers = [driver for driver in drivers if np.isfinite(driver[-1]).all()]
+    drivers = [past.on_clock(column, days).T for column in past.columns if column.endswith(FORECAST_SUFFIX)]
+    drivers = [driver.copy() for driver in drivers if np.isfinite(driver[:, -1]).all()]
     explaining = drivers if len(drivers) <= _MAX_OWN_DRIVERS else []
     if drivers and supply_curve:
-        explaining = [*explaining, _supply_curve(np.stack(drivers, axis=-1), target, weights**3)]
+        explaining = [*explaining, _supply_curve(np.array(drivers), target, weights**3)]
     for driver in explaining:
         before = _lag(driver, 1)
-        tables += [driver, before, _daily(driver), _daily(before), *_trailing_means(before, 7)]
-    return [_filled(table) for table in tables if np.isfinite(table[-1]).all()]
-
-
-def fit_curve(values: Floats, target: Floats, weights: Floats) -> Floats:
-    """Return a piecewise-linear function of `values`, fitted to the target wherever that has weight."""
-    knots = np.percentile(values[weights > 0], np.linspace(0, 100, _KNOTS + 2)[1:-1])
-    return _fit(np.concatenate([values[..., None], np.maximum(values[..., None] - knots, 0)], axis=-1), target, weights)
+        tables += [driver, before, *_trailing_means(before, (7,))]
+        daily += [_mean(driver), _mean(before)]
+    return _without_holes(np.array(tables)), _without_holes(np.array(daily))
 
 
 def _supply_curve(drivers: Floats, target: Floats, weights: Floats) -> Floats:
     """The price that recent days paid at this net load. The regression finds each driver's sign and size."""
-    known = np.isfinite(drivers).all(axis=-1)
-    weights = weights * known
+    known = np.isfinite(drivers).all(axis=0)
+    weights, target = weights * known, np.nan_to_num(target)
     if not weights.any():
         return np.full(target.shape, np.nan)
-    net_load = _fit(np.nan_to_num(drivers), target, weights)
+    net_load = fit_linear(np.nan_to_num(drivers), target, weights)
     return np.where(known, fit_curve(net_load, target, weights), np.nan)
 
 
-def _fit(inputs: Floats, target: Floats, weights: Floats) -> Floats:
-    rows = np.column_stack([inputs.reshape(target.size, -1), np.ones(target.size)])
-    weighted = rows * weights.reshape(-1, 1)
-    coefficients = np.linalg.lstsq(weighted.T @ rows, weighted.T @ np.nan_to_num(target).ravel(), rcond=1e-10)[0]
-    return (rows @ coefficients).reshape(target.shape)
-
-
 def _lag(table: Floats, days: int) -> Floats:
-    lagged = np.full_like(table, np.nan)
-    lagged[days:] = table[:-days]
+    lagged = np.empty(table.shape)
+    lagged[:, :days], lagged[:, days:] = np.nan, table[:, :-days]
     return lagged
 
 
-def _daily(table: Floats) -> Floats:
-    return table.mean(axis=1, keepdims=True)
+def _mean(table: Floats) -> Floats:
+    return table.sum(axis=0) / len(table)
 
 
-def _trailing_means(table: Floats, *spans_days: int) -> list[Floats]:
-    known = np.isfinite(table)
-    totals = np.array([np.where(known, table, 0.0), known]).cumsum(axis=1)
-    means = []
-    for days in spans_days:
-        within = totals.copy()
-        within[:, days:] -= totals[:, :-days]
-        means.append(np.divide(within[0], within[1], out=np.full(table.shape, np.nan), where=within[1] > 0))
-    return means
+def _trailing_means(table: Floats, counts: tuple[int, ...], every_days: int = 1) -> list[Floats]:
+    """For each count, the mean of what is known of that many latest values, taken so many days apart."""
+    slots, days = table.shape
+    # Days of nothing come first, so that every day has enough before it.
+    first, is_known = max(counts) * every_days + -days % every_days, np.isfinite(table)
+    totals = np.zeros((2, slots, first + days))
+    np.copyto(totals[0, :, first:], table, where=is_known)
+    totals[1, :, first:] = is_known
+    totals = totals.reshape(2 * slots, -1, every_days).cumsum(axis=1).reshape(totals.shape)
+    with np.errstate(invalid="ignore"):
+        earlier = (totals[..., first - count * every_days : -count * every_days] for count in counts)
+        return [np.divide(*(totals[..., first:] - before)) for before in earlier]
 
 
-def _filled(table: Floats) -> Floats:
-    known = np.isfinite(table)
-    return table if known.all() else np.where(known, table, table.sum(axis=0, where=known) / known.sum(axis=0))
+def _without_holes(features: Floats) -> Floats:
+    is_usable = np.isfinite(features[..., -1]).reshape(len(features), -1).all(axis=1)
+    features = features if is_usable.all() else features[is_usable]
+    days = features.shape[-1]
+    (holes,) = np.isnan(features.ravel()).nonzero()
+    rows, values = holes // days, features.ravel()
+    values[holes] = 0
+    sums = values.reshape(-1, days) @ np.ones(days)
+    values[holes] = sums[rows] / (days - np.bincount(rows)[rows])
+    return values.reshape(features.shape)

@@ -11,11 +11,11 @@ from rvppsim.data.history import FORECAST_SUFFIX, Past
 from rvppsim.days import Floats, fill_missing
 from rvppsim.errors import MissingDataError
 from rvppsim.uncertainty.bands import Bands, UncertainSeries
-from rvppsim.uncertainty.calibration import LevelledCalibration, percentiles_by_period
+from rvppsim.uncertainty.calibration import LevelledCalibration, percentiles, percentiles_by_period
 from rvppsim.uncertainty.forecaster import Forecaster, RegressionForecaster
 
 _POOLED_MINUTES = 60
-_KNOTS = 9
+_KNOT_SHARES = np.linspace(0, 1, 9)
 _MAX_RESCALE = 3.0
 
 
@@ -54,26 +54,23 @@ class ForecastErrors(LevelledCalibration):
 
     def fit(self, past: Past, series: UncertainSeries) -> Bands:
         slots = past.day.slots
-        recipe = forecast_recipe(self, series)
-        made = np.array([past.at_earlier_gate(back, *recipe) for back in range(self.window_days, -1, -1)])
-        published = past.forecast(series.name)
+        made = np.array(past._at_earlier_gates(range(self.window_days, -1, -1), *forecast_recipe(self, series)))
+        published, measured = past.forecast(series.name), past.days(series.name, self.window_days)
         reference = series.clip(np.where(np.isnan(published) | self.correct_forecasts, made[-1, slots], published))
         earlier = made[:-1, slots]
-        errors = past.days(series.name, self.window_days) - earlier
-        self._blame_forecaster(past, series, reference, earlier)
+        errors = measured - earlier
+        self._blame_forecaster(past, series, reference, earlier, np.isfinite(measured).all(axis=1))
 
         size_then, size_today = _typical_sizes(errors, earlier, reference)
         reach = max(_POOLED_MINUTES // past.day.period_minutes, 1)
-
-        def with_neighbours(table: Floats) -> Floats:
-            padded = np.pad(table, ((0, 0), (reach, reach)), constant_values=np.nan)
-            return np.vstack([padded[:, shift : shift + len(slots)] for shift in range(2 * reach + 1)])
-
-        pooled = with_neighbours(errors) * _limited(size_today / with_neighbours(size_then))
-        levels = np.array(self.levels)
+        padded = np.full((2, len(errors), len(slots) + 2 * reach), np.nan)
+        padded[..., reach:-reach] = errors, size_then
+        pooled, sizes = np.concatenate([padded[..., shift : shift + len(slots)] for shift in range(2 * reach + 1)], 1)
+        percents = 50 + np.multiply.outer([-1, 1], self.levels).ravel()
+        levels = reference + percentiles_by_period(pooled * _limited(size_today / sizes), percents)
         low, high = (
-            reference + percentiles_by_period(pooled, 50 + sign * levels) if side in series.sides else pooled[:0]
-            for side, sign in (("low", -1), ("high", 1))
+            own if side in series.sides else own[:0]
+            for side, own in zip(("low", "high"), levels.reshape(2, -1, len(slots)), strict=True)
         )
         return Bands(reference, low, high, earlier, _limited(size_today / size_then), origin=self._origin(past, series))
 
@@ -85,9 +82,10 @@ class ForecastErrors(LevelledCalibration):
             return f"{column}, corrected by {self.forecaster.label}"
         return f"{column}, with gaps filled by {self.forecaster.label}" if holes.any() else column
 
-    def _blame_forecaster(self, past: Past, series: UncertainSeries, reference: Floats, earlier: Floats) -> None:
-        """With enough history, too few errors are the forecaster's doing."""
-        measured = np.isfinite(past.days(series.name, self.window_days)).all(axis=1)
+    def _blame_forecaster(
+        self, past: Past, series: UncertainSeries, reference: Floats, earlier: Floats, measured: np.ndarray
+    ) -> None:
+        """With enough history, too few errors are the forecaster's doing. `measured` marks the complete days."""
         failed = measured & np.isnan(earlier).any(axis=1)
         too_few = (measured & ~failed).sum() < min(self.min_days, self.window_days - 1)
         if np.isnan(reference).any() or too_few:
@@ -117,19 +115,19 @@ def forecast_recipe(calibration: ForecastErrors, series: UncertainSeries) -> tup
 
 
 def _limited(ratio: Floats) -> Floats:
-    return np.clip(ratio, 1 / _MAX_RESCALE, _MAX_RESCALE)
+    return ratio.clip(1 / _MAX_RESCALE, _MAX_RESCALE)
 
 
 def _typical_sizes(errors: Floats, earlier: Floats, reference: Floats) -> tuple[Floats, Floats]:
     """The typical error at each past day's forecast level, and at today's."""
     known = np.isfinite(errors)
     level, size = earlier[known], np.abs(errors[known])
-    lowest, highest = np.percentile(level, [1, 99])
-    knots = np.linspace(lowest, highest, _KNOTS)
+    lowest, highest = percentiles(level, [1, 99])
+    knots = lowest + (highest - lowest) * _KNOT_SHARES
     if knots[-1] - knots[0] < 1e-9 or not size.any():
         return np.ones_like(errors), np.ones_like(reference)
     weights = np.exp(-0.5 * ((level - knots[:, None]) / (knots[1] - knots[0])) ** 2)
     # A day's worth of average errors steadies the levels that were seldom seen.
     prior = errors.shape[1]
     typical = (weights @ size + prior * size.mean()) / (weights.sum(axis=1) + prior)
-    return np.interp(np.nan_to_num(earlier), knots, typical), np.interp(reference, knots, typical)
+    return np.interp(fill_missing(earlier, 0.0), knots, typical), np.interp(reference, knots, typical)

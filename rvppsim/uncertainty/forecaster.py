@@ -3,7 +3,6 @@
 import copy
 import uuid
 from abc import abstractmethod
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -16,20 +15,17 @@ from rvppsim.days import MINUTES_PER_DAY, Floats
 from rvppsim.errors import InputError, RvppsimError, explain_fault
 from rvppsim.settings import Settings
 from rvppsim.uncertainty.bands import UncertainSeries
-from rvppsim.uncertainty.features import features, fit_curve
+from rvppsim.uncertainty.calibration import percentiles
+from rvppsim.uncertainty.features import features
+from rvppsim.uncertainty.regression import HourlyRidge, fit_curve
 
 _TRAINING_DAYS = 150
 _MIN_TRAINING_DAYS = 5
-_NEIGHBOUR_HOURS = 2.5
-_FAR_HOUR_WEIGHT = 0.07
 # The day-ahead price is far easier to explain than the other series, and drifts faster.
 _PRICE_HALF_LIFE_DAYS, _OTHER_HALF_LIFE_DAYS = 35, 80
 # In days' worth of data.
 _PRICE_PENALTY, _OTHER_PENALTY = 1.5, 10.0
 _RANGE_DAYS = 60
-# How much each hour's regression borrows from each other hour.
-_KERNEL = np.exp(-0.5 * (np.subtract.outer(np.arange(24), np.arange(24)) / _NEIGHBOUR_HOURS) ** 2) + _FAR_HOUR_WEIGHT
-_KERNEL /= _KERNEL.sum(axis=1, keepdims=True)
 
 
 class Forecaster(Settings):
@@ -121,52 +117,28 @@ class RegressionForecaster(Forecaster):
 
     def _regress(self, past: Past, series: UncertainSeries, target: Floats, *, is_energy_price: bool) -> Floats:
         known = np.isfinite(target)
-        if known.all(axis=1).sum() < _MIN_TRAINING_DAYS:
+        if np.count_nonzero(known.all(axis=1)) < _MIN_TRAINING_DAYS:
             return np.full(target.shape[1], np.nan)
-        first = int(known.any(axis=1).argmax())
-        target, known = target[first:], known[first:]
+        (known_days,) = known.any(axis=1).nonzero()
+        recent = target[known_days[-_RANGE_DAYS:]]
+        target, known = target[known_days[0] :].T.copy(), known[known_days[0] :].T.copy()
         half_life_days = _PRICE_HALF_LIFE_DAYS if is_energy_price else _OTHER_HALF_LIFE_DAYS
-        weights = known * 0.5 ** (np.arange(len(target))[::-1, None] / half_life_days)
-        inputs = features(past, series.name, target, weights, supply_curve=is_energy_price)
+        weights = known * 0.5 ** (np.arange(target.shape[1])[::-1] / half_life_days)
+        tables, daily = features(past, series.name, target, weights, supply_curve=is_energy_price)
         if self.regressor is not None:
-            hours = np.linspace(0, 24, target.shape[1], endpoint=False)
-            rows = np.stack([np.broadcast_to(table, target.shape) for table in (*inputs, hours)], axis=-1)
+            hours = np.linspace(0, 24, len(target), endpoint=False)[:, None]
+            rows = np.array([np.broadcast_to(table, target.shape) for table in (*tables, *daily, hours)]).T
             regressor = copy.deepcopy(self.regressor)
-            regressor.fit(rows[known], target[known])
+            regressor.fit(rows[known.T], target.T[known.T])
             return np.ravel(regressor.predict(rows[-1]))
 
-        ridge = _HourlyRidge(inputs, target, _PRICE_PENALTY if is_energy_price else _OTHER_PENALTY)
-        misses = np.abs(np.nan_to_num(target) - ridge.fitted(weights))
+        target[~known] = 0
+        ridge = HourlyRidge(tables, daily, target, _PRICE_PENALTY if is_energy_price else _OTHER_PENALTY)
+        misses = np.abs(target - ridge.fitted(weights))
         # Huber's weights, so that a few spikes do not bend the fit.
-        fitted = ridge.fitted(weights * np.minimum(1, (1.5 * np.median(misses[known]) + 1e-9) / (misses + 1e-9)))
+        usual_miss = 1.5 * percentiles(misses[known], [50])
+        fitted = ridge.fitted(weights * np.minimum(1, (usual_miss + 1e-9) / (misses + 1e-9)))
         if is_energy_price:
             # Prices pile up at zero and at the cost of gas, which no straight line can follow.
             fitted = fit_curve(fitted, target, weights)
-        recent = target[known.any(axis=1)][-_RANGE_DAYS:]
-        return np.clip(fitted[-1], *np.percentile(recent[np.isfinite(recent)], [1, 100]))
-
-
-class _HourlyRidge:
-    """Its table is hours × columns × samples. The columns are the scaled inputs, a constant, and then the target."""
-
-    def __init__(self, inputs: Sequence[Floats], target: Floats, penalty: float) -> None:
-        self._days, self._slots = target.shape
-        table = np.ones((len(inputs) + 2, 24, self._days, self._slots // 24))
-        for column, values in zip(table, inputs, strict=False):
-            centred = values - values.mean()
-            centred /= np.sqrt(np.vdot(centred, centred) / centred.size) + 1e-9
-            column[:] = self._by_hour(centred) if values.shape[1] > 1 else centred
-        table[-1] = self._by_hour(np.nan_to_num(target))
-        self._table = table.reshape(len(table), 24, -1).transpose(1, 0, 2)
-        self._penalty = np.diag([*[penalty] * len(inputs), 1e-9]) * self._slots / 24
-
-    def fitted(self, weights: Floats) -> Floats:
-        scaled = self._table * np.sqrt(self._by_hour(weights)).reshape(24, 1, -1)
-        products = scaled @ scaled.transpose(0, 2, 1)
-        products = (_KERNEL @ products.reshape(24, -1)).reshape(products.shape)
-        coefficients = np.linalg.solve(products[:, :-1, :-1] + self._penalty, products[:, :-1, -1:])
-        by_hour = coefficients.transpose(0, 2, 1) @ self._table[:, :-1]
-        return by_hour.reshape(24, self._days, -1).transpose(1, 0, 2).reshape(self._days, self._slots)
-
-    def _by_hour(self, table: Floats) -> Floats:
-        return table.reshape(self._days, 24, -1).transpose(1, 0, 2)
+        return fitted[:, -1].clip(*percentiles(recent[np.isfinite(recent)], [1, 100]))

@@ -125,10 +125,11 @@ class CompiledAsset:
         if self.delays:
             inputs |= {delay.name: delay.arriving(opening, day) for delay in self.delays}
             inputs[FIRST_DAY] = np.full(len(day), float(not kept_by_delays(opening)))
+        periods = len(day)
         for name in self.inputs:
-            if np.shape(inputs.get(name, ())) != (len(day),) or not np.isfinite(inputs[name]).all():
+            if np.shape(inputs.get(name, ())) != (periods,) or np.count_nonzero(np.isfinite(inputs[name])) < periods:
                 raise InputError(
-                    f"Asset '{self.asset.name}': input '{name}' on {day.date} is not {len(day)} finite numbers. "
+                    f"Asset '{self.asset.name}': input '{name}' on {day.date} is not {periods} finite numbers. "
                     "inputs() must return the same names each time, with a number for each period."
                 )
         return inputs

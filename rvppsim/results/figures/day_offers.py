@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rvppsim.days import Columns
+from rvppsim.days import Columns, Indices
 from rvppsim.results.figures.volumes import reserve_volumes
 from rvppsim.results.results import currency_of
 from rvppsim.results.verdicts.market_names import MarketNames
@@ -53,11 +53,11 @@ class DayOffers:
         """Return a row for each market and side. What became of an offer differs between paths."""
         return self._rows.get((strategy, day), []) if sample == 0 else []
 
-    def columns(self, strategy: str, day: str, sample: int, times: pd.DatetimeIndex) -> Columns:
+    def columns(self, strategy: str, day: str, sample: int, times_us: Indices) -> Columns:
         """Return the MW of each reserve volume that were offered in each period."""
         if not (self._blocks and self.is_known_on(sample)):
             return {}
-        seconds, found = times.as_unit("s").asi8[:, None], {}
+        seconds, found = times_us[:, None] // 10**6, {}
         for volume in {volume for signed in self._products.values() for volume, _ in signed}:
             start, end, offered_mw = self._blocks.get((strategy, day), {}).get(volume, np.zeros((0, 3))).T
             found[OFFERED + volume] = ((start <= seconds) & (seconds < end)) @ offered_mw

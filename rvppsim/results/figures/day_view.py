@@ -15,7 +15,7 @@ import pandas as pd
 
 from rvppsim.data.columns import DAY_AHEAD_PRICE
 from rvppsim.data.history import FORECAST_SUFFIX
-from rvppsim.days import Floats
+from rvppsim.days import Floats, Indices, times_at
 from rvppsim.report.document import DayBrowser, Link, Part, Text
 from rvppsim.report.style import TEMPLATE, clock_labels
 from rvppsim.results.figures import day_panels
@@ -48,6 +48,7 @@ class DayView:
         self._result, self._ranking = result, ranking
         self._is_sampled = bool(ranking.summary["samples"].max() > 1)
         self.cases: list[Case] = []
+        self._clocks: dict[int, list[str]] = {}
         self._rows: dict[tuple[str, str, int], dict[str | None, Rows]] = {}
         for name in ("periods", "dispatch"):
             for labels, rows in by_day(as_held(result, name)):
@@ -92,7 +93,7 @@ class DayView:
 
     def _values(self, key: tuple[str, str, int]) -> day_panels.DayValues:
         values = {owner: rows.read() for owner, rows in self._rows[key].items()}
-        return values | {None: values[None] | self._offers.columns(*key, self._rows[key][None].times)}
+        return values | {None: values[None] | self._offers.columns(*key, self._rows[key][None].times_us)}
 
     def _blocks(self) -> Iterable[bytes]:
         """For each case and strategy, each line as a scale and the differences of its 16-bit steps."""
@@ -111,7 +112,7 @@ class DayView:
                 rows = next(
                     self._rows[name, day, sample] for name, account in zip(names, case_accounts, strict=True) if account
                 )
-                clocks[day] = [*clock_labels(rows[None].times.to_series()), "24:00"]
+                clocks[day] = self._clock(rows[None].times_us)
             name = day + f", sample {sample}" * self._is_sampled
             cases.append({"day": day, "sample": int(sample), "name": name, "accounts": case_accounts})
         return {
@@ -126,6 +127,14 @@ class DayView:
             "clocks": clocks,
             "cases": cases,
         }
+
+    def _clock(self, times_us: Indices) -> list[str]:
+        """All days of 24 hours have the same labels."""
+        is_plain = round(len(times_us) * _period_hours(times_us), 6) == 24
+        if (key := len(times_us) if is_plain else times_us[0]) not in self._clocks:
+            times = times_at(times_us, self._result.run["timezone"])
+            self._clocks[key] = [*clock_labels(times.to_series()), "24:00"]
+        return self._clocks[key]
 
     def _accounts(self) -> dict[tuple[str, str, int], Any]:
         """Each case in words, and its profit by item and by asset, beside the strategy's usual."""
@@ -163,8 +172,7 @@ class DayView:
         """The day's price level, and its largest miss of a forecast."""
         names, mean_prices, misses, facts = self._extents.power_series, {}, {}, {}
         for key, rows in self._rows.items():
-            day, times = rows[None].read(), rows[None].times
-            hours = (times[1] - times[0]) / pd.Timedelta(hours=1)
+            day, hours = rows[None].read(), _period_hours(rows[None].times_us)
             mean_prices[key] = day[DAY_AHEAD_PRICE].mean()
             misses_mw = (day.get(name, np.nan) - day.get(name + FORECAST_SUFFIX, np.nan) for name in names)
             misses[key] = [np.nansum(mw) * hours for mw in misses_mw]
@@ -180,6 +188,10 @@ class DayView:
                 )
             facts[key] = fact
         return facts
+
+
+def _period_hours(times_us: Indices) -> float:
+    return float(times_us[1] - times_us[0]) / 3.6e9
 
 
 def _largest(by_asset: pd.DataFrame) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
-from rvppsim.days import Columns, Day
+from rvppsim.days import Columns, Day, Indices, start_times_us
 from rvppsim.results.tables.spool import DAYS_PER_BATCH, Spool, Spooled, SpooledTable
 from rvppsim.results.tables.stacking import stack
 from rvppsim.simulation.paths import Trace
@@ -24,10 +24,10 @@ class Labels(NamedTuple):
 
 
 class Rows(Protocol):
-    """These are the periods of one day."""
+    """These are the periods of one day. Their times count microseconds since 1970."""
 
     @property
-    def times(self) -> pd.DatetimeIndex: ...
+    def times_us(self) -> Indices: ...
 
     def read(self) -> Columns: ...
 
@@ -38,8 +38,8 @@ class StoredDay:
     values: Spooled
 
     @property
-    def times(self) -> pd.DatetimeIndex:
-        return self.day.times
+    def times_us(self) -> Indices:
+        return start_times_us(self.day)
 
     def read(self) -> Columns:
         return self.values.read()
@@ -100,23 +100,22 @@ def by_day(table: PeriodTable | pd.DataFrame) -> Sequence[tuple[Labels, Rows]]:
     if table.empty:
         return []
     values = {name: table[name].to_numpy(float) for name in table if name not in (*Labels._fields, "time")}
-    labelled, times = table if "asset" in table else table.assign(asset=""), pd.DatetimeIndex(table["time"])
+    labelled, times = (
+        table if "asset" in table else table.assign(asset=""),
+        pd.DatetimeIndex(table["time"]).as_unit("us").asi8,
+    )
     groups = labelled.groupby(list(Labels._fields), observed=True).indices
     return [
-        (Labels(strategy, sample, asset or None, day), _FrameRows(times, values, rows))
+        (Labels(strategy, sample, asset or None, day), _FrameRows(times[rows], values, rows))
         for (strategy, sample, asset, day), rows in sorted(groups.items(), key=lambda group: group[1][0])
     ]
 
 
 @dataclass(frozen=True, slots=True)
 class _FrameRows:
-    all_times: pd.DatetimeIndex
+    times_us: Indices
     values: Columns
     rows: np.ndarray
-
-    @property
-    def times(self) -> pd.DatetimeIndex:
-        return self.all_times[self.rows]
 
     def read(self) -> Columns:
         return {name: column[self.rows] for name, column in self.values.items()}

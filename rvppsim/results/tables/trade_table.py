@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rvppsim.days import Day
+from rvppsim.days import Day, start_times_us, times_at
 from rvppsim.results.tables.spool import DAYS_PER_BATCH, Spool, Spooled, SpooledTable
 from rvppsim.simulation.trades import FIGURES, TIMES, MarketTrades
 
@@ -53,7 +53,7 @@ class TradeTable(SpooledTable):
 def trades_table(days: Sequence[tuple[str, Day, MarketTrades]]) -> pd.DataFrame:
     """Make the table of offers from each strategy's name, a day and its trades, in order of the gates."""
     parts = [
-        (position, (name, day.date.isoformat(), market, volume), day.times[0].value, rows)
+        (position, (name, day.date.isoformat(), market, volume), start_times_us(day)[0], rows)
         for position, (name, day, trades) in enumerate(days)
         for market, by_volume in trades.items()
         for volume, rows in by_volume.items()
@@ -67,7 +67,6 @@ def trades_table(days: Sequence[tuple[str, Day, MarketTrades]]) -> pd.DataFrame:
     owners, rows = owners[order], rows[order]
     table = pd.DataFrame(labels, columns=TRADE_COLUMNS.split()[:4]).take(owners).reset_index(drop=True)
     for name, minutes in zip(TIMES, rows.T, strict=False):
-        times = pd.to_datetime(np.array(midnights)[owners] + minutes.astype(np.int64) * 60 * 10**9, utc=True)
-        table[name] = times.tz_convert(days[0][1].timezone).as_unit("us")
+        table[name] = times_at(np.array(midnights)[owners] + minutes.astype(np.int64) * 60 * 10**6, days[0][1].timezone)
     table[list(FIGURES)] = rows[:, len(TIMES) :]
     return table
