@@ -7,13 +7,14 @@ from cachetools import LRUCache
 
 from rvppsim.assets.reserves import SIGNS
 from rvppsim.data.columns import DAY_AHEAD_PRICE
-from rvppsim.days import Columns, Day, Floats, resample
+from rvppsim.days import Columns, Day, Floats, resample, resample_all
 from rvppsim.dispatch.structure import TIE_WEIGHT, ModelKey, Outline, Structure
 from rvppsim.markets.markets import Markets
 from rvppsim.markets.position import largest_price
 from rvppsim.optimization.model.compiled import CompiledPortfolio
 from rvppsim.optimization.model.compiler import compiled
 from rvppsim.optimization.model.portfolio import Portfolio
+from rvppsim.optimization.programs.program import entries_of
 from rvppsim.optimization.solvers.highs import Basis
 from rvppsim.strategies.bid import Bid
 from rvppsim.strategies.gate_context import Elapsed
@@ -27,7 +28,11 @@ _STRUCTURES_KEPT = 2
 
 
 class DispatchModel:
-    """One bid on its `structure`. `planned` has the value of each column that the bid sets, and NaN for the others."""
+    """One bid on its `structure`.
+
+    `planned` has the value of each column that the bid sets, and NaN for the others. `as_planned` is the point that a
+    day starts from. It has the bid's integers, and roughly its power and reserve.
+    """
 
     def __init__(self, structure: Structure, markets: Markets, day: Day, bid: Bid, planned_integers: Floats) -> None:
         self.structure, self.assets, self.markets, self.day, self.bid = structure, structure.assets, markets, day, bid
@@ -35,18 +40,22 @@ class DispatchModel:
         # Where each day's first solve starts, if an approximate run has left one.
         self.basis: Basis = None
         program, modes = structure.program, structure.modes
-        self._gain, self.planned = program.gain.copy(), np.full(len(program.gain), np.nan)
+        self._gain, self.as_planned = program.gain.copy(), np.zeros(len(program.gain))
+        self.planned = np.full(len(program.gain), np.nan)
         for asset, columns, weight in zip(self.assets.assets, structure.planned, structure.tie_weights, strict=True):
-            schedule = bid.schedule[asset.name]
-            self.planned[columns] = resample(schedule["power_mw"], len(day)) - asset.power_mw.constant
+            schedule, power = resample_all(bid.schedule[asset.name], len(day)), asset.power_mw
+            planned_mw = schedule["power_mw"] - power.constant
+            self.planned[columns] = planned_mw.clip(program.lower[columns], program.upper[columns])
             for name, (opening, *_) in asset.openings.items():
                 self.planned[opening] = (bid.planned_opening or bid.opening)[asset.name][name] or 0.0
             for flow in (f"reserve_{way}_mw" for way in SIGNS):
-                self._gain[asset.flows[flow]] -= weight * np.where(resample(schedule[flow], len(day)) == 0, 0.5, 0.05)
-        self.planned[structure.planned] = self.planned[structure.planned].clip(*structure.reach_mw)
-        self.planned_modes = planned_integers[modes]
+                self._gain[asset.flows[flow]] -= weight * np.where(schedule[flow] == 0, 0.5, 0.05)
+                self.as_planned[asset.flows[flow]] = schedule[flow]
+            periods, parts, factors = entries_of(power.matrix)
+            self.as_planned[parts] = np.maximum(planned_mw[periods] / factors, 0)
+        self.as_planned[modes] = planned_integers[modes]
         for bound, lean_eur in ((program.upper, MODE_LEAN_EUR), (program.lower, -MODE_LEAN_EUR)):
-            self._gain[modes] += lean_eur * (self.planned_modes == bound[modes])
+            self._gain[modes] += lean_eur * (planned_integers[modes] == bound[modes])
 
     def gains(self, values: Columns, latest_price: Floats, open_periods: Columns) -> tuple[Floats, float]:
         """Return the objective at these prices, and the unit of the priorities' weights.

@@ -6,7 +6,7 @@ from rvppsim.days import Floats, Indices
 from rvppsim.optimization.model.compiled import Products
 from rvppsim.optimization.programs.remainder import Remainder
 from rvppsim.optimization.programs.substitution import Substitution
-from rvppsim.optimization.solvers.fleet_start import Fleet
+from rvppsim.optimization.solvers.fleet import Fleet
 
 _TOLERANCE = 1e-7
 

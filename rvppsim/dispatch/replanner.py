@@ -36,7 +36,7 @@ class Replanner:
     def __init__(self, model: DispatchModel, first_period: int, *, approximate: bool, exact: bool = False) -> None:
         """With `approximate`, fixed binaries are kept from one day to the next. That is faster, and not optimal."""
         self._approximate, self._exact = approximate, exact
-        self.has_unproved_modes = self.has_stopped_search = False
+        self.has_unproved_modes = self.has_stopped_search = self.has_solved_in_groups = False
         self._model, self._structure = model, model.structure
         self._first_period = first_period
         self._full_gain, self._priority_unit = np.zeros(len(model.planned)), 1.0
@@ -44,9 +44,7 @@ class Replanner:
         self._relaxation = Relaxation.GOALS
         self._stale = True
         self._pinned, self._fixed = np.zeros(0, dtype=bool), np.zeros(0)
-        plan = np.zeros(len(model.planned))
-        plan[model.structure.modes] = model.planned_modes
-        self._load(model.structure.reduced, plan, model.planned)
+        self._load(model.structure.reduced, model.as_planned, model.planned)
 
     @property
     def last_plan(self) -> Floats:
@@ -243,7 +241,9 @@ class Replanner:
     def _solve(self) -> Floats | None:
         model, reduced, products = self._model, self._reduced, self._reduced.products
         if self._lp is None:
-            self._lp = ShrinkingLp(reduced.remainder, None if self.has_relaxed_rules else model.basis, reduced.fleet)
+            basis, guess = None if self.has_relaxed_rules else model.basis, None if self._exact else self._plan
+            self._lp = ShrinkingLp(reduced.remainder, basis, reduced.fleet, guess)
+            self.has_solved_in_groups |= self._lp.is_in_groups
             self._factors = np.ones(len(products.inputs))
         if len(products.inputs):
             factors = self._fixed[products.inputs]

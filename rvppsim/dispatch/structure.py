@@ -85,15 +85,10 @@ class Structure:
         self._lateness = np.arange(len(day)) / len(day)
         # What a missed priority costs, in units of the largest price.
         self._priority: list[tuple[Indices, Floats | float]] = []
-        # By asset and period: the least and the most power, and what a MW off the plan costs.
-        self.reach_mw = np.stack(
-            [asset.power_mw.reach(self.program.lower, self.program.upper) for asset in assets.assets], 1
-        )
+        # By asset and period: what a MW off the plan costs.
         ranks = np.arange(len(assets.assets))[:, None] / len(assets.assets)
         self.tie_weights = TIE_WEIGHT * day.period_hours * (1 + self._lateness + ranks / 3)
-        self.planned, *departures = np.stack(
-            list(map(self._add_plan, assets.assets, *self.reach_mw, self.tie_weights)), 1
-        )
+        self.planned, *departures = np.stack(list(map(self._add_plan, assets.assets, self.tie_weights)), 1)
         self._departures = np.reshape(departures, (2, -1))
         if model_key.keeps_schedule:
             self._priority.append((self._departures, STEP * day.period_hours))
@@ -142,7 +137,11 @@ class Structure:
         )
         sizes = sizes_in_solver(len(self.program.gain), self._constants, self._departures)
         smaller = substitute(reduce(self.program, keep=changing), changing, self.period_of, sizes)
-        fleet = None if self.assets.fleet is None else self.assets.fleet.with_added_columns(self.program)
+        fleet = (
+            None
+            if self.assets.fleet is None
+            else self.assets.fleet.within(self.program, [np.arange(len(self.assets.period_of))])
+        )
         self.reduced = ReducedProgram(
             smaller, self.period_of, self.priority, self.modes, self._constants, products, self._departures, fleet
         )
@@ -172,12 +171,13 @@ class Structure:
         )
         return reduced, weights, np.array(relaxations)
 
-    def _add_plan(self, asset: CompiledAsset, least_mw: Floats, most_mw: Floats, weight: Floats) -> Indices:
+    def _add_plan(self, asset: CompiledAsset, weight: Floats) -> Indices:
         """Break ties towards the plan, then earlier periods and assets.
 
         Returns the columns of the planned power, without its constant, and of the departures up and down from it.
         """
         program, periods = self.program, len(self._day)
+        least_mw, most_mw = asset.power_mw.reach(program.lower, program.upper)
         planned = program.add_variables(periods, lower=least_mw, upper=most_mw)
         above, below = (program.add_variables(periods, gain=-weight, upper=most_mw - least_mw) for _ in range(2))
         program.add_rows([(planned, -1.0), (above, -1.0), (below, 1.0)], matrix=asset.power_mw.matrix, lower=0, upper=0)

@@ -28,6 +28,10 @@ _MODES_UNPROVED = Note(
     "dispatch chose when a battery charges or discharges by a quick rule, without proof. --solve exact searches.",
     "dispatch_modes_unproved",
 )
+_IN_GROUPS = Note(
+    "dispatch planned the fleet a few assets at a time, without proof. --solve exact plans them together.",
+    "dispatch_in_groups",
+)
 _SEARCH_STOPPED = Note(
     "dispatch took the best on-off decisions that it found, but stopped before it could prove them.",
     "dispatch_search_stopped",
@@ -114,6 +118,7 @@ class Dispatcher:
             self.replanner.freeze(end_period)
         for note, applies in (
             (_MODES_UNPROVED, self.replanner.has_unproved_modes),
+            (_IN_GROUPS, self.replanner.has_solved_in_groups),
             (_SEARCH_STOPPED, self.replanner.has_stopped_search),
         ):
             self.caveats += [note] * (applies and note not in self.caveats)

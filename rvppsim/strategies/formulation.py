@@ -233,7 +233,8 @@ class Formulation:
         """Return a solution that relaxes as little as possible, or raise an error that says why there is none."""
         # The first copy's integers stand for those of all copies.
         hours = self.model.period_of * self.day.period_minutes // 60
-        hints = replace(hints, revenue=hints.revenue or self.revenue(), hours=hours, fleet=self.model.fleet)
+        fleet = self.model.fleet and self.model.fleet.within(self.program, [copy.columns for copy in self.copies])
+        hints = replace(hints, revenue=hints.revenue or self.revenue(), hours=hours, fleet=fleet)
         reserves = (self.volumes[reserve.volume] for reserve in self.model.reserves)
         is_open = self.program.lower < self.program.upper
         hints = replace(hints, chooses_reserve=any(is_open[columns].any() for columns in reserves))

@@ -1,11 +1,13 @@
 """A portfolio's Pyomo model as matrices, and how a day's numbers get into it."""
 
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sparse
+from scipy.sparse.csgraph import connected_components
 
 from rvppsim.assets.base import Asset, State
 from rvppsim.assets.delays import FIRST_DAY, Delay, kept_by_delays, span_of
@@ -16,9 +18,9 @@ from rvppsim.optimization.model.curves import Curves
 from rvppsim.optimization.model.frame import miss_names
 from rvppsim.optimization.model.portfolio import States, columns_of
 from rvppsim.optimization.programs.names import LINEARIZED
-from rvppsim.optimization.programs.program import Program, Term
+from rvppsim.optimization.programs.program import Program, Term, positions_of
 from rvppsim.optimization.programs.reduction import merge_tied_columns, reduce
-from rvppsim.optimization.solvers.fleet_start import NO_ASSET, Fleet
+from rvppsim.optimization.solvers.fleet import Fleet
 
 # Stored energy is worth at least this to a plan, which so keeps it rather than spill it.
 _LEAST_STORED_EUR_PER_MWH = 0.01
@@ -301,19 +303,25 @@ class CompiledPortfolio:
 
     @cached_property
     def fleet(self) -> Fleet | None:
-        """The fleet lets the asset of middle size in each class stand for all. It is None if no class has several."""
-        owners, weights = np.full(len(self.period_of), NO_ASSET), np.zeros(len(self.assets))
-        classes: dict[type, list[int]] = {}
+        """This tells the sites apart. It is None if no two are of one kind."""
+        if len({type(asset.asset) for asset in self.assets}) == len(self.assets):
+            return None
+        # A graph of the assets, their columns, and the rows that hold no total of the portfolio.
+        (rows, columns, _), count = self.program.entries, len(self.period_of)
+        is_own = ~np.isin(rows, rows[np.isin(columns, np.concatenate(list(self.totals.values())))])
+        links = [(rows[is_own] + count + len(self.assets), columns[is_own])]
         for number, asset in enumerate(self.assets):
-            classes.setdefault(type(asset.asset), []).append(number)
             parts = asset.flows, asset.inputs, asset.openings, asset.variables, asset.held, asset.called, asset.spare
-            for columns in (columns for part in parts for columns in part.values()):
-                owners[columns] = number
-        capacities_mw = np.array([asset.asset.capacity_mw for asset in self.assets])
-        for members in classes.values():
-            middle = sorted(members, key=capacities_mw.__getitem__)[len(members) // 2]
-            weights[middle] = capacities_mw[members].sum() / capacities_mw[middle]
-        return None if weights.all() else Fleet(owners, weights)
+            links += [(np.full(len(own), count + number), own) for part in parts for own in part.values()]
+        ends, size = np.hstack(links), count + len(self.assets) + len(self.program.row_lower)
+        _, pieces = connected_components(sparse.coo_array((np.ones(ends.shape[1]), ends), (size, size)), directed=False)
+        piece_of_site, site_of = np.unique(pieces[count : count + len(self.assets)], return_inverse=True)
+        classes: list[Counter[type]] = [Counter() for _ in piece_of_site]
+        for site, asset in zip(site_of, self.assets, strict=True):
+            classes[site][type(asset.asset)] += 1
+        capacities_mw = np.bincount(site_of, [asset.asset.capacity_mw for asset in self.assets])
+        owners = positions_of(piece_of_site, size)[pieces[:count]]
+        return Fleet(owners, np.array([classes.index(own) for own in classes]), capacities_mw)
 
     @cached_property
     def physical_inputs(self) -> np.ndarray:

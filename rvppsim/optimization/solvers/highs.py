@@ -3,7 +3,7 @@
 import contextlib
 import struct
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Protocol
 
 import highspy
 import numpy as np
@@ -14,9 +14,10 @@ from rvppsim.optimization.programs.program import Program
 from rvppsim.optimization.solvers.backend import Effort, Fixed, Solution, Status, with_fixed
 
 Basis = Any
+Option = bool | int | float | str
 _Model = highspy.HighsModelStatus
 # On these models the heuristics, cuts below the root and long strong branching cost more than they gain.
-_MIP_OPTIONS: dict[str, bool | int | float | str] = {
+_MIP_OPTIONS: dict[str, Option] = {
     "mip_allow_restart": False,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
@@ -28,6 +29,12 @@ _MIP_OPTIONS: dict[str, bool | int | float | str] = {
     "mip_pscost_minreliable": 1,
     "mip_pool_soft_limit": 10,
     "mip_root_presolve_only": True,
+}
+# The program is reduced already. Devex pricing takes a few more pivots than steepest edge, but much cheaper ones.
+RESOLVE_OPTIONS: dict[str, Option] = {
+    "presolve": "off",
+    "no_unnecessary_rebuild_refactor": False,
+    "simplex_dual_edge_weight_strategy": 1,
 }
 
 
@@ -76,7 +83,7 @@ class Highs:
         )
         _require_accepted(status)
 
-    def set_options(self, **options: bool | int | float | str) -> None:
+    def set_options(self, **options: Option) -> None:
         for name, value in options.items():
             if self._highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
                 raise SolveError(f"This HiGHS refuses the option {name} = {value}. Upgrade highspy.")
@@ -187,43 +194,44 @@ def _require_accepted(status: highspy.HighsStatus) -> None:
         )
 
 
+class Relaxation(Protocol):
+    """A linear program that is solved again and again, with other bounds."""
+
+    def set_bounds(self, columns: Indices, lower: Floats, upper: Floats) -> None: ...
+
+    def solve(self, effort: Effort) -> Solution: ...
+
+    def reduced_gains(self) -> Floats: ...
+
+
 class HighsSession:
-    """This session solves with HiGHS. Relaxations share one instance, so each starts from the basis of the last."""
+    """This session solves with HiGHS. Its relaxations share one instance, so each starts from the basis of the last.
+
+    A caller may give it that `relaxation` before the first solve.
+    """
 
     def __init__(self, program: Program, threads: int) -> None:
-        self.program = program
-        self._threads = threads
-        self._relaxation: Highs | None = None
+        self.program, self.threads = program, threads
+        self.relaxation: Relaxation | None = None
         self._bounds = (program.lower, program.upper)
-
-    def start(self, basis: Basis, effort: Effort) -> None:
-        """Start the relaxations from this basis, or else from the one that an interior point method finds."""
-        self._relaxation = _for_resolving(self.program, self._threads)
-        if basis is None:
-            interior = Highs(self.program, relax=True, threads=self._threads)
-            interior.set_options(solver="ipx")
-            basis = None if interior.solve(effort).x is None else interior.basis
-        if basis is not None:
-            self._relaxation.basis = basis
 
     def solve(self, effort: Effort, *, relax: bool, fixed: Fixed = None, start: Floats | None = None) -> Solution:
         changed = with_fixed(self.program, fixed, relax=relax)
         if not relax:
-            return Highs(changed, relax=False, threads=self._threads).solve(effort, start)
-        if self._relaxation is None:
-            self._relaxation = _for_resolving(changed, self._threads)
+            return Highs(changed, relax=False, threads=self.threads).solve(effort, start)
+        if self.relaxation is None:
+            self.relaxation = for_resolving(changed, self.threads)
         else:
             moved = np.flatnonzero((changed.lower != self._bounds[0]) | (changed.upper != self._bounds[1]))
-            self._relaxation.set_bounds(moved, changed.lower[moved], changed.upper[moved])
+            self.relaxation.set_bounds(moved, changed.lower[moved], changed.upper[moved])
         self._bounds = (changed.lower, changed.upper)
-        found = self._relaxation.solve(effort)
+        found = self.relaxation.solve(effort)
         if found.x is None:
             return found
-        return Solution(found.status, found.x, found.objective, found.bound, self._relaxation.reduced_gains())
+        return Solution(found.status, found.x, found.objective, found.bound, self.relaxation.reduced_gains())
 
 
-def _for_resolving(program: Program, threads: int) -> Highs:
+def for_resolving(program: Program, threads: int) -> Highs:
     highs = Highs(program, relax=True, threads=threads)
-    # The program is reduced already. Devex pricing takes a few more pivots than steepest edge, but much cheaper ones.
-    highs.set_options(presolve="off", no_unnecessary_rebuild_refactor=False, simplex_dual_edge_weight_strategy=1)
+    highs.set_options(**RESOLVE_OPTIONS)
     return highs

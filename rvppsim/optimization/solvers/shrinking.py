@@ -5,8 +5,10 @@ import numpy as np
 from rvppsim.days import Floats, Indices
 from rvppsim.optimization.programs.remainder import Remainder
 from rvppsim.optimization.solvers.backend import Effort
-from rvppsim.optimization.solvers.fleet_start import Fleet, fleet_basis
-from rvppsim.optimization.solvers.highs import Basis, Highs
+from rvppsim.optimization.solvers.fleet import Fleet
+from rvppsim.optimization.solvers.fleet_groups import in_groups
+from rvppsim.optimization.solvers.fleet_start import fleet_basis
+from rvppsim.optimization.solvers.highs import Basis, Highs, Option
 
 _TOLERANCE = 1e-5
 _AS_FLOORS = np.array([[1.0], [-1.0]])
@@ -14,7 +16,7 @@ _AS_FLOORS = np.array([[1.0], [-1.0]])
 _WORTH_REMOVING = 0.2
 # Scaling, perturbation and steepest-edge weights only add set-up time to a re-solve of a few pivots.
 # Factorizing again at its end is quicker than testing whether that is needed.
-_OPTIONS: dict[str, bool | int | float | str] = {
+_OPTIONS: dict[str, Option] = {
     "presolve": "off",
     "simplex_scale_strategy": 0,
     "simplex_dual_edge_weight_strategy": 1,
@@ -27,19 +29,26 @@ class ShrinkingLp:
     """This linear program gets smaller as its columns become constants.
 
     The solver never sees the constants: they move the bounds of its rows. Columns are always the program's own.
-    The first solve starts from the `basis`, or else from what the `fleet` gives.
+    The first solve starts from the `basis`, or else from what the `fleet` gives. With a rough `guess` of the solution, a
+    large fleet is solved in groups, which may miss the optimum.
     """
 
-    def __init__(self, start: Remainder, basis: Basis = None, fleet: Fleet | None = None) -> None:
-        self._rest, self._highs = start, Highs(start.inside, relax=True)
+    def __init__(
+        self, start: Remainder, basis: Basis = None, fleet: Fleet | None = None, guess: Floats | None = None
+    ) -> None:
+        groups = None
+        if fleet is not None and guess is not None:
+            groups = in_groups(start.inside, fleet.among(start.columns), guess[start.columns])
+        self._rest, self._highs = start, groups or Highs(start.inside, relax=True)
+        self.is_in_groups = groups is not None
         self._highs.set_options(**_OPTIONS)
         if basis is not None:
             self._highs.basis = basis
-        self._fleet = fleet if basis is None else None
+        self._fleet = None if basis is not None or self.is_in_groups else fleet
         # What the solver holds.
         self._constants: bytes | None = None
         self._row_floors = np.array([start.inside.row_lower, -start.inside.row_upper])
-        self._column_floors, self._gain = start.own_floors, np.zeros(len(start.program.gain))
+        self._column_floors, self._gain = start.own_floors, start.program.gain
 
     @property
     def basis(self) -> Basis:

@@ -15,8 +15,10 @@ from rvppsim.optimization.programs.convex import reduced_with_cones, with_exact_
 from rvppsim.optimization.programs.program import Program, labels_of
 from rvppsim.optimization.programs.reduction import merge_tied_columns, reduce
 from rvppsim.optimization.solvers.backend import Effort, Solution, Status
-from rvppsim.optimization.solvers.fleet_start import Fleet, start_fleet
-from rvppsim.optimization.solvers.highs import HighsSession, threads_released
+from rvppsim.optimization.solvers.fleet import Fleet
+from rvppsim.optimization.solvers.fleet_groups import in_groups
+from rvppsim.optimization.solvers.fleet_start import start_fleet
+from rvppsim.optimization.solvers.highs import RESOLVE_OPTIONS, HighsSession, threads_released
 from rvppsim.optimization.solvers.solver import Solver
 from rvppsim.optimization.solving.rounding import Rounding
 
@@ -118,8 +120,8 @@ class _Search:
         self.bound = np.inf
 
     def run(self) -> Solution:
-        if self.hints.fleet is not None and self.hints.guess is None and isinstance(self.session, HighsSession):
-            start_fleet(self.session, self.hints.fleet.among(self.reduction.kept), self._effort(Effort()))
+        if self.hints.fleet is not None and isinstance(self.session, HighsSession):
+            self._prepare(self.session, self.hints.fleet.among(self.reduction.kept))
         if not len(self.integers):
             return self._result(self._relaxation())
         is_fast, best = self.solver.solve == "fast", _NOTHING
@@ -143,6 +145,18 @@ class _Search:
         if not is_fast or best.x is None or not self.hints.searches_on:
             return self._result(best)
         return self._search_on_if_far(best)
+
+    def _prepare(self, session: HighsSession, fleet: Fleet) -> None:
+        """A fast search takes a large fleet in groups, if their relaxation is proved to be near that of the whole."""
+        is_fast = self.solver.solve == "fast"
+        if is_fast and (groups := in_groups(self.program, fleet, np.zeros(len(self.program.gain)))) is not None:
+            groups.set_options(threads=session.threads, **RESOLVE_OPTIONS)
+            found = groups.solve(self._effort(Effort()))
+            if found.x is not None and (bound := groups.prove()) < found.objective + _FAR * self._revenue_eur(found):
+                session.relaxation, self.bound = groups, bound
+                return
+        if self.hints.guess is None:
+            start_fleet(session, fleet, self._effort(Effort()))
 
     def _from_relaxation(self, best: Solution) -> Solution:
         relaxed = self._relaxation()
@@ -222,6 +236,8 @@ class _Search:
 
     def _bound_from_reduced_gains(self, best: Solution) -> None:
         """By weak duality, no move of the integers gains more than they allow. It is loose, but costs no solve."""
+        if np.isfinite(self.bound):
+            return
         if best.x is None or best.reduced_gains is None:
             self._relaxation()
             return
