@@ -14,7 +14,6 @@ from rvppsim.markets.position import largest_price
 from rvppsim.optimization.model.compiled import CompiledPortfolio
 from rvppsim.optimization.model.compiler import compiled
 from rvppsim.optimization.model.portfolio import Portfolio
-from rvppsim.optimization.programs.program import entries_of
 from rvppsim.optimization.solvers.highs import Basis
 from rvppsim.strategies.bid import Bid
 from rvppsim.strategies.gate_context import Elapsed
@@ -31,7 +30,7 @@ class DispatchModel:
     """One bid on its `structure`.
 
     `planned` has the value of each column that the bid sets, and NaN for the others. `as_planned` is the point that a
-    day starts from. It has the bid's integers, and roughly its power and reserve.
+    day starts from. It has the bid's modes, and for a large fleet its whole plan.
     """
 
     def __init__(self, structure: Structure, markets: Markets, day: Day, bid: Bid, planned_integers: Floats) -> None:
@@ -41,18 +40,16 @@ class DispatchModel:
         self.basis: Basis = None
         program, modes = structure.program, structure.modes
         self._gain, self.as_planned = program.gain.copy(), np.zeros(len(program.gain))
+        self.as_planned[: len(self.assets.period_of)] = self.assets.from_fleet_plan(bid._fleet_plan)
         self.planned = np.full(len(program.gain), np.nan)
         for asset, columns, weight in zip(self.assets.assets, structure.planned, structure.tie_weights, strict=True):
-            schedule, power = resample_all(bid.schedule[asset.name], len(day)), asset.power_mw
-            planned_mw = schedule["power_mw"] - power.constant
+            schedule = resample_all(bid.schedule[asset.name], len(day))
+            planned_mw = schedule["power_mw"] - asset.power_mw.constant
             self.planned[columns] = planned_mw.clip(program.lower[columns], program.upper[columns])
             for name, (opening, *_) in asset.openings.items():
                 self.planned[opening] = (bid.planned_opening or bid.opening)[asset.name][name] or 0.0
             for flow in (f"reserve_{way}_mw" for way in SIGNS):
                 self._gain[asset.flows[flow]] -= weight * np.where(schedule[flow] == 0, 0.5, 0.05)
-                self.as_planned[asset.flows[flow]] = schedule[flow]
-            periods, parts, factors = entries_of(power.matrix)
-            self.as_planned[parts] = np.maximum(planned_mw[periods] / factors, 0)
         self.as_planned[modes] = planned_integers[modes]
         for bound, lean_eur in ((program.upper, MODE_LEAN_EUR), (program.lower, -MODE_LEAN_EUR)):
             self._gain[modes] += lean_eur * (planned_integers[modes] == bound[modes])

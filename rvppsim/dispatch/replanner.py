@@ -222,7 +222,7 @@ class Replanner:
         self._take_gains()
         self._pinned = np.zeros(len(reduced.modes), dtype=bool)
         is_quick = np.isin(reduced.columns.kept[reduced.modes], self._structure.battery_modes) & (not self._exact)
-        self._is_searched = ~is_quick & (not self._approximate)
+        self._is_searched: np.ndarray = ~is_quick & (not self._approximate)
         self._lp: ShrinkingLp | None = None
 
     def _take_gains(self) -> None:

@@ -88,8 +88,8 @@ class Structure:
         # By asset and period: what a MW off the plan costs.
         ranks = np.arange(len(assets.assets))[:, None] / len(assets.assets)
         self.tie_weights = TIE_WEIGHT * day.period_hours * (1 + self._lateness + ranks / 3)
-        self.planned, *departures = np.stack(list(map(self._add_plan, assets.assets, self.tie_weights)), 1)
-        self._departures = np.reshape(departures, (2, -1))
+        plans = np.array(list(map(self._add_plan, assets.assets, self.tie_weights)), np.intp).reshape(-1, 3, len(day))
+        self.planned, self._departures = plans[:, 0], np.array([plans[:, 1].ravel(), plans[:, 2].ravel()])
         if model_key.keeps_schedule:
             self._priority.append((self._departures, STEP * day.period_hours))
         self._add_positions(outline.is_offered, model_key.shares)

@@ -31,6 +31,7 @@ _MODES_UNPROVED = Note(
 _IN_GROUPS = Note(
     "dispatch planned the fleet a few assets at a time, without proof. --solve exact plans them together.",
     "dispatch_in_groups",
+    Severity.SHORTCUT,
 )
 _SEARCH_STOPPED = Note(
     "dispatch took the best on-off decisions that it found, but stopped before it could prove them.",

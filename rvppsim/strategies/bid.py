@@ -109,6 +109,8 @@ class Bid:
     # By column: the share that those prices are expected to leave of each call.
     _expected_shares: Columns = field(default_factory=dict, repr=False)
     _request: Request | None = field(default=None, repr=False, compare=False)
+    # The plan's variables by period, from which a large fleet's later solves start.
+    _fleet_plan: Floats | None = field(default=None, repr=False, compare=False)
 
     @property
     def block(self) -> pyo.Block | None:

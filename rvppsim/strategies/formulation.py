@@ -235,6 +235,10 @@ class Formulation:
         hours = self.model.period_of * self.day.period_minutes // 60
         fleet = self.model.fleet and self.model.fleet.within(self.program, [copy.columns for copy in self.copies])
         hints = replace(hints, revenue=hints.revenue or self.revenue(), hours=hours, fleet=fleet)
+        if (earlier := self.context.earlier) is not None and earlier._fleet_plan is not None:
+            plan = np.zeros(len(self.program.gain))
+            plan[np.array([copy.columns for copy in self.copies])] = self.model.from_fleet_plan(earlier._fleet_plan)
+            hints = replace(hints, earlier=plan)
         reserves = (self.volumes[reserve.volume] for reserve in self.model.reserves)
         is_open = self.program.lower < self.program.upper
         hints = replace(hints, chooses_reserve=any(is_open[columns].any() for columns in reserves))

@@ -131,6 +131,7 @@ class Situation:
             _expected_shares={
                 reserve.calls: usual[reserve.calls] for reserve in in_merit_order if reserve.calls in usual
             },
+            _fleet_plan=model.fleet_plan(x),
             caveat=_FAR_OFF if found.may_be_far_off else "",
         )
 

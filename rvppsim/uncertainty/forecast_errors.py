@@ -59,7 +59,7 @@ class ForecastErrors(LevelledCalibration):
         reference = series.clip(np.where(np.isnan(published) | self.correct_forecasts, made[-1, slots], published))
         earlier = made[:-1, slots]
         errors = measured - earlier
-        self._blame_forecaster(past, series, reference, earlier, np.isfinite(measured).all(axis=1))
+        self._blame_forecaster(past, series, reference, earlier, measured)
 
         size_then, size_today = _typical_sizes(errors, earlier, reference)
         reach = max(_POOLED_MINUTES // past.day.period_minutes, 1)
@@ -83,9 +83,10 @@ class ForecastErrors(LevelledCalibration):
         return f"{column}, with gaps filled by {self.forecaster.label}" if holes.any() else column
 
     def _blame_forecaster(
-        self, past: Past, series: UncertainSeries, reference: Floats, earlier: Floats, measured: np.ndarray
+        self, past: Past, series: UncertainSeries, reference: Floats, earlier: Floats, happened: Floats
     ) -> None:
-        """With enough history, too few errors are the forecaster's doing. `measured` marks the complete days."""
+        """With enough history, too few errors are the forecaster's doing."""
+        measured = np.isfinite(happened).all(axis=1)
         failed = measured & np.isnan(earlier).any(axis=1)
         too_few = (measured & ~failed).sum() < min(self.min_days, self.window_days - 1)
         if np.isnan(reference).any() or too_few:

@@ -119,7 +119,7 @@ class RegressionForecaster(Forecaster):
         known = np.isfinite(target)
         if np.count_nonzero(known.all(axis=1)) < _MIN_TRAINING_DAYS:
             return np.full(target.shape[1], np.nan)
-        (known_days,) = known.any(axis=1).nonzero()
+        known_days = np.flatnonzero(known.any(axis=1))
         recent = target[known_days[-_RANGE_DAYS:]]
         target, known = target[known_days[0] :].T.copy(), known[known_days[0] :].T.copy()
         half_life_days = _PRICE_HALF_LIFE_DAYS if is_energy_price else _OTHER_HALF_LIFE_DAYS

@@ -10,9 +10,10 @@ from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 import rvppsim as rv
 from rvppsim.dispatch.replanner import Replanner
+from rvppsim.dispatch.structure import Outline, Structure
 from rvppsim.optimization.programs.program import Program
 from rvppsim.optimization.programs.reduction import merge_tied_columns, reduce
-from tests.builders import history_study, one_day, operator_of, settled
+from tests.builders import history_study, one_day, operator_of, paper_assets, settled
 
 
 def fresh(program, *, relax=False):
@@ -172,3 +173,22 @@ def test_hindsight_dispatch_earns_what_a_model_written_apart_does(seed):
         bounds=[(0, most) for most in (*wind_mw, *5 * one, *3 * one, *3 * one, *[None] * 48)],
     )
     assert settled(study, wind=wind_mw).profit_eur == approx(price @ sold_mw - best.fun, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("kinds", "reserve", "most_built"),
+    [((0, 3), None, 1), ((0, 2, 3), rv.ReserveMarket(), 5)],
+    ids=["solar and a battery", "commitments and reserve"],
+)
+def test_bids_that_share_dispatchs_structure_are_dispatched_as_if_each_had_its_own(
+    kinds, reserve, most_built, monkeypatch
+):
+    study = history_study(assets=[paper_assets()[kind] for kind in kinds], reserve=reserve)
+    built, build = [], Structure.__init__
+    monkeypatch.setattr(Structure, "__init__", lambda *given: built.append(build(*given)))
+    shared = rv.backtest(study, "2025-10-05", "2025-10-09", strategies=["deterministic"])
+    assert 1 <= len(built) <= most_built
+    built.clear()
+    monkeypatch.setattr(Outline, "key", property(lambda _: object()))
+    alone = rv.backtest(study, "2025-10-05", "2025-10-09", strategies=["deterministic"])
+    assert len(built) == 5 and shared.dispatch.equals(alone.dispatch) and shared.results.equals(alone.results)

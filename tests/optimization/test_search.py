@@ -11,8 +11,6 @@ from pytest import approx
 import rvppsim as rv
 from rvppsim.optimization.programs.program import Program
 from rvppsim.optimization.solvers.backend import Status
-from rvppsim.optimization.solvers.fleet_start import fleet_basis
-from rvppsim.optimization.solvers.highs import HighsSession
 from rvppsim.optimization.solving.rounding import _stretches
 from rvppsim.optimization.solving.search import Hints, _Search, search
 from tests.builders import history_study, hours, one_day, paper_assets, problem_of, scheduled
@@ -275,32 +273,3 @@ def test_a_lone_batterys_extra_rows_keep_the_optimum_and_lower_the_bound(strateg
     monkeypatch.setattr("rvppsim.strategies.mode_cuts._lone", lambda *_: None)
     assert with_rows_eur == approx(optimum_eur(), rel=3e-5)
     assert bounds[0] < bounds[1] - 0.1
-
-
-@pytest.mark.parametrize("most_simplex_rows", [0, 10**6], ids=["interior point", "from one that stands for all"])
-def test_a_fleets_start_changes_no_optimum(most_simplex_rows, monkeypatch):
-    battery = paper_assets()[3].replace(reserve_duration_hours=1)
-    fleet = [battery.replace(name=f"b{n}", energy_mwh=20 + 5 * n, capacity_mw=8 + n % 3) for n in range(8)]
-    study, starts = history_study(assets=fleet, strategies=ROBUST[1:], solver=rv.Solver(solve="fast")), []
-    monkeypatch.setattr("rvppsim.optimization.solvers.fleet_start._MOST_SIMPLEX_ROWS", most_simplex_rows)
-    monkeypatch.setattr(
-        HighsSession, "start", lambda *given, start=HighsSession.start: starts.append(given[1]) or start(*given)
-    )
-    started = rv.bid(study, "2025-10-05").summary.iloc[0]
-    assert [basis is None for basis in starts] == [most_simplex_rows == 0]
-    monkeypatch.setattr("rvppsim.optimization.solving.search.start_fleet", lambda *_: None)
-    assert started.profit_eur == approx(rv.bid(study, "2025-10-05").summary["profit_eur"][0], rel=1e-4)
-
-
-def test_a_fleets_start_changes_no_dispatch(monkeypatch):
-    battery = paper_assets()[3].replace(reserve_duration_hours=1)
-    fleet = [battery.replace(name=f"b{n}", energy_mwh=20 + 5 * n, capacity_mw=8 + n % 3) for n in range(6)]
-    study, starts = history_study(assets=[paper_assets()[0], *fleet], strategies=ROBUST[1:]), []
-
-    def profit_eur(start):
-        monkeypatch.setattr("rvppsim.optimization.solvers.shrinking.fleet_basis", start)
-        return rv.backtest(study, "2025-10-05", "2025-10-05").summary["profit_eur"][0]
-
-    started = profit_eur(lambda *given: starts.append(fleet_basis(*given)) or starts[-1])
-    assert [basis is not None for basis in starts] == [True]
-    assert started == approx(profit_eur(lambda *_: None), rel=1e-4)

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from rvppsim.assets.base import Asset, State
 from rvppsim.assets.delays import FIRST_DAY, Delay, kept_by_delays, span_of
 from rvppsim.assets.reserves import SIGNS, Reserve
-from rvppsim.days import Columns, Day, Floats, Indices
+from rvppsim.days import Columns, Day, Floats, Indices, resample
 from rvppsim.errors import InputError
 from rvppsim.optimization.model.curves import Curves
 from rvppsim.optimization.model.frame import miss_names
@@ -21,6 +21,7 @@ from rvppsim.optimization.programs.names import LINEARIZED
 from rvppsim.optimization.programs.program import Program, Term, positions_of
 from rvppsim.optimization.programs.reduction import merge_tied_columns, reduce
 from rvppsim.optimization.solvers.fleet import Fleet
+from rvppsim.optimization.solvers.fleet_groups import group_count
 
 # Stored energy is worth at least this to a plan, which so keeps it rather than spill it.
 _LEAST_STORED_EUR_PER_MWH = 0.01
@@ -322,6 +323,23 @@ class CompiledPortfolio:
         capacities_mw = np.bincount(site_of, [asset.asset.capacity_mw for asset in self.assets])
         owners = positions_of(piece_of_site, size)[pieces[:count]]
         return Fleet(owners, np.array([classes.index(own) for own in classes]), capacities_mw)
+
+    def fleet_plan(self, x: Floats) -> Floats | None:
+        """Return a solution's variables by period, if the fleet is large enough to be solved in groups."""
+        return x[self._by_period] if self.fleet is not None and group_count(self.fleet) else None
+
+    def from_fleet_plan(self, plan: Floats | None) -> Floats:
+        """Return the columns of a `fleet_plan`, which may have longer periods. All others are zero."""
+        x = np.zeros(len(self.period_of))
+        if plan is not None and len(plan) == len(self._by_period):
+            x[self._by_period] = resample(plan, self._by_period.shape[1])
+        return x
+
+    @cached_property
+    def _by_period(self) -> Indices:
+        parts = (part for asset in self.assets for part in (asset.flows, asset.variables, asset.held, asset.called))
+        periods = len(self.totals["power_mw"])
+        return np.array([columns for part in parts for columns in part.values() if len(columns) == periods])
 
     @cached_property
     def physical_inputs(self) -> np.ndarray:

@@ -33,6 +33,10 @@ class Reduction:
     def expand(self, x: Floats) -> Floats:
         return np.where(self.position >= 0, np.append(x, 0.0)[self.position] * self.factors, self.removed_values)
 
+    def shrink(self, x: Floats) -> Floats:
+        """Return a point of the full program in the new columns. It may lack the last columns, which count as zero."""
+        return (np.pad(x, (0, len(self.position) - len(x))) / np.where(self.position >= 0, self.factors, 1))[self.kept]
+
     def then(self, further: "Reduction") -> "Reduction":
         """Return this reduction, followed by one of its own program."""
         position = np.append(further.position, -1)[self.position]

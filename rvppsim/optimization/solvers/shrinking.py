@@ -29,8 +29,8 @@ class ShrinkingLp:
     """This linear program gets smaller as its columns become constants.
 
     The solver never sees the constants: they move the bounds of its rows. Columns are always the program's own.
-    The first solve starts from the `basis`, or else from what the `fleet` gives. With a rough `guess` of the solution, a
-    large fleet is solved in groups, which may miss the optimum.
+    The first solve starts from the `basis`, or else from what the `fleet` gives. With a `guess` of the solution,
+    a large fleet is solved in groups, which may miss the optimum.
     """
 
     def __init__(

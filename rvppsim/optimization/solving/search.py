@@ -48,7 +48,8 @@ class Hints:
     A fast search returns a guess that has a bid as it is, unless `keeps_guess` is off.
     Without `searches_on`, it settles for a bid that may be far from its bound. The `last` integers are too many
     to prove, and are chosen by a fast search once all others have been. `hours` and `fleet` give the hour of the day
-    and the asset of each of the first columns. A program that `chooses_reserve` is many times slower to prove.
+    and the site of each of the first columns, and a large fleet starts from its `earlier` plan.
+    A program that `chooses_reserve` is many times slower to prove.
     """
 
     thresholds: Indices = field(default_factory=_NONE.copy)
@@ -61,6 +62,7 @@ class Hints:
     revenue: tuple[Indices, Floats] | None = None
     hours: Indices = field(default_factory=_NONE.copy)
     fleet: Fleet | None = None
+    earlier: Floats | None = None
 
 
 @threads_released()
@@ -147,14 +149,19 @@ class _Search:
         return self._search_on_if_far(best)
 
     def _prepare(self, session: HighsSession, fleet: Fleet) -> None:
-        """A fast search takes a large fleet in groups, if their relaxation is proved to be near that of the whole."""
-        is_fast = self.solver.solve == "fast"
-        if is_fast and (groups := in_groups(self.program, fleet, np.zeros(len(self.program.gain)))) is not None:
+        """A fast search takes a large fleet in the smallest groups whose relaxation is proved near the whole's."""
+        coarseness, earlier = 1, np.zeros(len(fleet.owners))
+        if self.hints.earlier is not None:
+            earlier = self.reduction.shrink(self.hints.earlier)
+        while (
+            self.solver.solve == "fast" and (groups := in_groups(self.program, fleet, earlier, coarseness)) is not None
+        ):
             groups.set_options(threads=session.threads, **RESOLVE_OPTIONS)
             found = groups.solve(self._effort(Effort()))
             if found.x is not None and (bound := groups.prove()) < found.objective + _FAR * self._revenue_eur(found):
                 session.relaxation, self.bound = groups, bound
                 return
+            coarseness *= 2
         if self.hints.guess is None:
             start_fleet(session, fleet, self._effort(Effort()))
 
