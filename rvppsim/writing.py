@@ -140,4 +140,5 @@ def _iso_times(times: pd.DatetimeIndex) -> np.ndarray:
 
 
 def _escape(texts: Any) -> Any:
-    return texts.astype(str).str.replace(_FORMULA_START, r"'\1", regex=True)
+    codes, distinct = pd.factorize(texts.astype(str), use_na_sentinel=False)
+    return distinct.str.replace(_FORMULA_START, r"'\1", regex=True)[codes]

@@ -65,6 +65,8 @@ class DayTables:
         return self.periods[given] if isinstance(given, str) else given
 
     def differs(self, what: str, found: ArrayLike, right: ArrayLike) -> Iterator[str]:
+        if isinstance(found, float) and isinstance(right, float) and abs(found - right) <= TOLERANCE:
+            return iter(())
         return self.outside(what, found, right, right)
 
     def outside(self, what: str, found: ArrayLike, least: ArrayLike, most: ArrayLike) -> Iterator[str]:

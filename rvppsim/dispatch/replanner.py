@@ -117,7 +117,7 @@ class Replanner:
         plan = self._pin_until_whole(relaxed)
         if plan is not None and self._approximate:
             return plan
-        if plan is not None and is_free and self._gain @ (relaxed - plan) <= _PROVED_EUR:
+        if plan is not None and is_free and (plan is relaxed or self._gain @ (relaxed - plan) <= _PROVED_EUR):
             self._accepted_miss = self._miss(plan)
             return plan
         if _any(self._pinned & self._is_searched) and relaxed is not None:
@@ -178,10 +178,13 @@ class Replanner:
             return y, fractional
         down, up = np.floor(values), np.ceil(values)
         preferred = np.minimum(np.maximum(self._plan[modes], down), up)
-        chosen = np.where(reduced.breaks_a_row(y, preferred - values), down + up - preferred, preferred)
         whole = y.copy()
-        whole[modes] = np.where(fractional, chosen, values)
-        return whole, fractional & (reduced.breaks_a_row(whole) | self._has_effect)
+        whole[modes] = np.where(fractional, preferred, values)
+        if _any(breaks := reduced.breaks_a_row(whole)):
+            chosen = np.where(reduced.breaks_a_row(y, preferred - values), down + up - preferred, preferred)
+            whole[modes] = np.where(fractional, chosen, values)
+            breaks = reduced.breaks_a_row(whole)
+        return whole, fractional & (breaks | self._has_effect)
 
     def _search_modes(self, start: Floats | None, effort: Effort) -> Floats | None:
         found = Highs(self._current_program(), relax=False).solve(_NO_LIMIT if start is None else effort, start)

@@ -70,7 +70,15 @@ class Plan:
         return widened(realization, self.study) if len(self.dates) > 1 else realization
 
     def setup_on(self, date: dt.date) -> Setup:
-        return Setup.of(self.study, "fast", len(self.dates), date, self.dates[0])
+        rules = tuple(id(self.study.rules.on(date + dt.timedelta(offset))) for offset in (0, 1))
+        if rules not in self._setups:
+            self._setups[rules] = Setup.of(self.study, "fast", len(self.dates), date, self.dates[0])
+        return self._setups[rules]
+
+    @functools.cached_property
+    def _setups(self) -> dict[tuple[int, ...], Setup]:
+        """By the rules of a day and of the next."""
+        return {}
 
 
 def outages_of(study: Study) -> tuple[ForcedOutages, ...]:

@@ -179,7 +179,7 @@ class Delivery:
         """Return what these payments come to, by item."""
         items: dict[str, float] = {}
         for payment in payments:
-            money = float(np.sum(payment.eur_per_hour(self.quantity_mw(payment.quantity)))) * self.day.period_hours
+            money = float(payment.eur_per_hour(self.quantity_mw(payment.quantity)).sum()) * self.day.period_hours
             items[payment.item] = items.get(payment.item, 0.0) + money
         return items
 

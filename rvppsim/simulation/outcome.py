@@ -210,7 +210,7 @@ class Outcome:
         by_period_mw |= {name + "h": mw for name, mw in (self._missing_mw | self._undelivered_mw).items()}
         at_day_ahead_eur = float(delivery.actual[DAY_AHEAD_PRICE] @ delivery.imbalance_mw) * hours
         return _tidy(
-            {name: float(np.sum(mw)) * hours for name, mw in by_period_mw.items()}
+            {name: float(np.add.reduce(mw, axis=None)) * hours for name, mw in by_period_mw.items()}
             | {
                 "imbalance_cost_eur": at_day_ahead_eur - self.items.get("imbalance_eur", 0.0),
                 "stored_change_mwh": sum((asset.change(self.x, name) for asset, name in assets.stores()), 0.0),

@@ -8,6 +8,7 @@ from rvppsim.uncertainty.regression import fit_curve, fit_linear
 
 # More forecast columns than this enter only through the supply curve that they make together.
 _MAX_OWN_DRIVERS = 4
+_LONGEST_DAYS = 28
 _SATURDAY_SUNDAY_MONDAY = np.array([[5], [6], [0]])
 
 
@@ -20,10 +21,20 @@ def features(past: Past, name: str, target: Floats, weights: Floats, *, supply_c
     (slots, days), known_slots = target.shape, past.known_periods(name)
     latest, week_ago = _lag(target, 2), _lag(target, 7)
     latest[:known_slots, 1:] = target[:known_slots, :-1]
-    lately, week, month = _trailing_means(latest, (3, 7, 28))
-    tables = [latest, _lag(latest, 1), week_ago, lately, week, month, *_trailing_means(week_ago, (4,), every_days=7)]
+    by_day = _tally(latest)
+    by_week = _trailing(by_day, 7)
+    lately, week, month, same_weekday = _means(
+        _trailing(by_day, 3), by_week, _trailing(by_week, 4, 7), _trailing(_tally(week_ago), 4, 7)
+    )
+    tables = [latest, _lag(latest, 1), week_ago, lately, week, month, same_weekday]
     end = known_slots or slots
-    daily = [latest[end - 1], month[end - 1], _mean(latest[max(end - slots // 4, 0) : end]), _mean(latest), _mean(week)]
+    daily = [
+        latest[end - 1],
+        month[end - 1],
+        _daily(latest[max(end - slots // 4, 0) : end]),
+        _daily(latest),
+        _daily(week),
+    ]
     weekday = np.arange(past.day.date.weekday() - days + 1, past.day.date.weekday() + 1) % 7
     daily += [latest.max(axis=0), latest.min(axis=0), *(weekday == _SATURDAY_SUNDAY_MONDAY)]
 
@@ -34,8 +45,8 @@ def features(past: Past, name: str, target: Floats, weights: Floats, *, supply_c
         explaining = [*explaining, _supply_curve(np.array(drivers), target, weights**3)]
     for driver in explaining:
         before = _lag(driver, 1)
-        tables += [driver, before, *_trailing_means(before, (7,))]
-        daily += [_mean(driver), _mean(before)]
+        tables += [driver, before, *_means(_trailing(_tally(before), 7))]
+        daily += [_daily(driver), _daily(before)]
     return _without_holes(np.array(tables)), _without_holes(np.array(daily))
 
 
@@ -55,22 +66,30 @@ def _lag(table: Floats, days: int) -> Floats:
     return lagged
 
 
-def _mean(table: Floats) -> Floats:
+def _daily(table: Floats) -> Floats:
     return table.sum(axis=0) / len(table)
 
 
-def _trailing_means(table: Floats, counts: tuple[int, ...], every_days: int = 1) -> list[Floats]:
-    """For each count, the mean of what is known of that many latest values, taken so many days apart."""
-    slots, days = table.shape
-    # Days of nothing come first, so that every day has enough before it.
-    first, is_known = max(counts) * every_days + -days % every_days, np.isfinite(table)
-    totals = np.zeros((2, slots, first + days))
-    np.copyto(totals[0, :, first:], table, where=is_known)
-    totals[1, :, first:] = is_known
-    totals = totals.reshape(2 * slots, -1, every_days).cumsum(axis=1).reshape(totals.shape)
+def _tally(table: Floats) -> Floats:
+    """The known values, and a 1 for each. Days of nothing come first, so that no sum reaches into the row before."""
+    is_known, tally = np.isfinite(table), np.zeros((2, len(table), _LONGEST_DAYS + table.shape[1]))
+    np.copyto(tally[0, :, _LONGEST_DAYS:], table, where=is_known)
+    tally[1, :, _LONGEST_DAYS:] = is_known
+    return tally
+
+
+def _trailing(tally: Floats, count: int, every_days: int = 1) -> Floats:
+    """For each day, the sum of that many latest tallies, taken so many days apart."""
+    sums = tally.copy()
+    for back in range(every_days, count * every_days, every_days):
+        sums.ravel()[back:] += tally.ravel()[:-back]
+    sums[..., :_LONGEST_DAYS] = 0
+    return sums
+
+
+def _means(*tallies: Floats) -> list[Floats]:
     with np.errstate(invalid="ignore"):
-        earlier = (totals[..., first - count * every_days : -count * every_days] for count in counts)
-        return [np.divide(*(totals[..., first:] - before)) for before in earlier]
+        return [(sums / counts)[:, _LONGEST_DAYS:] for sums, counts in tallies]
 
 
 def _without_holes(features: Floats) -> Floats:

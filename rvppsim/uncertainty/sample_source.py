@@ -203,8 +203,11 @@ def source_from_past(
             within = np.nan_to_num(measured - resample(resample(measured, len(series_bands.reference)), periods))
             errors[uncertain.name] = resample(series_bands.earlier_errors, periods) + within
         # The forecasts that later gates and dispatch work with are drawn together with what they forecast.
+        is_published = uncertain.name + FORECAST_SUFFIX in past.columns and series_bands.earlier_references is not None
+        if not is_published and uncertain.name not in later_forecasts.values():
+            continue
         latest = percentiles_by_period(errors[uncertain.name], [50])[0]
-        if uncertain.name + FORECAST_SUFFIX in past.columns and series_bands.earlier_references is not None:
+        if is_published:
             offset = past.days(uncertain.name + FORECAST_SUFFIX, window_days) - earlier
             errors[uncertain.name + FORECAST_SUFFIX] = latest = fill_missing(offset, latest)
         for column in (column for column, name in later_forecasts.items() if name == uncertain.name):
@@ -218,6 +221,6 @@ def source_from_past(
     complete = np.flatnonzero(np.all([np.isfinite(rows).all(axis=1) for rows in errors.values()], axis=0))
     # The last day is only half measured at the gate, which is no gap.
     gappy = tuple(name for name, rows in errors.items() if np.isnan(rows[:-1]).any())
-    dates = tuple(past.day.date - dt.timedelta(window_days - int(row)) for row in complete)
+    dates = tuple(past.day.date - dt.timedelta(days) for days in (window_days - complete).tolist())
     errors = {name: rows[complete] for name, rows in errors.items()}
     return SampleSource(past.day, series, bands, dates, errors, gappy, later_forecasts=later_forecasts)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from rvppsim.uncertainty.calibration import percentiles
-from rvppsim.uncertainty.features import _trailing_means, _without_holes
+from rvppsim.uncertainty.features import _means, _tally, _trailing, _without_holes
 from rvppsim.uncertainty.regression import _KERNEL, HourlyRidge
 
 
@@ -34,7 +34,7 @@ def test_trailing_means_skip_holes_as_pandas_does(count, every_days):
     table = np.where(rng.random((2, 40)) < 0.4, np.nan, rng.normal(size=(2, 40)))
     by_weekday = pd.DataFrame(table.T).groupby(np.arange(40) % every_days)
     right = by_weekday.transform(lambda days: days.rolling(count, min_periods=1).mean())
-    assert _trailing_means(table, (count,), every_days)[0] == approx(right.to_numpy().T, nan_ok=True)
+    assert _means(_trailing(_tally(table), count, every_days))[0] == approx(right.to_numpy().T, nan_ok=True)
 
 
 def test_a_hole_takes_its_rows_mean_and_a_feature_that_today_lacks_is_dropped():

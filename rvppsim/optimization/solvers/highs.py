@@ -2,6 +2,8 @@
 
 import contextlib
 import struct
+import weakref
+from collections import deque
 from collections.abc import Iterator
 from typing import Any, Protocol
 
@@ -37,6 +39,10 @@ RESOLVE_OPTIONS: dict[str, Option] = {
     "simplex_dual_edge_weight_strategy": 1,
 }
 
+# A new instance takes longer to make than a small program takes to solve. A large one would keep its memory.
+_IDLE: deque[highspy.Highs] = deque(maxlen=4)
+_MOST_IDLE_ENTRIES = 2000
+
 
 @contextlib.contextmanager
 def threads_released() -> Iterator[None]:
@@ -64,7 +70,9 @@ class Highs:
             raise SolveError("The model holds a NaN or an infinite coefficient. Check the settings and inputs.")
         self._is_mip = bool(program.integer.any()) and not relax
         self._program = program
-        self._highs = highspy.Highs()
+        self._highs = _instance()
+        if len(coefficients) <= _MOST_IDLE_ENTRIES:
+            weakref.finalize(self, _IDLE.append, self._highs)
         self.set_options(output_flag=False, threads=threads)
         status = self._highs.passModel(
             len(program.gain),
@@ -178,6 +186,15 @@ def joined_basis(first: Basis, second: Basis, rows: np.ndarray, columns: np.ndar
         setattr(basis, name, [next(parts[part]) for part in is_first.tolist()])
     basis.valid = True
     return basis
+
+
+def _instance() -> highspy.Highs:
+    try:
+        used = _IDLE.pop()
+    except IndexError:
+        return highspy.Highs()
+    used.clear()
+    return used
 
 
 def _floats(values: list[float]) -> Floats:

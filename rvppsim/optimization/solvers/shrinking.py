@@ -12,8 +12,8 @@ from rvppsim.optimization.solvers.highs import Basis, Highs, Option
 
 _TOLERANCE = 1e-5
 _AS_FLOORS = np.array([[1.0], [-1.0]])
-# Removing columns costs a new factorization, so it waits until they are this share of those left.
-_WORTH_REMOVING = 0.2
+# Removing columns costs a new factorization, so it waits until they are this share of those left, and this many.
+_WORTH_REMOVING, _LEAST_REMOVED = 0.2, 200
 # Scaling, perturbation and steepest-edge weights only add set-up time to a re-solve of a few pivots.
 # Factorizing again at its end is quicker than testing whether that is needed.
 _OPTIONS: dict[str, Option] = {
@@ -88,8 +88,10 @@ class ShrinkingLp:
     def make_constant(self, is_final: np.ndarray) -> None:
         """Keep these columns at their fixed values from now on."""
         before = self._rest
+        if len(before.columns) <= _LEAST_REMOVED:
+            return
         leaving = is_final[before.columns]
-        if not max(_WORTH_REMOVING * len(leaving), 200) <= np.count_nonzero(leaving) < len(leaving):
+        if not max(_WORTH_REMOVING * len(leaving), _LEAST_REMOVED) <= np.count_nonzero(leaving) < len(leaving):
             return
         self._rest = before.without(leaving)
         stays = self._rest.has_row[before.rows]

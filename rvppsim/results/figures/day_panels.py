@@ -47,11 +47,11 @@ class Line:
         values = self._values(day, self.column)
         if self.is_level:
             return np.append(self._values(day, f"opening_{self.column}")[0], values)
-        return np.append(values, values[-1])
+        return np.concatenate([values, values[-1:]])
 
     def _values(self, day: DayValues, column: str) -> Floats:
         found = [day[owner][column] for owner in self.assets or (None,) if column in day.get(owner, ())]
-        return self.sign * np.sum(found, axis=0) if found else np.full(len(day[None]["metered_mw"]), np.nan)
+        return self.sign * sum(found[1:], found[0]) if found else np.full(len(day[None]["metered_mw"]), np.nan)
 
 
 @dataclass(frozen=True)

@@ -110,13 +110,13 @@ def coverage_rows(source: SampleSource, happened: Columns) -> Iterator[tuple[str
         is_intraday = series in source.follows_day_ahead
         if values is None or (np.isnan(values).all() if is_intraday else np.isnan(values).any()):
             continue
-        for band in range(bands.count):
-            inside = np.ones(len(values), dtype=bool)
-            if len(bands.low):
-                inside &= values >= bands.low[band] - 1e-9
-            if len(bands.high):
-                inside &= values <= bands.high[band] + 1e-9
-            yield series, band + 1, float(inside[~np.isnan(values)].mean())
+        inside = np.ones((bands.count, len(values)), dtype=bool)
+        if len(bands.low):
+            inside &= values >= bands.low - 1e-9
+        if len(bands.high):
+            inside &= values <= bands.high + 1e-9
+        for band, share in enumerate(inside[:, ~np.isnan(values)].mean(axis=1).tolist(), 1):
+            yield series, band, share
 
 
 def _at_their_own_gates(source: SampleSource, happened: Columns) -> dict[str, Bands]:

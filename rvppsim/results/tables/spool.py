@@ -4,7 +4,6 @@ import functools
 import os
 import threading
 import weakref
-import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,11 +11,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from rvppsim.days import Columns
 from rvppsim.writing import scratch_file, scratch_space
 
 DAYS_PER_BATCH = 200
+_CODEC = "lz4_raw"
 
 
 class Spool:
@@ -28,11 +29,12 @@ class Spool:
         weakref.finalize(self, self._file.close)
 
     def add(self, columns: Columns) -> "Spooled":
-        content = zlib.compress(np.array(list(columns.values()), dtype=float).tobytes(), 1)
+        values = np.array(list(columns.values()), dtype=float).tobytes()
+        content = pa.compress(values, _CODEC, asbytes=True)
         with self._lock, scratch_space():
             start = self._file.seek(0, os.SEEK_END)
             self._file.write(content)
-        return Spooled(self, start, len(content), self._names.setdefault(tuple(columns), tuple(columns)))
+        return Spooled(self, start, len(content), len(values), self._names.setdefault(tuple(columns), tuple(columns)))
 
     def content(self, start: int, size: int) -> bytes:
         with self._lock, scratch_space():
@@ -47,10 +49,13 @@ class Spooled:
     spool: Spool
     start: int
     size: int
+    full_size: int
     names: tuple[str, ...]
 
     def read(self) -> Columns:
-        values = np.frombuffer(zlib.decompress(self.spool.content(self.start, self.size)))
+        values = np.frombuffer(
+            pa.decompress(self.spool.content(self.start, self.size), self.full_size, _CODEC, asbytes=True)
+        )
         return dict(zip(self.names, values.reshape(len(self.names), -1), strict=True))
 
 
