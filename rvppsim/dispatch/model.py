@@ -22,7 +22,7 @@ from rvppsim.strategies.gate_context import Elapsed
 MODE_LEAN_EUR = 3e-6
 # A task's week, and one for a path that has its own bid.
 _MODELS_KEPT = 8
-# A path of its own for each of a task's samples would otherwise fill the memory with structures that never recur.
+# Most outlines come every day, or never again.
 _STRUCTURES_KEPT = 2
 
 
@@ -79,11 +79,12 @@ class DispatchModel:
 class DispatchModels:
     """This cache keeps the last few models and structures.
 
-    Paths that share a bid share its model. Bids with the same outline share a structure, which is the slow part.
+    Paths that share a bid share its model, which a lone path need not keep. Bids with the same outline share a
+    structure, which is the slow part.
     """
 
-    def __init__(self) -> None:
-        self._models: LRUCache[tuple, DispatchModel] = LRUCache(_MODELS_KEPT)
+    def __init__(self, *, for_many_paths: bool = False) -> None:
+        self._models: LRUCache[tuple, DispatchModel] = LRUCache(_MODELS_KEPT if for_many_paths else 1)
         self._structures: LRUCache[tuple, Structure] = LRUCache(_STRUCTURES_KEPT)
         # The replanner that a model's approximate runs share.
         self.approximate: dict[DispatchModel, Any] = {}

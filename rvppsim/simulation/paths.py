@@ -60,9 +60,9 @@ class DayRecord:
 
 
 @functools.lru_cache(maxsize=2)
-def _shared(run_id: str, strategy: str) -> tuple[SharedBids, DispatchModels]:
+def _shared(run_id: str, strategy: str, is_sampled: bool) -> tuple[SharedBids, DispatchModels]:
     """Return the caches that this worker keeps, so that its later tasks need not bid or build again."""
-    return SharedBids(), DispatchModels()
+    return SharedBids(), DispatchModels(for_many_paths=is_sampled)
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,8 @@ class PathsTask:
     keeps_bid: bool = False
 
     def __call__(self) -> dict[str, Any]:
-        bids, models = _shared(self.run_id, self.strategy.name)
+        is_sampled = any(today.realization and today.realization.actual is None for today in self.days)
+        bids, models = _shared(self.run_id, self.strategy.name, is_sampled)
         paths = {
             sample: _day_ends(Trader(self.strategy, sample, bids, models), self.days, handover)
             for sample, handover in self.handovers.items()

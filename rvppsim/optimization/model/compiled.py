@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sparse
-from scipy.sparse.csgraph import connected_components
 
 from rvppsim.assets.base import Asset, State
 from rvppsim.assets.delays import FIRST_DAY, Delay, kept_by_delays, span_of
@@ -307,6 +306,9 @@ class CompiledPortfolio:
         """This tells the sites apart. It is None if no two are of one kind."""
         if len({type(asset.asset) for asset in self.assets}) == len(self.assets):
             return None
+        # It brings all of SciPy's linear algebra, which few studies need.
+        from scipy.sparse.csgraph import connected_components
+
         # A graph of the assets, their columns, and the rows that hold no total of the portfolio.
         (rows, columns, _), count = self.program.entries, len(self.period_of)
         is_own = ~np.isin(rows, rows[np.isin(columns, np.concatenate(list(self.totals.values())))])

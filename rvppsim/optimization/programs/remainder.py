@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rvppsim.days import Floats, Indices
-from rvppsim.optimization.programs.program import Program, positions_of
+from rvppsim.optimization.programs.program import Entries, Program, positions_of
 
 # With another coefficient, the tolerances of a row and of its column would be far apart.
 _SOUND = 0.1, 10.0
@@ -31,35 +31,41 @@ class Remainder:
     both together must never gain. The last `changing_rows` rows may get other coefficients, so they all stay.
 
     Bounds come as floors, in two rows: the lower bounds, and the negatives of the upper ones. It holds no
-    values, and so serves any number of days.
+    values, and so serves any number of days. By default, the `checked_rows` are all that hold only constants.
     """
 
-    def __init__(self, program: Program, is_constant: np.ndarray, parts: Indices, changing_rows: int = 0) -> None:
+    def __init__(
+        self,
+        program: Program,
+        is_constant: np.ndarray,
+        parts: Indices,
+        changing_rows: int = 0,
+        checked_rows: Indices | None = None,
+    ) -> None:
         self.program, self._is_constant, self._changing_rows = program, is_constant, changing_rows
-        (self.columns,), (self.constants,) = (~is_constant).nonzero(), is_constant.nonzero()
+        (self.columns,) = (~is_constant).nonzero()
         self.own_floors = np.array([program.lower[self.columns], -program.upper[self.columns]])
         self._smaller: dict[bytes, Remainder] = {}
         self._parts = parts[:, ~is_constant[parts].any(axis=0)]
         counts = ~is_constant
         counts[self._parts[1]] = False
 
-        count, (row, column, value) = len(program.row_lower), program.entries
-        (of_constants,), (counting,) = is_constant[column].nonzero(), counts[column].nonzero()
-        self._terms = (
-            row[of_constants],
-            positions_of(self.constants, len(counts))[column[of_constants]],
-            value[of_constants],
-        )
-        row, column, value = row[counting], column[counting], value[counting]
+        count = len(program.row_lower)
+        row, column, value = _chosen(program.entries, counts[program.entries[1]])
         members = np.bincount(row, minlength=count)
         members[count - changing_rows :] += 2
         is_single = (members[row] == 1) & (np.abs(value) >= _SOUND[0]) & (np.abs(value) <= _SOUND[1])
         self.has_row = members > 0
         self.has_row[row[is_single]] = False
         (self.rows,) = self.has_row.nonzero()
-        self._sources = self._find_sources(
-            (members == 0).nonzero()[0], row[is_single], column[is_single], value[is_single]
-        )
+        self._checked_rows = (members == 0).nonzero()[0] if checked_rows is None else checked_rows
+        self._sources = self._find_sources(self._checked_rows, *_chosen((row, column, value), is_single))
+        members[self._checked_rows] = 1
+        row, column, _ = program.entries
+        row, column, value = _chosen(program.entries, is_constant[column] & (members[row] > 0))
+        # Only the constants that still move a row count.
+        (self.constants,) = np.bincount(column, minlength=1).nonzero()
+        self._terms = row, positions_of(self.constants, len(counts))[column], value
 
     @cached_property
     def inside(self) -> Program:
@@ -67,11 +73,16 @@ class Remainder:
         return self.program.part(self.rows, self.columns)
 
     def without(self, leaving: np.ndarray) -> "Remainder":
-        """Return the remainder in which the `leaving` ones of its `columns` are constants too."""
+        """Return the remainder in which the `leaving` ones of its `columns` are constants too.
+
+        They must keep the values of a solution, so the rows that they leave empty are not checked again.
+        """
         if (key := leaving.tobytes()) not in self._smaller:
             is_constant = self._is_constant.copy()
             is_constant[self.columns[leaving]] = True
-            self._smaller[key] = Remainder(self.program, is_constant, self._parts, self._changing_rows)
+            self._smaller[key] = Remainder(
+                self.program, is_constant, self._parts, self._changing_rows, self._checked_rows
+            )
         return self._smaller[key]
 
     def floors(self, constants: Floats) -> tuple[Floats, Floats, float]:
@@ -106,6 +117,11 @@ class Remainder:
         every = np.tile(rows, 2), np.append(places, places + width), levels, np.append(scales, -scales), caps.ravel()
         (counting,) = (levels > -np.inf).nonzero()
         return _Sources(*(part[counting] for part in every))
+
+
+def _chosen(entries: Entries, is_chosen: np.ndarray) -> Entries:
+    (chosen,) = is_chosen.nonzero()
+    return entries[0][chosen], entries[1][chosen], entries[2][chosen]
 
 
 def sizes_in_solver(count: int, constants: Indices, parts: Indices) -> Floats:
