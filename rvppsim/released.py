@@ -155,6 +155,7 @@ def _their_classes(kind: type) -> list[type]:
     ]
 
 
+@functools.lru_cache(maxsize=1024)
 def _own_class(kind: type[Settings]) -> type[Settings]:
     return next(base for base in kind.__mro__ if base not in _their_classes(kind) and issubclass(base, Settings))
 

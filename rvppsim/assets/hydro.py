@@ -98,7 +98,7 @@ class Hydro(Asset):
 
     def closing_state(self, solution: Columns, opening: Mapping[str, float], day: Day) -> dict[str, float]:
         on = solution["on"].round()
-        switches = np.flatnonzero(np.diff(on, prepend=opening["on"]))
+        switches = (on != np.concatenate([[opening["on"]], on[:-1]])).nonzero()[0]
         if len(switches):
             hours = (len(day) - switches[-1]) * day.period_hours
         else:

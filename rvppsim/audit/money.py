@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rvppsim.audit.tables import DayTables
-from rvppsim.days import Floats
+from rvppsim.days import Floats, fill_missing
 from rvppsim.markets.base import Auction, Market, payments_of
 from rvppsim.markets.contracts import ContractForDifference, Hedge
 from rvppsim.markets.day_ahead import DayAheadMarket
@@ -47,7 +47,11 @@ def _check_moved_prices(tables: DayTables) -> Iterator[str]:
         for price, volume in sold.items():
             mw, impact, depth_mw = periods[volume], tables.stated(market, _IMPACT), tables.stated(market, "depth_mw")
             if (recorded := periods.get(f"{price}_as_recorded")) is None:
-                yield from tables.differs(f"the impact on {price}", 0.0, float(np.any(impact) or depth_mw is not None))
+                yield from tables.differs(
+                    f"the impact on {price}",
+                    0.0,
+                    float((impact is not None and np.any(impact)) or depth_mw is not None),
+                )
                 continue
             right = recorded - (0.0 if impact is None else impact * mw)
             right = right if depth_mw is None else np.where(recorded > 0, recorded * (1 - mw / depth_mw), recorded)
@@ -62,7 +66,7 @@ def _earned(tables: DayTables, name: str, market: Market) -> Floats:
             pass
         case DayAheadMarket() | IntradayMarket():
             mw, price = (periods[f"{'dam' if name == 'day_ahead' else name}_{end}"] for end in ("mw", "price"))
-            return mw * np.nan_to_num(price) - market.fee_eur_per_mwh * np.abs(mw)
+            return mw * fill_missing(price, 0.0) - market.fee_eur_per_mwh * np.abs(mw)
         case ImbalanceMarket():
             return _for_imbalance(tables, periods["imbalance_mw"])
         case ReserveMarket():

@@ -52,7 +52,7 @@ class _Polynomials:
 
     def at(self, values: Floats) -> tuple[Floats, Floats]:
         """Return each expression's value, and the size of its terms."""
-        values = np.append(values, [1.0, np.nan])
+        values = np.concatenate([values, [1.0, np.nan]])
         terms = self._coefficients * values[self._first] * values[self._second]
         sums, sizes = self._sums @ terms, self._sums @ np.abs(terms)
         for row, expression in self._others.items():
@@ -102,9 +102,10 @@ class _Rules:
         members = [variable for group in self.variables.values() for variable in group]
         self.polynomials = _Polynomials(self.expressions, {id(variable): n for n, variable in enumerate(members)})
         self.bounds = np.array([row[2:] for row in self.rows], dtype=float).reshape(-1, 2).T
-        self.spans: dict[tuple[str, str], list[int]] = defaultdict(list)
+        spans = defaultdict(list)
         for number, (owner, name, *_) in enumerate(self.rows):
-            self.spans[owner, name].append(number)
+            spans[owner, name].append(number)
+        self.spans = defaultdict(lambda: np.empty(0, np.intp), {key: np.array(rows) for key, rows in spans.items()})
         ends = np.cumsum([len(group) for group in self.variables.values()])
         self.places = {
             key: np.arange(end - len(variable), end)
@@ -125,7 +126,7 @@ def check_rules(tables: DayTables, memory: Memory) -> Iterator[str]:
     given = {asset.name: _values_of(tables, asset) for asset in tables.portfolio.assets}
     vector = np.concatenate(
         [
-            given[asset][kind].get(name, np.full(len(columns), np.nan))
+            given[asset][kind][name] if name in given[asset][kind] else np.full(len(columns), np.nan)
             for (asset, kind, name), columns in rules.places.items()
         ]
     )
@@ -155,7 +156,9 @@ def check_rules(tables: DayTables, memory: Memory) -> Iterator[str]:
         for goal in asset.goals:
             yield from _check_goal(tables, rules, asset, goal, misses)
             misses[rules.spans[name, goal]] = 0
-        if np.min(tables.periods.get(tables.portfolio.available_columns.get(name, ""), 1)) < 1:
+        if (column := tables.portfolio.available_columns.get(name)) in tables.periods and tables.periods[
+            column
+        ].min() < 1:
             # A unit that has failed may break its commitments, but no equation.
             rows = [row for (owner, _), own_rows in rules.spans.items() if owner == name for row in own_rows]
             misses[rows] *= rules.bounds[0][rows] == rules.bounds[1][rows]
@@ -177,9 +180,8 @@ def _check_delay(tables: DayTables, memory: Memory, owner: str, delay: Delay, to
 
 
 def _check_variables(rules: _Rules, vector: Floats) -> Iterator[str]:
-    beyond = np.max(
-        [rules.limits[0] - vector, vector - rules.limits[1], np.abs(vector - vector.round()) * rules.is_whole], axis=0
-    )
+    beyond = np.maximum(rules.limits[0] - vector, vector - rules.limits[1])
+    beyond = np.maximum(beyond, np.abs(vector - np.rint(vector)) * rules.is_whole)
     is_wrong = beyond > TOLERANCE * (1 + np.abs(vector) / 10)
     for (asset, _, name), places in rules.places.items() if is_wrong.any() else ():
         for value in vector[places][is_wrong[places]][:1]:
@@ -187,7 +189,7 @@ def _check_variables(rules: _Rules, vector: Floats) -> Iterator[str]:
 
 
 def _check_goal(tables: DayTables, rules: _Rules, asset: Asset, goal: str, misses: Floats) -> Iterator[str]:
-    asset_tables, rows = tables.assets[asset.name], np.array(rules.spans[asset.name, goal], dtype=np.intp)
+    asset_tables, rows = tables.assets[asset.name], rules.spans[asset.name, goal]
     priced = [
         key for key in rules.places if key[:2] == (asset.name, "own") and key[2].partition("[")[0] in miss_names(goal)
     ]

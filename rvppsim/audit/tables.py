@@ -65,14 +65,14 @@ class DayTables:
         return self.periods[given] if isinstance(given, str) else given
 
     def differs(self, what: str, found: ArrayLike, right: ArrayLike) -> Iterator[str]:
-        if isinstance(found, float) and isinstance(right, float) and abs(found - right) <= TOLERANCE:
-            return iter(())
-        return self.outside(what, found, right, right)
+        # Nearly all figures are plainly right, which is quick to see.
+        size = abs(np.subtract(found, right))
+        return iter(()) if np.count_nonzero(size <= TOLERANCE) == size.size else self.outside(what, found, right, right)
 
     def outside(self, what: str, found: ArrayLike, least: ArrayLike, most: ArrayLike) -> Iterator[str]:
         """Yield a sentence if a figure, or any period of it, is not within these limits."""
         beyond = np.maximum(np.subtract(least, found), np.subtract(found, most)) - TOLERANCE * np.abs(found) / 10
-        if not beyond.max() <= TOLERANCE:
+        if np.count_nonzero(beyond <= TOLERANCE) < beyond.size:
             place, (value, low, high) = int(np.argmax(beyond)), np.broadcast_arrays(found, least, most)
             when = f" at {self.day.times[place]:%H:%M}" if beyond.ndim else ""
             nearest = np.clip(value.flat[place], low.flat[place], high.flat[place])

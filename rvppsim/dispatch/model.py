@@ -1,5 +1,6 @@
 """Dispatch against one bid: the plan that it keeps to, and the gains that it pursues."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,6 @@ from rvppsim.strategies.gate_context import Elapsed
 MODE_LEAN_EUR = 3e-6
 # A task's week, and one for a path that has its own bid.
 _MODELS_KEPT = 8
-# Most outlines come every day, or never again.
 _STRUCTURES_KEPT = 2
 
 
@@ -104,23 +104,25 @@ class DispatchModels:
     ) -> DispatchModel:
         assets = compiled(portfolio, day)
         integers, outline = _read(bid, assets, len(day))
-        # The past, the later days' earnings and the limits of continuous trades differ from day to day.
-        is_shared = elapsed is None and not bid.midnight_values and not markets.continuous
-        key = id(assets), model_key, outline.key
-        if (structure := self._structures.get(key) if is_shared else None) is None:
-            structure = Structure(assets, markets, day, outline, model_key, elapsed)
-            if is_shared:
-                self._structures[key] = structure
+        # The past and the limits of continuous trades differ from day to day.
+        if elapsed is not None or markets.continuous or outline.key is None:
+            planned_mw = {name: resample(planned["power_mw"], len(day)) for name, planned in bid.schedule.items()}
+            structure = Structure(assets, markets, day, replace(outline, planned_mw=planned_mw), model_key, elapsed)
+        else:
+            if (key := (id(assets), model_key, outline.key)) not in self._structures:
+                self._structures[key] = Structure(assets, markets, day, outline, model_key, None)
+            structure = self._structures[key]
         return DispatchModel(structure, markets, day, bid, integers)
 
 
 def _read(bid: Bid, assets: CompiledPortfolio, periods: int) -> tuple[Floats, Outline]:
     """The bid's integers, by column, and its outline."""
-    integers, is_committed = np.zeros(len(assets.period_of)), np.zeros(len(assets.period_of), dtype=bool)
+    integers, commitments = np.zeros(len(assets.period_of)), []
     for asset in assets.assets:
         for name, values in bid.integers[asset.name].items():
             columns = asset.variables[name]
-            integers[columns], is_committed[columns] = resample(values, len(columns)), name in asset.committed
+            integers[columns] = resample(values, len(columns))
+            commitments += [(columns, integers[columns])] * (name in asset.committed)
     volumes = (reserve.volume for reserve in assets.reserves)
     is_offered = {volume: resample(bid.volumes.get(volume, np.zeros(periods)), periods) > 0 for volume in volumes}
-    return integers, Outline(is_offered, (np.flatnonzero(is_committed), integers[is_committed]), bid.midnight_values)
+    return integers, Outline(is_offered, commitments, bid.midnight_values)

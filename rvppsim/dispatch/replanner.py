@@ -224,7 +224,7 @@ class Replanner:
         self._is_final = (reduced.last_period < self._first_period) & ~np.isnan(self._fixed) & ~reduced.is_factor
         self._take_gains()
         self._pinned = np.zeros(len(reduced.modes), dtype=bool)
-        is_quick = np.isin(reduced.columns.kept[reduced.modes], self._structure.battery_modes) & (not self._exact)
+        is_quick = self._structure.is_battery_mode[reduced.columns.kept[reduced.modes]] & (not self._exact)
         self._is_searched: np.ndarray = ~is_quick & (not self._approximate)
         self._lp: ShrinkingLp | None = None
 

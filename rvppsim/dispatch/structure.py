@@ -1,6 +1,6 @@
 """The rows and columns that dispatch solves: the assets' own rules, plus what was sold. Many bids share them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -52,15 +52,21 @@ class Outline:
     """All that the structure takes from a bid, on the periods of dispatch.
 
     `is_offered` is by volume of reserve. `commitments` has the columns of the committed integers, and their values.
+    A structure that serves only one bid gets its `planned_mw` too, by asset, and is a little smaller for it.
     """
 
     is_offered: dict[str, np.ndarray]
-    commitments: tuple[Indices, Floats]
+    commitments: list[tuple[Indices, Floats]]
     midnight_values: MidnightValues
+    planned_mw: dict[str, Floats] = field(default_factory=dict)
 
     @property
-    def key(self) -> bytes:
-        return b"".join(part.tobytes() for part in (*self.is_offered.values(), *self.commitments))
+    def key(self) -> tuple[float, ...] | None:
+        """This is equal for bids that can share a structure. Only an outline that is the same all day comes again."""
+        parts = [*self.is_offered.values(), *(values for _, values in self.commitments)]
+        if self.midnight_values or any(np.count_nonzero(part != part[0]) for part in parts):
+            return None
+        return tuple(float(part[0]) for part in parts)
 
 
 class Structure:
@@ -81,14 +87,18 @@ class Structure:
     ) -> None:
         self.assets, self._day, self._markets = assets, day, markets
         self.program = assets.program.copy()
-        self.program.fix(*outline.commitments)
+        for commitment in outline.commitments:
+            self.program.fix(*commitment)
         self._lateness = np.arange(len(day)) / len(day)
         # What a missed priority costs, in units of the largest price.
         self._priority: list[tuple[Indices, Floats | float]] = []
         # By asset and period: what a MW off the plan costs.
         ranks = np.arange(len(assets.assets))[:, None] / len(assets.assets)
         self.tie_weights = TIE_WEIGHT * day.period_hours * (1 + self._lateness + ranks / 3)
-        plans = np.array(list(map(self._add_plan, assets.assets, self.tie_weights)), np.intp).reshape(-1, 3, len(day))
+        planned_mw = (outline.planned_mw.get(asset.name) for asset in assets.assets)
+        plans = np.array(list(map(self._add_plan, assets.assets, planned_mw, self.tie_weights)), np.intp).reshape(
+            -1, 3, len(day)
+        )
         self.planned, self._departures = plans[:, 0], np.array([plans[:, 1].ravel(), plans[:, 2].ravel()])
         if model_key.keeps_schedule:
             self._priority.append((self._departures, STEP * day.period_hours))
@@ -120,7 +130,9 @@ class Structure:
 
         self.modes = np.flatnonzero(self.program.integer & (self.program.lower < self.program.upper))
         batteries = (asset for asset in self.assets.assets if isinstance(asset.asset, Battery))
-        self.battery_modes = [column for asset in batteries for column in asset.variables.get("charging", ())]
+        self.is_battery_mode = np.zeros(len(self.program.gain), dtype=bool)
+        for asset in batteries:
+            self.is_battery_mode[asset.variables.get("charging", [])] = True
         self.priority = np.zeros(len(self.program.gain))
         for columns, weight in self._priority:
             self.priority[columns] = weight
@@ -171,15 +183,20 @@ class Structure:
         )
         return reduced, weights, np.array(relaxations)
 
-    def _add_plan(self, asset: CompiledAsset, weight: Floats) -> Indices:
+    def _add_plan(self, asset: CompiledAsset, planned_mw: Floats | None, weight: Floats) -> Indices:
         """Break ties towards the plan, then earlier periods and assets.
 
         Returns the columns of the planned power, without its constant, and of the departures up and down from it.
         """
         program, periods = self.program, len(self._day)
         least_mw, most_mw = asset.power_mw.reach(program.lower, program.upper)
-        planned = program.add_variables(periods, lower=least_mw, upper=most_mw)
-        above, below = (program.add_variables(periods, gain=-weight, upper=most_mw - least_mw) for _ in range(2))
+        low_mw, high_mw = least_mw, most_mw
+        if planned_mw is not None:
+            low_mw = high_mw = (planned_mw - asset.power_mw.constant).clip(least_mw, most_mw)
+        planned = program.add_variables(periods, lower=low_mw, upper=high_mw)
+        above, below = (
+            program.add_variables(periods, gain=-weight, upper=mw) for mw in (most_mw - low_mw, high_mw - least_mw)
+        )
         program.add_rows([(planned, -1.0), (above, -1.0), (below, 1.0)], matrix=asset.power_mw.matrix, lower=0, upper=0)
         for way in SIGNS:
             program.gain[asset.flows[f"called_{way}_mw"]] -= weight * 0.1

@@ -197,11 +197,7 @@ class Markets:
 
     def settle(self, delivery: Delivery) -> dict[str, float]:
         """Return every market's items."""
-        items = dict.fromkeys(_STANDARD_ITEMS, 0.0)
-        for by_item in self.settle_each(delivery).values():
-            for name, money in by_item.items():
-                items[name] = items.get(name, 0.0) + money
-        return items
+        return by_item(self.settle_each(delivery))
 
     def settle_each(self, delivery: Delivery) -> dict[str, dict[str, float]]:
         """Return the money by market and item.
@@ -281,6 +277,15 @@ class Markets:
 
     def _only(self, kind: type) -> list:
         return [market for market in self.named.values() if isinstance(market, kind)]
+
+
+def by_item(by_market: Mapping[str, Mapping[str, float]]) -> dict[str, float]:
+    """Add up the markets' money for each item."""
+    items = dict.fromkeys(_STANDARD_ITEMS, 0.0)
+    for of_market in by_market.values():
+        for name, money in of_market.items():
+            items[name] = items.get(name, 0.0) + money
+    return items
 
 
 def _check_concave_parts(payment: Payment, where: str, day: Day) -> None:

@@ -1,5 +1,6 @@
 """Money is stated once, as payments on quantities. Settlement and the optimizer read the same statement."""
 
+import functools
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
@@ -94,6 +95,7 @@ def meter_of(name: str) -> str:
     return f"{name}_metered_mw"
 
 
+@functools.lru_cache(maxsize=4096)
 def part_of(quantity: str) -> tuple[str, int]:
     """Return the signed quantity behind a name, and its side: 1 or −1, or 0 for all of it."""
     for ending, side in (("_sold_mw", 1), ("_bought_mw", -1)):

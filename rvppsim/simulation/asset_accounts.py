@@ -33,8 +33,8 @@ def asset_rows(outcome: Outcome) -> list[dict[str, float]]:
     penalties, is shared by how much each asset took part in that market. Only a market in which none did is left
     to the portfolio.
     """
-    assets, hours, delivery = outcome.model.assets.assets, outcome.day.period_hours, outcome.delivery
-    totals_eur = {name: sum(items.values()) for name, items in outcome.markets.settle_each(delivery).items()}
+    assets, hours = outcome.model.assets.assets, outcome.day.period_hours
+    totals_eur = {name: sum(items.values()) for name, items in outcome.by_market.items()}
     earned_eur, used_mwh = ({name: np.zeros(len(assets)) for name in totals_eur} for _ in range(2))
     parts = list(_parts(outcome))
     for market, mw, price in parts:
@@ -66,7 +66,7 @@ def _parts(outcome: Outcome) -> Iterator[tuple[str, Floats, Floats]]:
     assets, periods = outcome.model.assets.assets, len(outcome.day)
 
     def by_asset(values: list[Floats]) -> Floats:
-        return np.reshape(values, (len(assets), periods))
+        return np.array(values).reshape(len(assets), periods)
 
     run_mw = by_asset([asset.power_mw.at(x) for asset in assets])
     plans = [
@@ -172,7 +172,7 @@ def _plant_figures(outcome: Outcome, asset: CompiledAsset, imbalance_cost_eur: f
         "balance": left_mw,
     }
     for cause, column in CURTAILED_BY.items():
-        taken_mw = np.clip(most_mw[cause], 0, left_mw)
+        taken_mw = np.minimum(np.maximum(most_mw[cause], 0), left_mw)
         figures[column], left_mw = taken_mw.sum() * hours, left_mw - taken_mw
     return figures
 
@@ -205,7 +205,7 @@ def _cycles(asset: CompiledAsset, x: Floats) -> float:
         usable_mwh = state.maximum - state.minimum
         if state.stored_energy and 0 < usable_mwh < np.inf:
             levels = np.concatenate([[asset.opening(x, name)], x[asset.variables[name]]])
-            return float(np.maximum(-np.diff(levels), 0).sum() / usable_mwh)
+            return float(np.maximum(levels[:-1] - levels[1:], 0).sum() / usable_mwh)
     return np.nan
 
 

@@ -211,11 +211,11 @@ class DayInputs:
                     forecast[name] = fill_missing(forecast[name], fallback(past, name))
             if np.isnan(forecast[name]).any() and any(name == series.name for series in study.portfolio.series):
                 raise MissingDataError(f"'{name}' has no forecast for {self.day.date}, and no history before it.")
-            forecast[name] = np.nan_to_num(forecast[name])
+            forecast[name] = fill_missing(forecast[name], 0.0)
         calls = usual_calls(past, self.columns.markets.call_shares, window_days)
         imbalance = self._spreads(past, forecast[DAY_AHEAD_PRICE])[0] if source is None else source.imbalance_spreads
         forecast |= {name: np.full(periods, np.nan) for name in imbalance}
-        today = {series.name: np.nan_to_num(forecast[series.name]) for series in self.columns.series}
+        today = {series.name: fill_missing(forecast[series.name], 0.0) for series in self.columns.series}
         later = forecasts_ahead(past, self.columns.series, today, study.days_ahead)
         forecast |= {name: share for name, share in calls.items() if is_call_share(name)} | self._availability(past)
         return Realization(self.fine_day, forecast, spreads | imbalance, later)

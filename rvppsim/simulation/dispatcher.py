@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rvppsim.days import Columns, Floats, resample
+from rvppsim.days import Columns, Floats, Indices, resample
 from rvppsim.dispatch.calls import CallCosts
 from rvppsim.dispatch.model import DispatchModel, DispatchModels
 from rvppsim.dispatch.policy import Dispatch, DispatchPlan, DispatchStep, has_own_plan
@@ -320,7 +320,8 @@ class Dispatcher:
 
     def _take_measurements(self, values: Columns, *, everything: bool) -> None:
         structure, ahead = self.model.structure, slice(self.done, None)
-        columns, given = [np.empty(0, dtype=np.intp)], [np.empty(0)]
+        columns: list[Indices] = []
+        given: list[Floats] = []
         for asset in structure.assets.assets:
             if asset.inputs and (everything or asset.columns or asset.available_column):
                 inputs = asset.input_values(values, self.opening[asset.name], self._day)
@@ -330,4 +331,5 @@ class Dispatcher:
             calls_mw = self._view.markets.calls_mw(self._view.accepted, values)
             columns += structure.calls.values()
             given += [calls_mw[reserve] for reserve in structure.calls]
-        self.replanner.fix(np.concatenate(columns), np.concatenate(given))
+        if columns:
+            self.replanner.fix(np.concatenate(columns), np.concatenate(given))

@@ -13,7 +13,7 @@ from rvppsim.assets.reserves import SIGNS, Reserve
 from rvppsim.data.columns import DAY_AHEAD_PRICE, IMBALANCE_PRICES
 from rvppsim.days import Columns, Floats, fill_missing, resample
 from rvppsim.markets.impact import IMPACT, as_recorded
-from rvppsim.markets.markets import Markets
+from rvppsim.markets.markets import Markets, by_item
 from rvppsim.markets.money import Delivery, meter_of, renamed
 from rvppsim.markets.reserve import STANDARD
 from rvppsim.optimization.model.compiled import CompiledAsset
@@ -102,12 +102,17 @@ class Outcome:
         return replace(delivery, quantities_mw=quantities | undelivered_mw)
 
     @cached_property
+    def by_market(self) -> dict[str, dict[str, float]]:
+        """This is the markets' money, by market and item."""
+        return self.markets.settle_each(self.delivery)
+
+    @cached_property
     def items(self) -> dict[str, float]:
         items = {
             "operating_cost_eur": -sum((self.cost_eur(asset) for asset in self.model.assets.assets), 0.0),
             "stored_energy_eur": sum((value.closing_eur - value.opening_eur for value in self.book_values), 0.0),
         }
-        return _tidy(self.markets.settle(self.delivery) | items)
+        return _tidy(by_item(self.by_market) | items)
 
     @property
     def profit_eur(self) -> float:
@@ -240,7 +245,8 @@ class Outcome:
                         column: x[asset.variables[state]],
                         f"opening_{column}": np.full(periods, asset.opening(x, state)),
                     }
-            tables[name] = {column: np.where(np.abs(values) < 1e-9, 0.0, values) for column, values in table.items()}
+            values = np.array(list(table.values()))
+            tables[name] = dict(zip(table, np.where(np.abs(values) < 1e-9, 0.0, values), strict=True))
         return tables
 
     def portfolio_periods(self) -> Columns:

@@ -39,8 +39,8 @@ class World:
 
     def __init__(self, markets: Markets, day: Day, actual: Columns, reported: Reported | None = None) -> None:
         self.day, self.reported, self._markets = day, reported or Reported(), markets
-        unknown = np.full(len(day), np.nan)
-        prices = {price.name: price.clip(actual.get(price.name, unknown)) for price in markets.prices.values()}
+        self._unknown = np.full(len(day), np.nan)
+        prices = {price.name: price.clip(actual.get(price.name, self._unknown)) for price in markets.prices.values()}
         self.actual = actual | prices
 
     @property
@@ -90,6 +90,6 @@ class World:
         return {name: self._only(real[name], slice(end_period)) for name in columns if name in real}
 
     def _only(self, values: np.ndarray, periods: slice) -> np.ndarray:
-        shown = np.full(len(self.day), np.nan)
+        shown = self._unknown.copy()
         shown[periods] = values[periods]
         return shown

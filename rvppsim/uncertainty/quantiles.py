@@ -66,7 +66,8 @@ def quantile_tables(past: Past, name: str, days: int) -> tuple[Floats, Floats]:
             if not 0 <= percent <= 100 or percent in columns:
                 raise InputError(f"'{column}' names no percentile from 0 to 100 of its own. Rename it, as in _q05.")
             columns[percent] = past.on_clock(column, days)[:, past.day.slots]
-    percents = sorted(columns)
+    if not (percents := sorted(columns)):
+        return np.empty(0), np.empty((0, days, len(past.day)))
     # Forecasters' quantiles sometimes cross.
     tables = np.sort(np.reshape([columns[percent] for percent in percents], (-1, days, len(past.day))), axis=0)
     return np.array([_score(percent) for percent in percents]), tables

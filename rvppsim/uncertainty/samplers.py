@@ -152,7 +152,7 @@ class GaussianCopula(PersistentSampler):
         drawn = {}
         for name, (ordered, scores) in source.ranked_errors.items():
             rank = np.minimum((scipy.special.ndtr(mix @ scores) * days).astype(np.intp), days - 1)
-            drawn[name] = np.take_along_axis(ordered, rank[None], axis=0)[0]
+            drawn[name] = ordered[rank, np.arange(len(rank))]
         return source.with_errors(drawn)
 
 

@@ -189,6 +189,8 @@ def test_bids_that_share_dispatchs_structure_are_dispatched_as_if_each_had_its_o
     shared = rv.backtest(study, "2025-10-05", "2025-10-09", strategies=["deterministic"])
     assert 1 <= len(built) <= most_built
     built.clear()
-    monkeypatch.setattr(Outline, "key", property(lambda _: object()))
+    monkeypatch.setattr(
+        Outline, "key", property(lambda outline, key=Outline.key.fget: None if key(outline) is None else object())
+    )
     alone = rv.backtest(study, "2025-10-05", "2025-10-09", strategies=["deterministic"])
     assert len(built) == 5 and shared.dispatch.equals(alone.dispatch) and shared.results.equals(alone.results)

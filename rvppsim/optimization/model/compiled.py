@@ -17,7 +17,7 @@ from rvppsim.optimization.model.curves import Curves
 from rvppsim.optimization.model.frame import miss_names
 from rvppsim.optimization.model.portfolio import States, columns_of
 from rvppsim.optimization.programs.names import LINEARIZED
-from rvppsim.optimization.programs.program import Program, Term, positions_of
+from rvppsim.optimization.programs.program import Entries, Program, Term, entries_of, positions_of
 from rvppsim.optimization.programs.reduction import merge_tied_columns, reduce
 from rvppsim.optimization.solvers.fleet import Fleet
 from rvppsim.optimization.solvers.fleet_groups import group_count
@@ -36,13 +36,18 @@ class Linear:
 
     def at(self, x: Floats) -> Floats:
         x = x if self.curves is None else self.curves.exact(x)
-        return self.matrix @ x[: self.matrix.shape[1]] + self.constant
+        rows, columns, coefficients = self._entries
+        return np.bincount(rows, coefficients * x[columns], len(self.constant)) + self.constant
 
     def reach(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         """Return the least and the most that each can be within these bounds, without its constant."""
-        entries, count = self.matrix.tocoo(), len(self.constant)
-        ends = np.sort([entries.data * side[entries.col] for side in (lower, upper)], axis=0)
-        return np.bincount(entries.row, ends[0], count), np.bincount(entries.row, ends[1], count)
+        (rows, columns, coefficients), count = self._entries, len(self.constant)
+        ends = np.sort([coefficients * side[columns] for side in (lower, upper)], axis=0)
+        return np.bincount(rows, ends[0], count), np.bincount(rows, ends[1], count)
+
+    @cached_property
+    def _entries(self) -> Entries:
+        return entries_of(self.matrix)
 
 
 @dataclass(frozen=True)
@@ -86,7 +91,7 @@ class CompiledAsset:
     # Each quantity that it reads some hours later, by period.
     delays: dict[Delay, Linear]
 
-    @property
+    @cached_property
     def name(self) -> str:
         return self.asset.name
 

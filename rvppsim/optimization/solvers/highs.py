@@ -41,7 +41,7 @@ RESOLVE_OPTIONS: dict[str, Option] = {
 
 # A new instance takes longer to make than a small program takes to solve. A large one would keep its memory.
 _IDLE: deque[highspy.Highs] = deque(maxlen=4)
-_MOST_IDLE_ENTRIES = 2000
+_MOST_IDLE_ENTRIES = 6000
 
 
 @contextlib.contextmanager

@@ -122,7 +122,7 @@ def coverage_rows(source: SampleSource, happened: Columns) -> Iterator[tuple[str
 def _at_their_own_gates(source: SampleSource, happened: Columns) -> dict[str, Bands]:
     """An intraday price's bands are made for a gate that knows the day-ahead price, so they move with it."""
     bands = dict(source.bands)
-    moved = np.nan_to_num(happened.get(DAY_AHEAD_PRICE, np.nan) - bands[DAY_AHEAD_PRICE].reference)
     for name, follows in source.follows_day_ahead.items():
+        moved = np.nan_to_num(happened.get(DAY_AHEAD_PRICE, np.nan) - bands[DAY_AHEAD_PRICE].reference)
         bands[name] = bands[name].around(bands[name].reference + moved * follows)
     return bands
