@@ -104,8 +104,7 @@ class Replanner:
         """Settle the plan for good, up to this period."""
         reduced = self._reduced
         now = reduced.columns_of(self._first_period, end_period)
-        held = self._fixed[now]
-        self._fixed[now] = fill_missing(held, self._plan[now])
+        self._fixed[now] = fill_missing(self._fixed[now], self._plan[now])
         self._is_final[now] = ~reduced.is_factor[now]
         self._pinned &= reduced.mode_periods >= end_period
         self._first_period = end_period
@@ -180,7 +179,7 @@ class Replanner:
         preferred = np.minimum(np.maximum(self._plan[modes], down), up)
         whole = y.copy()
         whole[modes] = np.where(fractional, preferred, values)
-        if _any(breaks := reduced.breaks_a_row(whole)):
+        if _any(breaks := fractional & reduced.breaks_a_row(whole)):
             chosen = np.where(reduced.breaks_a_row(y, preferred - values), down + up - preferred, preferred)
             whole[modes] = np.where(fractional, chosen, values)
             breaks = reduced.breaks_a_row(whole)

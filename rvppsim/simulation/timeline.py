@@ -1,6 +1,8 @@
 """The timeline says what happens for one delivery day, and in which order."""
 
 import datetime as dt
+import functools
+import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -65,10 +67,7 @@ def timeline(
 
     A step counts at its end, because it knows what happens until then. So no gate inside it can see it.
     """
-    ends = [*range(step_periods, len(day), step_periods), len(day)]
-    timed: list[tuple[int, Moment]] = [
-        (end * day.period_minutes, StepEnds(slice(first, end))) for first, end in zip([0, *ends], ends, strict=False)
-    ]
+    timed: list[tuple[int, Moment]] = list(_steps(len(day), step_periods, day.period_minutes))
     timed += [(minute, StatesMeasured(minute)) for minute in measured]
     timed += [
         (minute_of(day, gate.minute), GateCloses(position, gate.minute)) for position, gate in enumerate(markets.gates)
@@ -81,6 +80,12 @@ def timeline(
             timed.append((minute, TradeCloses(market, slice(first, end), minute)))
     timed += [(minute_of(day, MINUTES_PER_DAY + minute), NextDayGate(minute)) for minute in next_gates]
     return sorted([*timed, (len(day) * day.period_minutes, DaySettles())], key=lambda entry: entry[0])
+
+
+@functools.lru_cache(maxsize=16)
+def _steps(periods: int, step_periods: int, period_minutes: int) -> tuple[tuple[int, StepEnds], ...]:
+    spans = itertools.pairwise([*range(0, periods, step_periods), periods])
+    return tuple((end * period_minutes, StepEnds(slice(first, end))) for first, end in spans)
 
 
 def minute_of(day: Day, clock_minute: int) -> int:

@@ -13,13 +13,21 @@ _SOUND = 0.1, 10.0
 
 
 class _Sources(NamedTuple):
-    """Each raises the floor in its place to its level, less its scale times its row's constants, but not past its cap."""
+    """The row bounds that floors come from. Each is its level less its scale times its row's shift, up to its cap."""
 
     rows: Indices
     places: Indices
     levels: Floats
     scales: Floats
     caps: Floats
+
+    def among(self, is_chosen: np.ndarray) -> "_Sources":
+        (chosen,) = is_chosen.nonzero()
+        return _Sources(*(part[chosen] for part in self))
+
+    def lift(self, floors: Floats, shift: Floats) -> None:
+        """Raise the floors in their places."""
+        np.maximum.at(floors.ravel(), self.places, np.minimum(self.levels - self.scales * shift[self.rows], self.caps))
 
 
 class Remainder:
@@ -59,13 +67,17 @@ class Remainder:
         self.has_row[row[is_single]] = False
         (self.rows,) = self.has_row.nonzero()
         self._checked_rows = (members == 0).nonzero()[0] if checked_rows is None else checked_rows
-        self._sources = self._find_sources(self._checked_rows, *_chosen((row, column, value), is_single))
+        sources = self._find_sources(self._checked_rows, *_chosen((row, column, value), is_single))
         members[self._checked_rows] = 1
         row, column, _ = program.entries
         row, column, value = _chosen(program.entries, is_constant[column] & (members[row] > 0))
         # Only the constants that still move a row count.
         (self.constants,) = np.bincount(column, minlength=1).nonzero()
         self._terms = row, positions_of(self.constants, len(counts))[column], value
+        can_move = np.bincount(row, minlength=count)[sources.rows] > 0
+        self._steady_floors = np.full((2, len(self.rows) + len(self.columns) + 1), -np.inf)
+        sources.among(~can_move).lift(self._steady_floors, np.zeros(count))
+        self._sources = sources.among(can_move)
 
     @cached_property
     def inside(self) -> Program:
@@ -87,11 +99,8 @@ class Remainder:
 
     def floors(self, constants: Floats) -> tuple[Floats, Floats, float]:
         """Return its rows' floors, those put on its columns, and how far a row of constants is broken."""
-        (row, constant, value), sources, rows = self._terms, self._sources, len(self.rows)
-        shift = np.bincount(row, value * constants[constant], len(self.has_row))[sources.rows]
-        floors = np.empty((2, rows + len(self.columns) + 1))
-        floors.fill(-np.inf)
-        np.maximum.at(floors.ravel(), sources.places, np.minimum(sources.levels - sources.scales * shift, sources.caps))
+        (row, constant, value), floors, rows = self._terms, self._steady_floors.copy(), len(self.rows)
+        self._sources.lift(floors, np.bincount(row, value * constants[constant], len(self.has_row)))
         return floors[:, :rows], floors[:, rows:-1], max(floors[0, -1], floors[1, -1])
 
     def _find_sources(self, empty: Indices, single: Indices, bounded: Indices, coefficients: Floats) -> _Sources:
@@ -115,8 +124,7 @@ class Remainder:
         caps = np.full((2, len(rows)), np.inf)
         caps[1, len(whole) :][np.append(is_part, is_part[is_part])] = 0
         every = np.tile(rows, 2), np.append(places, places + width), levels, np.append(scales, -scales), caps.ravel()
-        (counting,) = (levels > -np.inf).nonzero()
-        return _Sources(*(part[counting] for part in every))
+        return _Sources(*every).among(levels > -np.inf)
 
 
 def _chosen(entries: Entries, is_chosen: np.ndarray) -> Entries:

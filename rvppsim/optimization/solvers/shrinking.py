@@ -15,13 +15,13 @@ _AS_FLOORS = np.array([[1.0], [-1.0]])
 # Removing columns costs a new factorization, so it waits until they are this share of those left, and this many.
 _WORTH_REMOVING, _LEAST_REMOVED = 0.2, 200
 # Scaling, perturbation and steepest-edge weights only add set-up time to a re-solve of a few pivots.
-# Factorizing again at its end is quicker than testing whether that is needed.
+# So does factorizing again at its end, or testing whether that is needed. HiGHS checks each pivot anyway.
 _OPTIONS: dict[str, Option] = {
     "presolve": "off",
     "simplex_scale_strategy": 0,
     "simplex_dual_edge_weight_strategy": 1,
     "dual_simplex_cost_perturbation_multiplier": 0.0,
-    "no_unnecessary_rebuild_refactor": False,
+    "rebuild_refactor_solution_error_tolerance": 0.0,
 }
 
 
