@@ -8,7 +8,7 @@ import argparse
 import warnings
 
 import rvppsim as rv
-from experiments.benchmark import bids, cores, fast_quality, features, missed_warnings, release, runs, valuation
+from experiments.benchmark import bids, cores, fast_quality, features, fleets, missed_warnings, release, runs, valuation
 from experiments.benchmark.inputs import Inputs
 
 PARTS = {
@@ -24,7 +24,8 @@ PARTS = {
     "environment": features.environment_step,
     "self-check": features.self_check,
     "impact": features.price_impact,
-    "fleets": features.fleets,
+    "fleets": fleets.scaling,
+    "groups": fleets.loss_in_groups,
     "quality": fast_quality.on_random_portfolios,
     "warnings": missed_warnings.on_trading_days,
     "paths": runs.monte_carlo,

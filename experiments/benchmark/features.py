@@ -36,48 +36,14 @@ def against_going_without(inputs: Inputs) -> None:
     def bids(name: str) -> list[rv.BidResult]:
         return [rv.bid(spain, f"2025-11-{day:02}", strategies=[name]) for day in range(1, 15)]
 
-    _compare("a newsvendor bid", partial(bids, "plain"), partial(bids, "newsvendor"))
+    compare("a newsvendor bid", partial(bids, "plain"), partial(bids, "newsvendor"))
     germany = rv.load_study(inputs.cases / "germany_2024_reserve")
     june, battery = partial(rv.backtest, first_day="2024-06-01", last_day="2024-06-30"), germany.assets[0]
     store = germany.replace(reserve=None, assets=[battery.replace(energy_mwh=40, initial_energy_mwh=20)])
-    _compare("a day's look-ahead", partial(june, store), partial(june, store.replace(look_ahead_hours=24)))
+    compare("a day's look-ahead", partial(june, store), partial(june, store.replace(look_ahead_hours=24)))
     stack = rv.load_study(inputs.cases / "denmark_stack")
     april = partial(rv.backtest, first_day="2026-04-01", last_day="2026-04-14", strategies=["deterministic"])
-    _compare("a second product", partial(april, stack.replace(other_markets={})), partial(april, stack))
-
-
-def fleets(inputs: Inputs) -> None:
-    """MBRO bids with reserve, for batteries of different sizes, alone and with a wind farm each."""
-    if inputs.cases is None:
-        print("Skipped: it needs RVPPSIM_REFERENCE_DATA.")
-        return
-    germany = rv.load_study(inputs.cases / "germany_2024_reserve")
-    germany = germany.replace(strategies=[rv.MBRO(name="mbro", preset="balanced")], solver=rv.Solver(solve="fast"))
-
-    def fleet(count: int, *, with_wind: bool = False) -> rv.Study:
-        history, battery = germany.recorded.frame, germany.assets[0]
-        assets = [battery.replace(name=f"battery{number}", energy_mwh=20 + number) for number in range(count)]
-        for number in range(count * with_wind):
-            # Each farm has the same weather a little later, so that their bands differ.
-            name, later = f"wind{number}", history[["wind", "wind_forecast"]].shift(4 * number).bfill()
-            history = history.assign(**{name: later["wind"], f"{name}_forecast": later["wind_forecast"]})
-            assets.append(rv.Wind(name=name, capacity_mw=50, cost_eur_per_mwh=15, reserve_down_share=0.05))
-        return germany.replace(assets=assets, history=history)
-
-    def bids(study: rv.Study) -> Callable[[], object]:
-        return lambda: [rv.bid(study, f"2024-{month:02}-15") for month in (3, 6, 9, 12)]
-
-    def week(study: rv.Study) -> Callable[[], object]:
-        return partial(rv.backtest, study, "2024-06-10", "2024-06-16")
-
-    def one_bid(study: rv.Study) -> Callable[[], object]:
-        return partial(rv.bid, study, "2024-06-15")
-
-    _compare("four bids for ten batteries", bids(fleet(1)), bids(fleet(10)), rounds=5)
-    _compare("a week's backtest of ten batteries", week(fleet(1)), week(fleet(10)), rounds=5)
-    farms = bids(fleet(1, with_wind=True)), bids(fleet(10, with_wind=True))
-    _compare("four bids for ten farms and batteries", *farms, rounds=5)
-    _compare("a bid for 100 batteries", one_bid(fleet(1)), one_bid(fleet(100)))
+    compare("a second product", partial(april, stack.replace(other_markets={})), partial(april, stack))
 
 
 class _Engine(rv.Asset):
@@ -101,7 +67,7 @@ def quadratic_cost(_: Inputs, days: int = 14) -> None:
             partial(rv.backtest, study(assets=[engine, *others]), "2025-10-01", f"2025-10-{days:02}")
             for engine in (_Engine(name="engine", capacity_mw=20, exponent=exponent) for exponent in (1, 2))
         )
-        _compare(f"{minutes} minutes, {'with wind and a battery' if others else 'alone'}", linear, squared)
+        compare(f"{minutes} minutes, {'with wind and a battery' if others else 'alone'}", linear, squared)
 
 
 def environment_step(_: Inputs) -> None:
@@ -116,7 +82,7 @@ def environment_step(_: Inputs) -> None:
         while not is_over:
             is_over = env.step(env.action_space.sample())[2]
 
-    _compare(f"{25 * 24} steps with random actions", lambda: rv.backtest(study(), *days), episode, rounds=3)
+    compare(f"{25 * 24} steps with random actions", lambda: rv.backtest(study(), *days), episode, rounds=3)
 
 
 def self_check(inputs: Inputs) -> None:
@@ -157,10 +123,10 @@ def price_impact(inputs: Inputs, days: int = 7) -> None:
             other_markets={name: market.replace(depth_mw=200) for name, market in study.other_markets.items()},
         )
         backtest = partial(rv.backtest, first_day=f"{month}-01", last_day=f"{month}-{days:02}", jobs=1)
-        _compare(case, partial(backtest, study), partial(backtest, moved))
+        compare(case, partial(backtest, study), partial(backtest, moved))
 
 
-def _compare(name: str, without: Callable[[], object], having: Callable[[], object], rounds: int = 1) -> None:
+def compare(name: str, without: Callable[[], object], having: Callable[[], object], rounds: int = 1) -> None:
     """The first run of each reads the files and makes the forecasts, so only the later `rounds` are timed."""
     seconds = []
     for work in (without, having) * (1 + rounds):
