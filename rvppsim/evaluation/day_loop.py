@@ -152,6 +152,9 @@ class _DayLoop:
         # The chunks whose days are at hand, and those whose bands the ledger has seen.
         self._prepared: dict[int, list[dict[str, TradingDay]]] = {}
         self._in_ledger: set[int] = set()
+        # The chunk that the run is at, and the function that takes the result of each task under way.
+        self._front, self._takers = 0, dict[str, Callable[[Any], None]]()
+        self._runner: Runner
 
     def run(self, jobs: int, scheduler: str | None, progress: bool) -> Ledger:
         plan, count = self.plan, worker_count(jobs, scheduler)
@@ -168,14 +171,13 @@ class _DayLoop:
         with workers(jobs, scheduler, most) as runner, progress_bar(total, shown=progress) as advance:
             if count > 1 and len(self.chunks) > 2:
                 make_forecasts(plan.study, plan.strategies, plan.dates, runner, count)
-            self._start(self._first_bids(self._days_of(0)[0]), runner, advance)()
+            self._runner = runner
+            self._run_jobs(self._first_bids(self._days_of(0)[0]), advance)
             for chunk in range(len(self.chunks)):
-                wait = self._start(self._path_jobs(chunk), runner, advance, chunk, 1 if plan.samples else count)
-                upcoming = [number for number in (chunk + 1, *self.stretches.next_chunks) if number < len(self.chunks)]
-                self._prepared = {number: days for number, days in self._prepared.items() if number in upcoming}
-                for number in (number for number in upcoming if number not in self._in_ledger):
-                    self._days_of(number)
-                wait()
+                self._front = chunk
+                while self.stretches.is_busy_with(chunk):
+                    self._take_a_result()
+                self._run_jobs(self._path_jobs(chunk), advance, 1 if plan.samples else count)
         return self.ledger
 
     def _days_of(self, chunk: int) -> list[dict[str, TradingDay]]:
@@ -186,15 +188,8 @@ class _DayLoop:
             self._in_ledger.add(chunk)
         return self._prepared[chunk]
 
-    def _start(
-        self,
-        jobs: Iterable[_Job],
-        runner: Runner,
-        advance: Callable[[float, bool], None],
-        chunk: int = 0,
-        workers: int = 1,
-    ) -> Callable[[], None]:
-        """Hand the workers what is neither saved nor run ahead. Returns a function that waits for them."""
+    def _run_jobs(self, jobs: Iterable[_Job], advance: Callable[[float, bool], None], workers: int = 1) -> None:
+        """Hand the workers what is neither saved nor run ahead, and wait for it. Stretches keep their own pace."""
 
         def take(job: _Job, saved: Any, result: Any) -> None:
             whole = job.finish(saved, result)
@@ -207,7 +202,7 @@ class _DayLoop:
         for job in jobs:
             saved = None if self.folder is None else self.folder.load_part(job.name)
             name = job.strategy.name
-            if (ahead := self.stretches.confirmed(name, chunk, self.handovers[name][0])) is not None:
+            if (ahead := self.stretches.confirmed(name, self._front, self.handovers[name][0])) is not None:
                 take(job, None, ahead)
             elif (task := job.resume(saved)) is None:
                 job.finish(saved, None)
@@ -216,14 +211,32 @@ class _DayLoop:
                 pending[job.name] = task, functools.partial(take, job, saved)
                 running.append(job.strategy)
         if running and workers > 1:
-            pending |= {f"ahead-{n}": task for n, task in enumerate(self.stretches.tasks(chunk, running, workers))}
-        results = runner([(name, task) for name, (task, _) in pending.items()]) if pending else iter(())
+            self.stretches.plan(self._front, running, workers)
+        self._start(pending | self.stretches.tasks(self._front))
+        self._prepare_upcoming()
+        while pending:
+            pending.pop(self._take_a_result(), None)
 
-        def wait() -> None:
-            for name, result in results:
-                pending[name][1](result)
+    def _start(self, tasks: dict[str, tuple[Task, Callable[[Any], None]]]) -> None:
+        if tasks:
+            self._takers |= {name: taker for name, (_, taker) in tasks.items()}
+            self._results = self._runner([(name, task) for name, (task, _) in tasks.items()])
 
-        return wait
+    def _take_a_result(self) -> str:
+        """Wait for any task, and return its name. A stretch gets its next task at once."""
+        name, result = next(self._results)
+        self._takers.pop(name)(result)
+        if ahead := self.stretches.tasks(self._front):
+            self._start(ahead)
+            self._prepare_upcoming()
+        return name
+
+    def _prepare_upcoming(self) -> None:
+        """Calibrate the next days while the workers are busy, and let go of the others."""
+        upcoming = [number for number in (self._front + 1, *self.stretches.next_chunks) if number < len(self.chunks)]
+        self._prepared = {number: days for number, days in self._prepared.items() if number in (self._front, *upcoming)}
+        for number in (number for number in upcoming if number not in self._in_ledger):
+            self._days_of(number)
 
     def _distinct_samples(self, first: TradingDay) -> dict[int, list[int]]:
         """On a single day, a bootstrap draws the same few days again and again. Each is run once."""

@@ -7,8 +7,8 @@ handover. Otherwise that chunk is run again, so no result depends on the guesses
 
 import functools
 import itertools
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -37,10 +37,12 @@ def can_go_ahead(strategy: Strategy) -> bool:
 
 @dataclass
 class _Stretch:
+    strategy: Strategy
     chunk: int
     end: int
-    # By strategy. Empty until the stretch has begun.
-    handovers: dict[str, Handover] = field(default_factory=dict)
+    # None until its first chunk is done.
+    handover: Handover | None = None
+    is_busy: bool = False
 
 
 class Stretches:
@@ -65,29 +67,35 @@ class Stretches:
 
     @property
     def next_chunks(self) -> list[int]:
-        return [stretch.chunk for stretch in self._running if stretch.chunk < stretch.end]
+        """These are the chunks whose days the stretches will need next."""
+        return [chunk for stretch in self._running if (chunk := stretch.chunk + stretch.is_busy) < stretch.end]
 
-    def tasks(self, front: int, strategies: Sequence[Strategy], workers: int) -> Iterator[tuple[Task, Callable]]:
-        """Yield the next task of each stretch, with the function that takes its result. The run is at chunk `front`."""
+    def is_busy_with(self, chunk: int) -> bool:
+        return any(stretch.is_busy and stretch.chunk == chunk for stretch in self._running)
+
+    def plan(self, front: int, strategies: Sequence[Strategy], workers: int) -> None:
+        """Share out the chunks after `front`, which the run is at, unless that has been done."""
         if front >= self._planned_until:
             count = min(workers // len(strategies), most_stretches(self._chunks - front))
             self._planned_until = min(front + max(count, 1) * _MOST_CHUNKS, self._chunks)
             seams = np.ceil(np.linspace(front, self._planned_until, max(count, 1) + 1)).astype(int).tolist()
-            self._running = [_Stretch(*ends) for ends in itertools.pairwise(seams[1:])]
-        for stretch in (stretch for stretch in self._running if front < stretch.chunk < stretch.end):
-            for strategy in filter(can_go_ahead, strategies):
-                days, start = (
-                    [day[strategy.name] for day in self._days_of(stretch.chunk)],
-                    stretch.handovers.get(strategy.name),
-                )
-                early = () if start else [day[strategy.name] for day in self._days_of(stretch.chunk - 1)[-_EARLY_DAYS:]]
-                # With a promise behind it, it is no first day, on which a mistake would stop the run.
-                start = start or replace(
-                    Handover.first(days[0].setup.portfolio.initial_states()), kept_promises=(True,)
-                )
-                task = functools.partial(_after_early_days, self._task_of(strategy, days, {0: start}), early)
-                yield task, functools.partial(self._keep, stretch, strategy.name, stretch.chunk)
-            stretch.chunk += 1
+            spans = itertools.product(itertools.pairwise(seams[1:]), filter(can_go_ahead, strategies))
+            self._running = [_Stretch(strategy, *ends) for ends, strategy in spans]
+
+    def tasks(self, front: int) -> dict[str, tuple[Task, Callable[[Any], None]]]:
+        """Return, by name, the next task of each stretch that is idle and ahead, and the function for its result."""
+        found: dict[str, tuple[Task, Callable[[Any], None]]] = {}
+        for stretch in (
+            stretch for stretch in self._running if not stretch.is_busy and front < stretch.chunk < stretch.end
+        ):
+            name, start, stretch.is_busy = stretch.strategy.name, stretch.handover, True
+            days = [day[name] for day in self._days_of(stretch.chunk)]
+            early = () if start else [day[name] for day in self._days_of(stretch.chunk - 1)[-_EARLY_DAYS:]]
+            # With a promise behind it, it is no first day, on which a mistake would stop the run.
+            start = start or replace(Handover.first(days[0].setup.portfolio.initial_states()), kept_promises=(True,))
+            task = functools.partial(_after_early_days, self._task_of(stretch.strategy, days, {0: start}), early)
+            found[f"ahead-{stretch.chunk}-{name}"] = task, functools.partial(self._keep, stretch)
+        return found
 
     def confirmed(self, strategy: str, chunk: int, real: Handover) -> Any:
         """Return a chunk's result if it was run ahead from this handover, and else None."""
@@ -98,9 +106,9 @@ class Stretches:
         kept_promises = real.kept_promises + last.kept_promises[len(guessed.kept_promises) :]
         return result | {"handovers": [replace(last, kept_promises=kept_promises)]}
 
-    def _keep(self, stretch: _Stretch, strategy: str, chunk: int, answer: tuple[Handover, Any]) -> None:
-        self._results[strategy, chunk] = answer
-        stretch.handovers[strategy] = answer[1]["handovers"][0]
+    def _keep(self, stretch: _Stretch, answer: tuple[Handover, Any]) -> None:
+        self._results[stretch.strategy.name, stretch.chunk] = answer
+        stretch.handover, stretch.chunk, stretch.is_busy = answer[1]["handovers"][0], stretch.chunk + 1, False
 
 
 def _after_early_days(task: PathsTask, early: Sequence[TradingDay]) -> tuple[Handover, Any]:

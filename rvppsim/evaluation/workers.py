@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import multiprocessing.util
 import operator
 import os
@@ -10,9 +11,10 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, as_completed
+from concurrent.futures import Future
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
+from queue import SimpleQueue
 from typing import Any
 
 import cloudpickle
@@ -25,8 +27,15 @@ from rvppsim.study.files_read import Opened, is_watching, note_opened, watched
 
 Task = Callable[[], Any]
 Runner = Callable[[Iterable[tuple[str, Task]]], Iterator[tuple[str, Any]]]
+_Answer = Future[tuple[str, Any]]
 _RESUME = "Run the same command again to resume from the results that were saved."
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_WORKER_ENVIRONMENT = {
+    # Workers already fill the cores, and threads inside numpy would only compete with them.
+    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"),
+    # On Linux, a new process would hand each large array's memory back to the system, only to ask for it again.
+    "MALLOC_MMAP_THRESHOLD_": str(16 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(32 << 20),
+}
 _IDLE_SECONDS = 300
 # The last run's processes, by their number. The next run saves their imports.
 _idle_pools: dict[int, Any] = {}
@@ -38,7 +47,8 @@ if hasattr(os, "register_at_fork"):
 def workers(jobs: int, scheduler: str | None, most: int | None = None) -> Iterator[Runner]:
     """Yield a function that starts named tasks at once, and gives their results as they finish.
 
-    `most` is the number of tasks if it is known, so that no idle process is started.
+    `most` is the number of tasks if it is known, so that no idle process is started. On several local workers, tasks
+    may be started before earlier ones have finished. The latest call then gives the results of them all.
     """
     if jobs == 0 or jobs < -1:
         raise InputError(f"jobs is {jobs}. Give a number of workers, or -1 for one on each core.")
@@ -96,10 +106,15 @@ def _in_processes(jobs: int, most: int) -> Iterator[Runner]:
         return
 
     def start(tasks: Iterable[tuple[str, Task]]) -> Iterator[tuple[str, Any]]:
-        lazy_tasks = (_LazyTask(*task) for task in tasks)
         with _ctrl_c_held_back():
-            return _as_they_finish({pool.submit(pickle.loads, lazy_task): lazy_task for lazy_task in lazy_tasks})
+            for lazy_task in itertools.starmap(_LazyTask, tasks):
+                future = pool.submit(pickle.loads, lazy_task)
+                pending[future] = lazy_task
+                future.add_done_callback(finished.put)
+        return _as_they_finish(pending, finished)
 
+    pending: dict[_Answer, _LazyTask] = {}
+    finished: SimpleQueue[_Answer] = SimpleQueue()
     pool = _idle_pool(jobs) or _new_pool(jobs)
     try:
         yield start
@@ -134,11 +149,10 @@ def _new_pool(jobs: int) -> Any:
 
     # A process of `multiprocessing` skips atexit, and would wait for idle workers before it ends.
     multiprocessing.util.Finalize(None, stop_idle_workers, exitpriority=100)
-    # Workers already fill the cores, and threads inside numpy would only compete with them.
-    threads = {name: os.environ.get(name, "1") for name in _THREAD_LIMITS}
+    settings = {name: os.environ.get(name, usual) for name, usual in _WORKER_ENVIRONMENT.items()}
     _start_quiet_trackers()
     return ProcessPoolExecutor(
-        jobs, timeout=_IDLE_SECONDS, env=threads, initializer=_start_worker, initargs=(_lifeline(os.getpid())[0],)
+        jobs, timeout=_IDLE_SECONDS, env=settings, initializer=_start_worker, initargs=(_lifeline(os.getpid())[0],)
     )
 
 
@@ -188,9 +202,9 @@ def _start_quiet_trackers() -> None:
             sys.warnoptions.remove(option)
 
 
-def _as_they_finish(pending: dict[Future[tuple[str, Any]], "_LazyTask"]) -> Iterator[tuple[str, Any]]:
-    for future in as_completed(pending):
-        lazy_task = pending.pop(future)
+def _as_they_finish(pending: dict[_Answer, "_LazyTask"], finished: SimpleQueue[_Answer]) -> Iterator[tuple[str, Any]]:
+    while pending:
+        lazy_task = pending.pop(future := finished.get())
         if isinstance(future.exception(), pickle.PicklingError):
             # Packing it here says what cannot be sent.
             _packed(lazy_task.name, lazy_task.task)

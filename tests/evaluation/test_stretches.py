@@ -1,6 +1,6 @@
 """Stretches of days that run ahead from a guess change no table."""
 
-import functools
+import contextlib
 
 import pandas as pd
 import pytest
@@ -19,10 +19,14 @@ BATTERY = rv.Battery(name="battery", capacity_mw=10, energy_mwh=20, initial_ener
 LAKE = rv.Reservoir(name="lake", column="wind", capacity_mw=5, energy_mwh=1e5)
 
 
-@pytest.fixture
-def confirmed(monkeypatch):
-    """Two workers that take turns in this process. It lists whether each chunk that was run ahead counted."""
-    real, counted = Stretches.confirmed, []
+@pytest.fixture(params=[min, max], ids=["the stretch is quicker", "the run is quicker"])
+def confirmed(monkeypatch, request):
+    """Two workers in this process, of which one is much quicker. It lists whether each chunk that ran ahead counted."""
+    real, counted, waiting = Stretches.confirmed, [], {}
+
+    def runner(tasks):
+        waiting.update(tasks)
+        return ((name, waiting.pop(name)()) for name in iter(lambda: request.param(waiting, default=None), None))
 
     def noting(self, strategy, chunk, handover):
         was_run, result = (strategy, chunk) in self._results, real(self, strategy, chunk, handover)
@@ -31,9 +35,7 @@ def confirmed(monkeypatch):
 
     monkeypatch.setattr(Stretches, "confirmed", noting)
     monkeypatch.setattr(day_loop, "worker_count", lambda jobs, scheduler: jobs)
-    monkeypatch.setattr(
-        day_loop, "workers", functools.partial(lambda real, jobs, *more: real(1, *more), day_loop.workers)
-    )
+    monkeypatch.setattr(day_loop, "workers", lambda *_: contextlib.nullcontext(runner))
     return counted
 
 
@@ -46,7 +48,7 @@ def test_a_stretch_counts_only_if_the_run_arrives_at_its_guess(confirmed, tmp_pa
         )
 
     alone, together = run(1), run(2)
-    assert confirmed == [counts] * 2
+    assert set(confirmed) == {counts} and (len(confirmed) == 2 or not counts)
     assert_same_results(alone, together)
     for table in ("assets", "dispatch", "periods", "trades"):
         pd.testing.assert_frame_equal(getattr(alone, table), getattr(together, table), check_exact=True)
