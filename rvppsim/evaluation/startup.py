@@ -1,9 +1,14 @@
 """Imports take most of a short command's or a worker's time. These settings suit our own processes, not a user's."""
 
 import atexit
+import contextlib
 import gc
 import importlib.util
+import os
+import signal
 import sys
+import threading
+from multiprocessing.connection import Connection
 
 _OBJECTS_AT_START = 500_000
 
@@ -28,6 +33,19 @@ def start_quickly() -> None:
 
     if hasattr(scipy_available, "_callback"):
         scipy_available._callback = None
+
+
+def start_worker(lifeline: Connection) -> None:
+    """Set up a worker process. It finds this function before it has imported any large library."""
+
+    def end_with_parent() -> None:
+        with contextlib.suppress(EOFError, OSError):
+            lifeline.recv()
+        os._exit(1)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    start_quickly()
 
 
 def _load_on_use(package: str, name: str) -> None:

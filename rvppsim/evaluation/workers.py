@@ -9,7 +9,6 @@ import os
 import pickle
 import signal
 import sys
-import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass
@@ -21,7 +20,7 @@ import cloudpickle
 import threadpoolctl
 
 from rvppsim.errors import InputError, RvppsimError
-from rvppsim.evaluation.startup import start_quickly
+from rvppsim.evaluation.startup import start_worker
 from rvppsim.optimization.solvers.highs import threads_released
 from rvppsim.study.files_read import Opened, is_watching, note_opened, watched
 
@@ -152,7 +151,7 @@ def _new_pool(jobs: int) -> Any:
     settings = {name: os.environ.get(name, usual) for name, usual in _WORKER_ENVIRONMENT.items()}
     _start_quiet_trackers()
     return ProcessPoolExecutor(
-        jobs, timeout=_IDLE_SECONDS, env=settings, initializer=_start_worker, initargs=(_lifeline(os.getpid())[0],)
+        jobs, timeout=_IDLE_SECONDS, env=settings, initializer=start_worker, initargs=(_lifeline(os.getpid())[0],)
     )
 
 
@@ -160,17 +159,6 @@ def _new_pool(jobs: int) -> Any:
 def _lifeline(pid: int) -> tuple[Connection, Connection]:
     """A pipe to which nothing is written. The system closes it when this process ends, however that ends."""
     return multiprocessing.Pipe(duplex=False)
-
-
-def _start_worker(lifeline: Connection) -> None:
-    def end_with_parent() -> None:
-        with contextlib.suppress(EOFError, OSError):
-            lifeline.recv()
-        os._exit(1)
-
-    threading.Thread(target=end_with_parent, daemon=True).start()
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    start_quickly()
 
 
 @contextlib.contextmanager
