@@ -11,14 +11,14 @@ import traceback
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, cast
 
 import numpy as np
 import pandas as pd
 
 from rvppsim.errors import InputError
 
-Content = str | bytes | IO[bytes]
+Content = str | bytes | IO[bytes] | Iterator[str]
 _MOST_BYTES_IN_MEMORY = 4 << 20
 _ROWS_PER_PIECE = 20_000
 TIME_COLUMNS = ("time", "gate_time", "start", "end")
@@ -93,9 +93,11 @@ def write_atomically(path: Path, content: Content, *, make_folder: bool = False)
             with temporary.open("wb") as file:
                 if isinstance(content, str | bytes):
                     file.write(content.encode() if isinstance(content, str) else content)
-                else:
+                elif hasattr(content, "seek"):
                     content.seek(0)
-                    shutil.copyfileobj(content, file)
+                    shutil.copyfileobj(cast(IO[bytes], content), file)
+                else:
+                    file.writelines(piece.encode() for piece in content)
                 file.flush()
                 os.fsync(file.fileno())
             temporary.replace(path)

@@ -9,6 +9,7 @@ import pandas as pd
 
 import rvppsim as rv
 from rvppsim.days import Day
+from rvppsim.results.results import render_page
 
 ZONE = "Europe/Madrid"
 DATE, SPRING, AUTUMN = "2026-01-15", "2026-03-29", "2025-10-26"
@@ -170,3 +171,7 @@ def write_study(folder, text, **tables):
 def assert_same_results(one, other):
     for table in ("results", "summary", "comparisons", "bids", "skipped", "imbalance", "coverage"):
         pd.testing.assert_frame_equal(getattr(one, table), getattr(other, table), check_exact=True, obj=table)
+
+
+def page_of(result):
+    return "".join(render_page(result))

@@ -1,7 +1,7 @@
 """Processor time against the last release, which is taken from the git history.
 
-The two run at the same time, one on each core, and the quicker one repeats until the other is done. So whatever
-disturbs the machine disturbs both. Both are compiled first, as an installation is.
+The two share one core at the same time, and the quicker one repeats until the other is done. So whatever disturbs
+that core disturbs both. Both are compiled first, as an installation is.
 """
 
 import compileall
@@ -75,6 +75,7 @@ def _run(root: Path, arguments: Sequence[str]) -> tuple[str, float]:
         process = subprocess.Popen(
             [sys.executable, *arguments], cwd=folder, env=environment, stdout=subprocess.PIPE, text=True
         )
+        os.sched_setaffinity(process.pid, [max(os.sched_getaffinity(0))])
         with process.stdout as printed:
             text = printed.read()
         _, status, usage = os.wait4(process.pid, 0)

@@ -96,9 +96,8 @@ class Structure:
         ranks = np.arange(len(assets.assets))[:, None] / len(assets.assets)
         self.tie_weights = TIE_WEIGHT * day.period_hours * (1 + self._lateness + ranks / 3)
         planned_mw = (outline.planned_mw.get(asset.name) for asset in assets.assets)
-        plans = np.array(list(map(self._add_plan, assets.assets, planned_mw, self.tie_weights)), np.intp).reshape(
-            -1, 3, len(day)
-        )
+        added = list(map(self._add_plan, assets.assets, planned_mw, self.tie_weights))
+        plans = np.array(added, np.intp).reshape(-1, 3, len(day))
         self.planned, self._departures = plans[:, 0], np.array([plans[:, 1].ravel(), plans[:, 2].ravel()])
         if model_key.keeps_schedule:
             self._priority.append((self._departures, STEP * day.period_hours))
@@ -149,11 +148,7 @@ class Structure:
         )
         sizes = sizes_in_solver(len(self.program.gain), self._constants, self._departures)
         smaller = substitute(reduce(self.program, keep=changing), changing, self.period_of, sizes)
-        fleet = (
-            None
-            if self.assets.fleet is None
-            else self.assets.fleet.within(self.program, [np.arange(len(self.assets.period_of))])
-        )
+        fleet = assets.fleet and assets.fleet.within(self.program, [np.arange(len(assets.period_of))])
         self.reduced = ReducedProgram(
             smaller, self.period_of, self.priority, self.modes, self._constants, products, self._departures, fleet
         )

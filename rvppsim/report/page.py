@@ -2,7 +2,7 @@
 
 import base64
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,12 @@ from rvppsim.report.style import TITLE_HEIGHT_PX, Drawing, unescape
 _DEFAULT_HEIGHT_PX = 460
 
 
-def page_html(subject: str, headline: str, page: Page, *, synthetic: bool) -> str:
-    """Return one file that needs no other."""
+def page_html(subject: str, headline: str, page: Page, *, synthetic: bool) -> Iterator[str]:
+    """Return the pieces of one file that needs no other. Joined, a long run's would take many times their memory."""
     from plotly.offline import get_plotlyjs
 
     facts = {"subject": subject, "headline": headline, "synthetic": synthetic}
-    return _templates().get_template("page.html").render(facts, page=page, plotly=get_plotlyjs())
+    return _templates().get_template("page.html").generate(facts, page=page, plotly=get_plotlyjs())
 
 
 def notebook_html(document: Document, summary_columns: Iterable[str]) -> str:

@@ -204,8 +204,8 @@ def document_of(result: Result) -> Document:
     )
 
 
-def render_page(result: Result) -> str:
-    """Return a result's report, as one HTML file that works offline."""
+def render_page(result: Result) -> Iterator[str]:
+    """Return a result's report in pieces, which make one HTML file that works offline."""
     run, page = result.run, result._page()
     settings = json.dumps({key: run[key] for key in ("arguments", "settings")}, indent=2, ensure_ascii=False)
     made = [

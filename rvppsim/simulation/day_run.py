@@ -242,4 +242,8 @@ def _warm_up(setup: Setup, realization: Realization, models: DispatchModels, bid
     world = World(setup.markets, realization.day, realization.forecast)
     view = View(setup.markets, setup.portfolio, realization.day, realization.forecast, realization.spreads)
     cleared_at_once(world, view, bid, GateContext())
-    Dispatcher(setup.dispatch, view, world.call_shares, models, approximate=True).expected_closing(bid.opening)
+    # Its basis must fit the paths' own solver, which takes a fleet whole if it is exact.
+    exact = setup.solver.solve == "exact"
+    Dispatcher(setup.dispatch, view, world.call_shares, models, approximate=True, exact=exact).expected_closing(
+        bid.opening
+    )

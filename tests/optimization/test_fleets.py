@@ -158,6 +158,17 @@ def test_a_fleet_in_groups_promises_nearly_as_much_and_passes_the_self_check(fle
     assert max(note.severity for note in grouped.notes) < rv.Severity.BREACH
 
 
+def test_sampled_paths_of_a_fleet_in_groups_do_not_depend_on_how_many_there_are(tmp_path):
+    study = history_study(
+        assets=[paper_assets()[1], *batteries(9)], strategies=MBRO, dispatch=rv.Dispatch(step_minutes=360)
+    )
+    with warns("dispatch_in_groups"):
+        few = rv.backtest(study, DAY, DAY, samples=2).results
+    with warns("dispatch_in_groups"):
+        rv.backtest(study, DAY, DAY, samples=16, out=tmp_path)
+    assert list(rv.load_result(tmp_path).results["profit_eur"][:2]) == approx(list(few["profit_eur"]))
+
+
 def test_groups_that_cannot_be_proved_near_the_optimum_are_not_used(monkeypatch):
     study = history_study(assets=batteries(9), strategies=MBRO, solver=rv.Solver(solve="fast"))
     monkeypatch.setattr(GroupedLp, "prove", lambda groups: np.inf)
@@ -167,10 +178,11 @@ def test_groups_that_cannot_be_proved_near_the_optimum_are_not_used(monkeypatch)
     assert unproved[columns].equals(rv.bid(study, DAY).summary[columns])
 
 
-def test_an_exact_solve_takes_the_fleet_whole(monkeypatch):
+@pytest.mark.parametrize("samples", [None, 1])
+def test_an_exact_solve_takes_the_fleet_whole(samples, monkeypatch):
     monkeypatch.setattr(fleet_groups, "GroupedLp", None)
     study = history_study(assets=batteries(9), reserve=None, solver=rv.Solver(solve="exact"))
-    result = rv.backtest(study, DAY, DAY, strategies=["deterministic"])
+    result = rv.backtest(study, DAY, DAY, samples=samples, strategies=["deterministic"])
     assert len(result.results) == 1 and "dispatch_in_groups" not in {note.code for note in result.notes}
 
 

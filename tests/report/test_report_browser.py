@@ -6,8 +6,7 @@ import shutil
 import pytest
 
 import rvppsim as rv
-from rvppsim.results.results import render_page
-from tests.builders import hours
+from tests.builders import hours, page_of
 
 sync_api = pytest.importorskip("playwright.sync_api")
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -56,7 +55,7 @@ def open_report(browser, tmp_path):
 
     def opened(result, size=DESKTOP):
         page.set_viewport_size(size)
-        path.write_text(render_page(result), encoding="utf-8")
+        path.write_text(page_of(result), encoding="utf-8")
         page.goto(path.as_uri())
         page.wait_for_selector("body[data-drawn]", timeout=120_000)
         return page

@@ -10,8 +10,7 @@ import rvppsim as rv
 from rvppsim.results.figures import day_view
 from rvppsim.results.figures.day_view import DayView
 from rvppsim.results.figures.ranking import Ranking
-from rvppsim.results.results import render_page
-from tests.builders import backtest_by_hand, day_table, one_day
+from tests.builders import backtest_by_hand, day_table, one_day, page_of
 from tests.notes import warns
 
 WIND = rv.Wind(name="wind", capacity_mw=10)
@@ -19,7 +18,7 @@ WIND = rv.Wind(name="wind", capacity_mw=10)
 
 def words_of(result):
     """Without the scripts, and the packed days, which spell anything by chance."""
-    return re.sub(r'data-packed=".*?"', "", render_page(result).partition("<main>")[2].partition("</main>")[0])
+    return re.sub(r'data-packed=".*?"', "", page_of(result).partition("<main>")[2].partition("</main>")[0])
 
 
 def test_a_page_that_is_too_large_keeps_the_worst_days_and_says_so(backtested, monkeypatch):

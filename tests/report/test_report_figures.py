@@ -11,10 +11,10 @@ import pytest
 import rvppsim as rv
 from rvppsim.report.page import figure_fields
 from rvppsim.report.style import label, strategy_looks
-from rvppsim.results.results import drawings, render_page
+from rvppsim.results.results import drawings
 from rvppsim.results.verdicts import statistics
 from rvppsim.results.verdicts.pairs import compare
-from tests.builders import history_study
+from tests.builders import history_study, page_of
 
 
 def named(figure, name):
@@ -49,7 +49,7 @@ def test_each_kind_of_result_gets_the_figures_that_apply(backtested, long_day, h
         "bands:dam_price",
         "energy_bids",
     }
-    assert ">nan" not in render_page(one_outcome).partition("<script>")[0]
+    assert ">nan" not in page_of(one_outcome).partition("<script>")[0]
 
 
 def as_the_browser_reads(drawing):
@@ -76,7 +76,7 @@ def test_a_yardstick_alone_gets_a_page_with_its_bids(history):
     study = history_study(history, assets=[], reserve=None, strategies=[rv.PerfectForesight(name="oracle")])
     result = rv.evaluate(study, "2025-10-20", samples=2)
     assert "energy_bids" in rv.figures(result)
-    assert "oracle (yardstick)</td>" in render_page(result)
+    assert "oracle (yardstick)</td>" in page_of(result)
 
 
 def test_profit_shows_the_summary_beside_the_right_labels(backtested):
@@ -193,7 +193,7 @@ def test_fifty_assets_merge_into_a_few_and_keep_their_total(crowded):
     total_mw = crowded.schedule.groupby("time")["power_mw"].sum()
     np.testing.assert_allclose(np.sum([bar.y for bar in bars], axis=0), total_mw)
     assert sum(name.startswith("bands:") for name in figures) == 8
-    assert "8 of 51" in render_page(crowded)
+    assert "8 of 51" in page_of(crowded)
 
 
 def test_a_long_label_keeps_its_start_and_its_end():
@@ -213,7 +213,7 @@ def test_a_large_run_makes_no_large_page(backtested, days, samples):
         summary=statistics.summarize(results, [], 0, None),
         comparisons=compare(statistics.profits_by_strategy(results), None),
     )
-    assert len(render_page(large)) < len(render_page(backtested)) + 100_000
+    assert len(page_of(large)) < len(page_of(backtested)) + 100_000
     figures, profits = rv.figures(large), compared_profits(large, "ro")
     assert tuple(named(figures["tails"], "ro")[0].x[[0, -1]]) == (profits.min(), profits.max())
     if days > 1:

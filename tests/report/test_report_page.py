@@ -9,7 +9,7 @@ import pandas as pd
 
 import rvppsim as rv
 from experiments.page import build_page
-from rvppsim.results.results import render_page
+from tests.builders import page_of
 
 
 class Words(HTMLParser):
@@ -29,7 +29,7 @@ class Words(HTMLParser):
 
 
 def test_the_page_gives_the_verdict_the_numbers_and_the_skipped_days(backtested):
-    words = Words(render_page(backtested))
+    words = Words(page_of(backtested))
     assert words.under["h1"] == backtested.verdict[:1]
     assert set(backtested.verdict[1:]) <= set(words.under["p"])
     assert words.under["li"] == backtested.assumptions
@@ -43,17 +43,17 @@ def test_the_page_says_which_strategies_cannot_be_told_apart(backtested):
     for distinguishable, finding in {True: "is beyond chance.", False: "cannot be told apart from"}.items():
         comparisons = backtested.comparisons.assign(distinguishable=distinguishable)
         result = dataclasses.replace(backtested, comparisons=comparisons, run=backtested.run | {"verdict": ["-"]})
-        assert any(finding in sentence for sentence in Words(render_page(result)).under["p"])
+        assert any(finding in sentence for sentence in Words(page_of(result)).under["p"])
 
 
 def test_only_synthetic_data_is_labelled_so(backtested):
     for synthetic in (True, False):
         result = dataclasses.replace(backtested, run=backtested.run | {"synthetic": synthetic})
-        assert Words(render_page(result)).under["strong"] == ["Synthetic data"] * synthetic
+        assert Words(page_of(result)).under["strong"] == ["Synthetic data"] * synthetic
 
 
 def test_a_tuning_gives_its_folds_and_the_toml(tuned):
-    words = Words(render_page(tuned))
+    words = Words(page_of(tuned))
     assert tuned.toml in words.under["pre"]
     assert {f"{fold.first_day} to {fold.last_day}" for fold in tuned.folds.itertuples()} <= set(words.under["td"])
     assert words.tags.count("figure") == len(rv.figures(tuned))
@@ -96,4 +96,4 @@ def test_names_load_back_unchanged(hostile):
         table = getattr(result, name)
         for column in table.columns.intersection(["strategy", "other", "asset", "series"]):
             assert list(getattr(loaded, name)[column]) == list(table[column]), name
-    assert Words(render_page(loaded)).under["td"] == Words(render_page(result)).under["td"]
+    assert Words(page_of(loaded)).under["td"] == Words(page_of(result)).under["td"]

@@ -12,8 +12,8 @@ import pytest
 
 import rvppsim as rv
 from rvppsim.results.folders.checksums import checksum_of
-from rvppsim.results.results import as_held, render_page
-from tests.builders import history_study
+from rvppsim.results.results import as_held
+from tests.builders import history_study, page_of
 
 DAYS = "2025-10-25", "2025-10-27"
 
@@ -27,7 +27,7 @@ def test_a_run_with_its_folder_and_report_never_builds_them(tmp_path, monkeypatc
     monkeypatch.setattr("rvppsim.writing._MOST_BYTES_IN_MEMORY", 100)
     monkeypatch.setattr("rvppsim.writing._ROWS_PER_PIECE", 7)
     monkeypatch.setattr("rvppsim.results.tables.period_tables.DAYS_PER_BATCH", 2)
-    monkeypatch.setattr("rvppsim.results.tables.trade_table.DAYS_PER_BATCH", 2)
+    monkeypatch.setattr("rvppsim.results.tables.trade_table._ROWS_PER_BATCH", 100)
     result = backtest(samples=2, out=tmp_path)
     assert not any(isinstance(as_held(result, name), pd.DataFrame) for name in ("dispatch", "periods", "trades"))
 
@@ -39,7 +39,7 @@ def test_a_run_with_its_folder_and_report_never_builds_them(tmp_path, monkeypatc
     pd.testing.assert_frame_equal(result.trades, loaded.trades, check_dtype=False)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert 'id="day"' in page
-    assert render_page(result) == page
+    assert page_of(result) == page
 
 
 @pytest.mark.parametrize("twin_of", [copy.deepcopy, dataclasses.replace, lambda one: pickle.loads(pickle.dumps(one))])

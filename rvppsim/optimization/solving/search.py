@@ -153,9 +153,7 @@ class _Search:
         coarseness, earlier = 1, np.zeros(len(fleet.owners))
         if self.hints.earlier is not None:
             earlier = self.reduction.shrink(self.hints.earlier)
-        while (
-            self.solver.solve == "fast" and (groups := in_groups(self.program, fleet, earlier, coarseness)) is not None
-        ):
+        while self.solver.solve == "fast" and (groups := in_groups(self.program, fleet, earlier, coarseness)):
             groups.set_options(threads=session.threads, **RESOLVE_OPTIONS)
             found = groups.solve(self._effort(Effort()))
             if found.x is not None and (bound := groups.prove()) < found.objective + _FAR * self._revenue_eur(found):

@@ -67,7 +67,7 @@ class SpooledTable(ABC):
 
     @abstractmethod
     def batches(self) -> Iterator[pd.DataFrame]:
-        """Yield the table's rows, a few hundred whole days at a time. An empty table is one empty batch."""
+        """Yield the table's rows, some whole days at a time. An empty table is one empty batch."""
 
     @functools.cached_property
     def frame(self) -> pd.DataFrame:

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from rvppsim.days import Day, start_times_us, times_at
-from rvppsim.results.tables.spool import DAYS_PER_BATCH, Spool, Spooled, SpooledTable
+from rvppsim.results.tables.spool import Spool, Spooled, SpooledTable
 from rvppsim.simulation.trades import FIGURES, TIMES, MarketTrades
 
 TRADE_COLUMNS = " ".join(["strategy", "day", "market", "volume", *TIMES, *FIGURES])
+_ROWS_PER_BATCH = 12_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,8 +46,9 @@ class TradeTable(SpooledTable):
         return sum(count for *_, trades in self._days for *_, count in trades.counts)
 
     def batches(self) -> Iterator[pd.DataFrame]:
-        for first in range(0, max(len(self._days), 1), DAYS_PER_BATCH):
-            days = self._days[first : first + DAYS_PER_BATCH]
+        count = max(_ROWS_PER_BATCH * len(self._days) // max(len(self), 1), 1)
+        for first in range(0, max(len(self._days), 1), count):
+            days = self._days[first : first + count]
             yield trades_table([(name, day, trades.read()) for name, day, trades in days])
 
 
