@@ -32,7 +32,7 @@ def build_page(
         Section("Figures", [Figures(go.Figure(figure).to_plotly_json() for figure in figures)]),
         Section("Assumptions", [Bullets(assumptions)]),
     ]
-    return page_html("rvppsim", title, Page(sentences, None, sections), synthetic=synthetic)
+    return "".join(page_html("rvppsim", title, Page(sentences, None, sections), synthetic=synthetic))
 
 
 def _as_table(title: str, frame: pd.DataFrame) -> Table:

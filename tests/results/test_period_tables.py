@@ -26,8 +26,7 @@ def backtest(**options):
 def test_a_run_with_its_folder_and_report_never_builds_them(tmp_path, monkeypatch):
     monkeypatch.setattr("rvppsim.writing._MOST_BYTES_IN_MEMORY", 100)
     monkeypatch.setattr("rvppsim.writing._ROWS_PER_PIECE", 7)
-    monkeypatch.setattr("rvppsim.results.tables.period_tables.DAYS_PER_BATCH", 2)
-    monkeypatch.setattr("rvppsim.results.tables.trade_table._ROWS_PER_BATCH", 100)
+    monkeypatch.setattr("rvppsim.results.tables.spool._ROWS_PER_BATCH", 50)
     result = backtest(samples=2, out=tmp_path)
     assert not any(isinstance(as_held(result, name), pd.DataFrame) for name in ("dispatch", "periods", "trades"))
 

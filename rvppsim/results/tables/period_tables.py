@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rvppsim.days import Columns, Day, Indices, start_times_us
-from rvppsim.results.tables.spool import DAYS_PER_BATCH, Spool, Spooled, SpooledTable
+from rvppsim.results.tables.spool import Spool, Spooled, SpooledTable
 from rvppsim.results.tables.stacking import stack
 from rvppsim.simulation.paths import Trace
 
@@ -62,9 +62,8 @@ class PeriodTable(SpooledTable):
         if not self.days:
             yield stack([], self._if_empty)
         names = dict.fromkeys(itertools.chain(*dict.fromkeys(table.values.names for _, table in self.days)))
-        for first in range(0, len(self.days), DAYS_PER_BATCH):
-            days = self.days[first : first + DAYS_PER_BATCH]
-            parts = [(table.day, _without_blanks(labels), table.read()) for labels, table in days]
+        for span in self._spans(len(self.days)):
+            parts = [(table.day, _without_blanks(labels), table.read()) for labels, table in self.days[span]]
             leading = dict.fromkeys([*parts[0][1], "time"])
             yield stack(parts, self._if_empty).reindex(columns=list(leading | names))
 

@@ -16,7 +16,7 @@ import pyarrow as pa
 from rvppsim.days import Columns
 from rvppsim.writing import scratch_file, scratch_space
 
-DAYS_PER_BATCH = 200
+_ROWS_PER_BATCH = 10_000
 _CODEC = "lz4_raw"
 
 
@@ -68,6 +68,11 @@ class SpooledTable(ABC):
     @abstractmethod
     def batches(self) -> Iterator[pd.DataFrame]:
         """Yield the table's rows, some whole days at a time. An empty table is one empty batch."""
+
+    def _spans(self, days: int) -> Iterator[slice]:
+        """Which of the table's days go into each batch."""
+        count = max(_ROWS_PER_BATCH * days // max(len(self), 1), 1)
+        return (slice(first, first + count) for first in range(0, days, count))
 
     @functools.cached_property
     def frame(self) -> pd.DataFrame:

@@ -11,7 +11,6 @@ from rvppsim.results.tables.spool import Spool, Spooled, SpooledTable
 from rvppsim.simulation.trades import FIGURES, TIMES, MarketTrades
 
 TRADE_COLUMNS = " ".join(["strategy", "day", "market", "volume", *TIMES, *FIGURES])
-_ROWS_PER_BATCH = 12_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,10 +45,8 @@ class TradeTable(SpooledTable):
         return sum(count for *_, trades in self._days for *_, count in trades.counts)
 
     def batches(self) -> Iterator[pd.DataFrame]:
-        count = max(_ROWS_PER_BATCH * len(self._days) // max(len(self), 1), 1)
-        for first in range(0, max(len(self._days), 1), count):
-            days = self._days[first : first + count]
-            yield trades_table([(name, day, trades.read()) for name, day, trades in days])
+        for span in self._spans(max(len(self._days), 1)):
+            yield trades_table([(name, day, trades.read()) for name, day, trades in self._days[span]])
 
 
 def trades_table(days: Sequence[tuple[str, Day, MarketTrades]]) -> pd.DataFrame:
