@@ -12,6 +12,7 @@ from rvppsim.report.document import Document, Page
 from rvppsim.report.style import TITLE_HEIGHT_PX, Drawing, unescape
 
 _DEFAULT_HEIGHT_PX = 460
+_PIECE_LENGTH = 100_000
 
 
 def page_html(subject: str, headline: str, page: Page, *, synthetic: bool) -> Iterator[str]:
@@ -19,7 +20,9 @@ def page_html(subject: str, headline: str, page: Page, *, synthetic: bool) -> It
     from plotly.offline import get_plotlyjs
 
     facts = {"subject": subject, "headline": headline, "synthetic": synthetic}
-    return _templates().get_template("page.html").generate(facts, page=page, plotly=get_plotlyjs())
+    script = get_plotlyjs()
+    pieces = (script[first : first + _PIECE_LENGTH] for first in range(0, len(script), _PIECE_LENGTH))
+    return _templates().get_template("page.html").generate(facts, page=page, plotly=pieces)
 
 
 def notebook_html(document: Document, summary_columns: Iterable[str]) -> str:

@@ -205,7 +205,7 @@ def document_of(result: Result) -> Document:
 
 
 def render_page(result: Result) -> Iterator[str]:
-    """Return a result's report in pieces, which make one HTML file that works offline."""
+    """Yield a result's report in pieces, which make one HTML file that works offline."""
     run, page = result.run, result._page()
     settings = json.dumps({key: run[key] for key in ("arguments", "settings")}, indent=2, ensure_ascii=False)
     made = [
@@ -220,7 +220,7 @@ def render_page(result: Result) -> Iterator[str]:
     ]
     facts = [result._commands[run["command"]], _days(result), result._size(), f"{run['period_minutes']}-minute periods"]
     subject = " · ".join(["rvppsim", *facts])
-    return page_html(subject, result.verdict[0], replace(page, sections=sections), synthetic=run["synthetic"])
+    yield from page_html(subject, result.verdict[0], replace(page, sections=sections), synthetic=run["synthetic"])
 
 
 def provenance(result: Result) -> Table:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import IO, Any
 
 import pandas as pd
+import pyarrow as pa
 
 from rvppsim.errors import InputError
 from rvppsim.notes import Note, note_fields
@@ -37,6 +38,8 @@ def result_files(result: Result, archive: Callable[[IO[bytes]], None] | None = N
         with scratch_space(), scratch_file() as file:
             write(file)
             checksums[name] = checksum_of(file)
+            # Arrow would keep what each table needed, and the report comes on top of that.
+            pa.default_memory_pool().release_unused()
             yield name, file
     heads = {name: next(batches_of(table)) for name, table in tables.items()}
     columns = {name: list(table.columns) for name, table in heads.items()}
@@ -52,7 +55,6 @@ def _write_csv(table: SpooledTable | pd.DataFrame, file: IO[bytes]) -> None:
 
 
 def _write_parquet(table: SpooledTable | pd.DataFrame, file: IO[bytes]) -> None:
-    import pyarrow as pa
     import pyarrow.parquet as pq
 
     batches = (pa.Table.from_pandas(batch, preserve_index=False, nthreads=1) for batch in batches_of(table))
