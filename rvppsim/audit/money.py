@@ -47,11 +47,8 @@ def _check_moved_prices(tables: DayTables) -> Iterator[str]:
         for price, volume in sold.items():
             mw, impact, depth_mw = periods[volume], tables.stated(market, _IMPACT), tables.stated(market, "depth_mw")
             if (recorded := periods.get(f"{price}_as_recorded")) is None:
-                yield from tables.differs(
-                    f"the impact on {price}",
-                    0.0,
-                    float((impact is not None and np.any(impact)) or depth_mw is not None),
-                )
+                has_impact = (impact is not None and np.any(impact)) or depth_mw is not None
+                yield from tables.differs(f"the impact on {price}", 0.0, float(has_impact))
                 continue
             right = recorded - (0.0 if impact is None else impact * mw)
             right = right if depth_mw is None else np.where(recorded > 0, recorded * (1 - mw / depth_mw), recorded)

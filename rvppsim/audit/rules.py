@@ -156,9 +156,8 @@ def check_rules(tables: DayTables, memory: Memory) -> Iterator[str]:
         for goal in asset.goals:
             yield from _check_goal(tables, rules, asset, goal, misses)
             misses[rules.spans[name, goal]] = 0
-        if (column := tables.portfolio.available_columns.get(name)) in tables.periods and tables.periods[
-            column
-        ].min() < 1:
+        available = tables.portfolio.available_columns.get(name, "")
+        if available in tables.periods and tables.periods[available].min() < 1:
             # A unit that has failed may break its commitments, but no equation.
             rows = [row for (owner, _), own_rows in rules.spans.items() if owner == name for row in own_rows]
             misses[rows] *= rules.bounds[0][rows] == rules.bounds[1][rows]

@@ -85,9 +85,9 @@ class Stretches:
     def tasks(self, front: int) -> dict[str, tuple[Task, Callable[[Any], None]]]:
         """Return, by name, the next task of each stretch that is idle and ahead, and the function for its result."""
         found: dict[str, tuple[Task, Callable[[Any], None]]] = {}
-        for stretch in (
-            stretch for stretch in self._running if not stretch.is_busy and front < stretch.chunk < stretch.end
-        ):
+        for stretch in self._running:
+            if stretch.is_busy or not front < stretch.chunk < stretch.end:
+                continue
             name, start, stretch.is_busy = stretch.strategy.name, stretch.handover, True
             days = [day[name] for day in self._days_of(stretch.chunk)]
             early = () if start else [day[name] for day in self._days_of(stretch.chunk - 1)[-_EARLY_DAYS:]]

@@ -308,7 +308,7 @@ class CompiledPortfolio:
 
     @cached_property
     def fleet(self) -> Fleet | None:
-        """This tells the sites apart. It is None if no two are of one kind."""
+        """This tells the sites apart. It is None if no two assets are of one class."""
         if len({type(asset.asset) for asset in self.assets}) == len(self.assets):
             return None
         # It brings all of SciPy's linear algebra, which few studies need.

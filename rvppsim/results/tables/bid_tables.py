@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rvppsim.data.columns import DAY_AHEAD_PRICE
-from rvppsim.days import Columns, Day
+from rvppsim.days import Columns, Day, fill_missing
 from rvppsim.markets.markets import STANDARD_VOLUMES
 from rvppsim.results.tables.stacking import stack
 from rvppsim.simulation.paths import REPORTED
@@ -122,7 +122,7 @@ def coverage_rows(source: SampleSource, happened: Columns) -> Iterator[tuple[str
 def _at_their_own_gates(source: SampleSource, happened: Columns) -> dict[str, Bands]:
     """An intraday price's bands are made for a gate that knows the day-ahead price, so they move with it."""
     bands = dict(source.bands)
+    moved = fill_missing(happened.get(DAY_AHEAD_PRICE, np.nan) - bands[DAY_AHEAD_PRICE].reference, 0.0)
     for name, follows in source.follows_day_ahead.items():
-        moved = np.nan_to_num(happened.get(DAY_AHEAD_PRICE, np.nan) - bands[DAY_AHEAD_PRICE].reference)
         bands[name] = bands[name].around(bands[name].reference + moved * follows)
     return bands

@@ -99,13 +99,11 @@ def by_day(table: PeriodTable | pd.DataFrame) -> Sequence[tuple[Labels, Rows]]:
     if table.empty:
         return []
     values = {name: table[name].to_numpy(float) for name in table if name not in (*Labels._fields, "time")}
-    labelled, times = (
-        table if "asset" in table else table.assign(asset=""),
-        pd.DatetimeIndex(table["time"]).as_unit("us").asi8,
-    )
+    labelled = table if "asset" in table else table.assign(asset="")
+    times_us = pd.DatetimeIndex(table["time"]).as_unit("us").asi8
     groups = labelled.groupby(list(Labels._fields), observed=True).indices
     return [
-        (Labels(strategy, sample, asset or None, day), _FrameRows(times[rows], values, rows))
+        (Labels(strategy, sample, asset or None, day), _FrameRows(times_us[rows], values, rows))
         for (strategy, sample, asset, day), rows in sorted(groups.items(), key=lambda group: group[1][0])
     ]
 
